@@ -1,0 +1,81 @@
+"""Runs a bundle's `.tflite` model: the one inference path of the device and of evaluation."""
+
+from typing import Any
+
+import numpy as np
+
+from velle_shared.bundle import Bundle
+from velle_shared.errors import VelleError
+from velle_shared.pipeline import Pipeline
+from velle_shared.stage import Array
+
+# Runtimes and processors round int8 arithmetic differently, by a few counts of a logit.
+_SELF_TEST_TOLERANCE = 0.15
+
+
+class Model:
+    """Takes one input without its batch axis, and gives the softmax of the model's logits."""
+
+    def __init__(self, tflite: bytes) -> None:
+        try:
+            self._interpreter = _interpreter(tflite)
+            self._interpreter.allocate_tensors()
+            (source,) = self._interpreter.get_input_details()
+            (result,) = self._interpreter.get_output_details()
+        except (ValueError, RuntimeError) as error:
+            raise VelleError(f"The bundle's model does not load ({error}). Train a new one.") from error
+        self._input = self._interpreter.tensor(source["index"])
+        self._output = self._interpreter.tensor(result["index"])
+        self._input_scale, self._input_zero = source["quantization"]
+        self._output_scale = result["quantization"][0] or 1.0
+        if self._input_scale:
+            limits = np.iinfo(source["dtype"])
+            self._lowest, self._highest = float(limits.min), float(limits.max)
+
+    def __call__(self, features: Array) -> Array:
+        if self._input_scale:
+            features = features * (1 / self._input_scale)
+            if self._input_zero:
+                features += self._input_zero
+            np.rint(features, out=features)
+            features.clip(self._lowest, self._highest, out=features)
+        self._input()[0] = features
+        self._interpreter.invoke()
+        # The output's zero point shifts every logit alike, so the softmax does not need it.
+        logits = self._output().ravel() * float(self._output_scale)
+        odds = np.exp(logits - max(logits.tolist()), dtype=np.float64)
+        return odds / sum(odds.tolist())
+
+
+def _interpreter(tflite: bytes) -> Any:
+    try:
+        from ai_edge_litert import interpreter as runtime
+    except ImportError:
+        from tflite_runtime import interpreter as runtime  # type: ignore[no-redef]
+    # The built-in kernels print no banner, and give the same counts on x86-64 and ARM64.
+    kernels = runtime.OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES
+    return runtime.Interpreter(model_content=tflite, num_threads=1, experimental_op_resolver_type=kernels)
+
+
+def open_pipeline(bundle: Bundle, source_rate_hz: float) -> Pipeline:
+    """A fresh signal path for this bundle, for samples that come at the given rate."""
+    return Pipeline(bundle, source_rate_hz, Model(bundle.model))
+
+
+def run_self_test(bundle: Bundle, name: str) -> None:
+    """Checks that this machine's signal path gives what the host's gave when it made the bundle."""
+    test = bundle.self_test
+    try:
+        steps = open_pipeline(bundle, test.rate_hz).push(test.samples_uv)
+        found = np.array([step.probabilities for step in steps])
+    except (VelleError, ValueError, RuntimeError, LookupError, ArithmeticError, MemoryError) as error:
+        raise VelleError(f"{name} fails its self-test: {error}") from error
+    expected = test.probabilities
+    if not (
+        found.shape == expected.shape == (len(found), len(bundle.task.classes))
+        and np.allclose(found, expected, rtol=0, atol=_SELF_TEST_TOLERANCE)
+    ):
+        raise VelleError(
+            f"{name} fails its self-test: it gives other answers here than where it was trained. "
+            "Update Velle on both machines, and train it again."
+        )

@@ -1,0 +1,65 @@
+"""What a decoder is given, and what it gives back."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from velle_host.filter_design import EEG_BAND_HZ
+from velle_host.trials import Trial
+from velle_shared.bundle import Bundle, SignalSettings, Task
+from velle_shared.stage import Array, Layout, Mask, Stage
+
+MOTOR_IMAGERY = SignalSettings(rate_hz=128, band_hz=EEG_BAND_HZ, needs_hz=30.0)
+
+
+@dataclass(frozen=True, eq=False)
+class CleanRun:
+    """A recording as the front end gave it."""
+
+    samples_uv: Array
+    """`(channels, steps * step)` at the bundle's rate."""
+    trusted: Mask
+    """One flag a step."""
+    trials: tuple[Trial, ...]
+    breaks_s: tuple[tuple[float, float], ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    runs: Sequence[CleanRun]
+    task: Task
+    layout: Layout
+    electrodes: tuple[str, ...]
+    window_s: float
+    seed: int
+    settings: Mapping[str, float | str] = field(default_factory=dict)
+    """The user's or a search's changes to the decoder's own settings."""
+    others: Sequence[CleanRun] = ()
+    """Other people's recordings of the same task, to start from."""
+    earlier: Bundle | None = None
+    """An earlier bundle of this wearer, to start from."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    features: Stage
+    tflite: bytes
+    """Takes a batch of one input, and gives a logit for each of `Task.classes`."""
+    float_logits: Callable[[Array], Array]
+    """The same model before quantizing, from a batch of inputs."""
+    losses: Sequence[float] = ()
+    """The training loss as training went on."""
+    patterns: Mapping[str, Array] = field(default_factory=dict)
+    """Spatial patterns by name, one value an electrode."""
+
+
+@dataclass(frozen=True)
+class Decoder:
+    """A way to fit a model, and the signal path that suits it."""
+
+    fit: Callable[[Job], Fitted]
+    window_s: float = 2.0
+    """Shortened where the trials are too short for it."""
+    signal: Callable[[float], SignalSettings] = lambda slowest_rate_hz: MOTOR_IMAGERY
+    cleaner: str = "dmd"
+    skip_s: float = 0.5
+    react_s: float = 0.5

@@ -1,0 +1,58 @@
+"""A recording in memory, whatever file it came from."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+from velle_shared.electrodes import find_electrodes
+from velle_shared.stage import Array
+
+
+@dataclass(frozen=True)
+class Event:
+    onset_s: float
+    duration_s: float
+    label: str
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """EEG channels in microvolts, with their events. Times count from the first sample."""
+
+    name: str
+    samples_uv: Array
+    """`(channels, samples)`, with NaN for lost samples."""
+    rate_hz: float
+    channels: tuple[str, ...]
+    events: tuple[Event, ...] = ()
+    breaks_s: tuple[tuple[float, float], ...] = ()
+    """The start and end of each gap, join or stretch marked bad. No training window touches one."""
+
+    @property
+    def duration_s(self) -> float:
+        return self.samples_uv.shape[1] / self.rate_hz
+
+    def count_events(self) -> dict[str, int]:
+        return dict(sorted(Counter(event.label for event in self.events).items()))
+
+    def pick(self, electrodes: Sequence[str]) -> Self:
+        """These electrodes alone, in this order."""
+        rows = find_electrodes(electrodes, self.channels, self.name)
+        return replace(
+            self, samples_uv=self.samples_uv[rows], channels=tuple(self.channels[row] for row in rows)
+        )
+
+    def crop(self, start_s: float, end_s: float) -> Self:
+        """This stretch alone, with the events that begin in it."""
+        first, last = (round(min(time_s, self.duration_s) * self.rate_hz) for time_s in (start_s, end_s))
+        return replace(
+            self,
+            samples_uv=self.samples_uv[:, first:last],
+            events=tuple(
+                replace(event, onset_s=event.onset_s - start_s)
+                for event in self.events
+                if start_s <= event.onset_s < end_s
+            ),
+            breaks_s=tuple((begin - start_s, end - start_s) for begin, end in self.breaks_s),
+        )

@@ -1,0 +1,102 @@
+"""Scores a bundle on recordings that it was not trained on."""
+
+import logging
+from collections.abc import Mapping, Sequence
+
+from msgspec import Struct, structs
+
+from velle_device.model import run_self_test
+from velle_host.bad_electrodes import find_bad_electrodes
+from velle_host.fingerprint import fingerprint
+from velle_host.recording import Recording
+from velle_host.scoring.forced_choice import score_choices
+from velle_host.scoring.replay import Trace, replay
+from velle_host.scoring.self_paced import SelfPaced, score_self_paced
+from velle_host.training.task import event_labels
+from velle_host.trials import Run, find_trials
+from velle_shared.bundle import Bundle, Task
+from velle_shared.errors import VelleError, unknown
+from velle_shared.pipeline import Command
+
+log = logging.getLogger(__name__)
+
+
+class Evaluation(Struct, frozen=True, omit_defaults=True):
+    verdict: str
+    accuracy: float
+    """One forced choice among the commands for each trial, rest left out."""
+    interval: tuple[float, float]
+    n_trials: int
+    chance: float
+    p_value: float
+    kappa: float
+    classes: tuple[str, ...]
+    confusion: list[list[int]]
+    """A row for each cue and a column for each choice, in the order of `classes`."""
+    commands: tuple[Command, ...]
+    """What the device would have sent, recording after recording, each timed from its own start."""
+    self_paced: SelfPaced | None = None
+
+
+def evaluation_runs(
+    bundle: Bundle,
+    recordings: Sequence[Recording],
+    events: Mapping[str, str] | None = None,
+    rest: Sequence[str] = (),
+    trial_s: tuple[float, float] | None = None,
+    allow_seen: bool = False,
+) -> list[Run]:
+    """Finds the bundle's trials in each recording. The event names default to those of its training."""
+    task, labels = bundle.task, event_labels(recordings)
+    for label in (*(events or ()), *rest):
+        if label not in labels:
+            raise unknown("event", label, labels)
+    for command in (events or {}).values():
+        if command not in task.commands:
+            raise unknown("command in this bundle called", command, task.commands)
+    task = structs.replace(
+        task,
+        events=dict(events or task.events),
+        rest=tuple(rest or task.rest),
+        trial_s=trial_s or task.trial_s,
+    )
+    runs = []
+    for recording in recordings:
+        picked = recording.pick(bundle.electrodes)
+        if not allow_seen and fingerprint(picked) in bundle.trained_on:
+            raise VelleError(
+                f"This bundle was trained on {recording.name}, so a score on it would be too good. "
+                "Use another recording, or give --allow-seen."
+            )
+        if not any(event.label in task.events for event in recording.events):
+            raise VelleError(
+                f"{recording.name} has none of the events {', '.join(task.events)}. Say with --events which "
+                f"of its own cue {', '.join(bundle.task.commands)}: {', '.join(event_labels([recording]))}."
+            )
+        for name, fault in find_bad_electrodes(picked).items():
+            log.warning(
+                "%s is bad (%s) in %s, and the gate stays shut while it is.", name, fault, recording.name
+            )
+        runs.append(Run(picked, find_trials(picked, task, bundle.task.commands)))
+    return runs
+
+
+def evaluate_runs(bundle: Bundle, runs: Sequence[Run]) -> tuple[Evaluation, list[Trace]]:
+    run_self_test(bundle, "The bundle")
+    traces = [replay(bundle, run) for run in runs]
+    return summarise(traces, bundle.task), traces
+
+
+def summarise(traces: Sequence[Trace], task: Task) -> Evaluation:
+    if not any(trial.label < len(task.commands) for trace in traces for trial in trace.trials):
+        raise VelleError("No trial lies inside the recordings. Check --trial, and the events' times.")
+    scores, confusion = score_choices(traces, task)
+    agreement = float(confusion.sum(axis=0) @ confusion.sum(axis=1)) / scores.n_trials**2
+    return Evaluation(
+        **structs.asdict(scores),
+        kappa=(scores.accuracy - agreement) / (1 - agreement) if agreement < 1 else 0.0,
+        classes=task.commands,
+        confusion=confusion.tolist(),
+        commands=tuple(command for trace in traces for command in trace.commands),
+        self_paced=score_self_paced(traces, task) if task.rest else None,
+    )

@@ -1,0 +1,51 @@
+"""One forced choice among the commands for each trial, and how it compares with chance."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.stats import binomtest
+
+from velle_host.scoring.replay import Trace
+from velle_host.scoring.verdict import verdict
+from velle_host.trials import Trial, trial_steps
+from velle_shared.bundle import Scores, Task
+from velle_shared.stage import STEP_S, Array
+
+
+def trial_evidence(trace: Trace, trial: Trial, task: Task) -> Array:
+    """The mean log-probability of each command over the trial's windows.
+
+    Trusted windows are used where there are any. Every trial gets a choice, for leaving out the hard
+    ones would flatter the score.
+    """
+    n_steps = len(trace.ready)
+    steps = trial_steps(trial, task.skip_s, trace.window_steps, n_steps, trace.breaks_s)
+    if trace.ready[steps].any():
+        steps = steps[trace.ready[steps]]
+    elif not len(steps):
+        steps = np.array([min(max(int(trial.end_s / STEP_S), 1), n_steps) - 1])
+    return np.log(trace.probabilities[steps, : len(task.commands)] + 1e-12).mean(axis=0)
+
+
+def score_choices(traces: Sequence[Trace], task: Task) -> tuple[Scores, NDArray[np.int64]]:
+    """The scores, and the confusion matrix: a row for each cue and a column for each choice."""
+    n_commands = len(task.commands)
+    confusion = np.zeros((n_commands, n_commands), dtype=np.int64)
+    for trace in traces:
+        for trial in trace.trials:
+            if trial.label < n_commands:
+                confusion[trial.label, trial_evidence(trace, trial, task).argmax()] += 1
+    return score_confusion(confusion), confusion
+
+
+def score_confusion(confusion: NDArray[np.int64]) -> Scores:
+    n_trials, n_right = int(confusion.sum()), int(confusion.trace())
+    # What blind guesses in the model's own proportions would score. With equal classes this is one
+    # over their number, and a model that always names the commonest class lands exactly on it.
+    chance = max(1 / len(confusion), float(confusion.sum(axis=0) @ confusion.sum(axis=1)) / n_trials**2)
+    p_value = float(binomtest(n_right, n_trials, chance, alternative="greater").pvalue)
+    low, high = map(float, binomtest(n_right, n_trials).proportion_ci(method="exact"))
+    accuracy = n_right / n_trials
+    words = verdict(accuracy, (low, high), n_trials, chance)
+    return Scores(accuracy, (low, high), n_trials, chance, p_value, words)

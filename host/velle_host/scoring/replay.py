@@ -1,0 +1,56 @@
+"""Plays a run through a bundle, as the device would."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from velle_device.model import Model
+from velle_host.trials import Run, Trial
+from velle_shared.bundle import Bundle, Task
+from velle_shared.features import make_features
+from velle_shared.gate import Gate, GateSettings
+from velle_shared.pipeline import Command, Pipeline, Predict, check_rate
+from velle_shared.stage import STEP_S, Array, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """What a bundle made of one run, step by step."""
+
+    probabilities: Array
+    """`(steps, classes)`."""
+    ready: Mask
+    commands: tuple[Command, ...]
+    window_steps: int
+    trials: tuple[Trial, ...]
+    breaks_s: tuple[tuple[float, float], ...] = ()
+
+
+def replay(bundle: Bundle, run: Run, predict: Predict | None = None) -> Trace:
+    """`predict` stands in for the bundle's own model, to compare the two."""
+    recording = run.recording.pick(bundle.electrodes)
+    check_rate(recording.rate_hz, bundle.signal.needs_hz, recording.name)
+    pipeline = Pipeline(bundle, recording.rate_hz, predict or Model(bundle.model))
+    steps = [(step.probabilities, step.ready, step.command) for step in pipeline.push(recording.samples_uv)]
+    return Trace(
+        probabilities=np.array([probabilities for probabilities, _, _ in steps]).reshape(
+            len(steps), len(bundle.task.classes)
+        ),
+        ready=np.array([ready for _, ready, _ in steps], dtype=bool),
+        commands=tuple(command for _, _, command in steps if command),
+        window_steps=make_features(bundle.features, bundle.layout).window_steps,
+        trials=run.trials,
+        breaks_s=recording.breaks_s,
+    )
+
+
+def regate(trace: Trace, settings: GateSettings, task: Task) -> Trace:
+    """The trace with the commands that another gate would have given on the same predictions."""
+    gate = Gate(settings)
+    commands = []
+    for number, (probabilities, ready) in enumerate(zip(trace.probabilities, trace.ready, strict=True), 1):
+        if not ready:
+            gate.shut()
+        elif (fired := gate.process(probabilities)) is not None:
+            commands.append(Command(number * STEP_S, task.commands[fired], float(probabilities[fired])))
+    return replace(trace, commands=tuple(commands))

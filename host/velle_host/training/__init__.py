@@ -1,0 +1,1 @@
+"""From recordings to a bundle: prepare, split, fit, fit the gate, and score."""

@@ -1,0 +1,117 @@
+"""One fit: the cleaner and the decoder, from these runs alone."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from velle_device.model import open_pipeline
+from velle_host.cleaners import fit_cleaner
+from velle_host.decoders import find_decoder
+from velle_host.decoders.crops import usable_steps
+from velle_host.decoders.job import CleanRun, Fitted, Job
+from velle_host.filter_design import design_filter
+from velle_host.training.prepare import Plan
+from velle_host.trials import Run, find_trials
+from velle_shared.bundle import Bundle, SelfTest
+from velle_shared.errors import VelleError
+from velle_shared.frontend import FrontEnd
+from velle_shared.gate import GateSettings
+from velle_shared.stage import STEP_S, Array, Layout, Stage
+
+_SELF_TEST_S = 4.0
+
+
+def fit_bundle(runs: Sequence[Run], plan: Plan) -> tuple[Bundle, Fitted]:
+    """A bundle whose gate never opens, for the gate is fitted afterwards, on held-out predictions."""
+    job, sections, cleaner = make_job(runs, plan)
+    fitted = find_decoder(plan.options.decoder).fit(job)
+    bundle = Bundle(
+        electrodes=job.electrodes,
+        task=plan.task,
+        signal=plan.signal,
+        filter_sections=sections,
+        cleaner=cleaner,
+        features=fitted.features,
+        decoder=plan.options.decoder,
+        model=fitted.tflite,
+        gate=GateSettings(thresholds=(2.0,) * len(plan.task.commands)),
+        self_test=_self_test_input(runs),
+        pins=plan.pins,
+    )
+    return with_gate(bundle, bundle.gate), fitted
+
+
+def make_job(runs: Sequence[Run], plan: Plan) -> tuple[Job, Array, Stage]:
+    """Cleans the runs for a decoder. Also returns the filter and the fitted cleaner that did so."""
+    options, electrodes = plan.options, runs[0].recording.channels
+    layout = Layout(len(electrodes), plan.signal.rate_hz)
+    sections = design_filter(plan.signal.band_hz, layout.rate_hz)
+
+    def clean(group: Sequence[Run]) -> tuple[list[CleanRun], Stage]:
+        filtered = [_through_front_end(run, layout, sections, Stage("none")) for run in group]
+        baselines = [stretch for run in filtered for stretch in _trusted_stretches(run, layout)]
+        cleaner = fit_cleaner(plan.cleaner, baselines, layout, electrodes)
+        return [_through_front_end(run, layout, sections, cleaner) for run in group], cleaner
+
+    cleaned, cleaner = clean(runs)
+    _check_usable(cleaned, plan)
+    others = [Run(other.pick(electrodes), find_trials(other, plan.task)) for other in options.others]
+    job = Job(
+        runs=cleaned,
+        task=plan.task,
+        layout=layout,
+        electrodes=electrodes,
+        window_s=plan.window_s,
+        seed=options.seed,
+        settings=options.settings,
+        # Each other person is cleaned against a baseline of their own.
+        others=[clean([other])[0][0] for other in others],
+        earlier=options.earlier,
+    )
+    return job, sections, cleaner
+
+
+def with_gate(bundle: Bundle, gate: GateSettings) -> Bundle:
+    """The bundle with this gate, and with the self-test's answers worked out for it."""
+    bundle, test = replace(bundle, gate=gate), bundle.self_test
+    answers = [step.probabilities for step in open_pipeline(bundle, test.rate_hz).push(test.samples_uv)]
+    return replace(bundle, self_test=replace(test, probabilities=np.array(answers, dtype=np.float32)))
+
+
+def _through_front_end(run: Run, layout: Layout, sections: Array, cleaner: Stage) -> CleanRun:
+    recording = run.recording
+    frames = list(FrontEnd(layout, sections, cleaner, recording.rate_hz).push(recording.samples_uv))
+    samples_uv = np.hstack([np.empty((layout.n_channels, 0)), *(frame.cleaned_uv for frame in frames)])
+    trusted = np.array([frame.trusted for frame in frames], dtype=bool)
+    return CleanRun(samples_uv, trusted, run.trials, recording.breaks_s)
+
+
+def _trusted_stretches(run: CleanRun, layout: Layout) -> list[Array]:
+    edges = np.flatnonzero(np.diff(run.trusted, prepend=False, append=False)) * layout.step
+    return [run.samples_uv[:, start:end] for start, end in edges.reshape(-1, 2)]
+
+
+def _check_usable(runs: Sequence[CleanRun], plan: Plan) -> None:
+    window_steps = round(plan.window_s / STEP_S)
+    usable = {
+        trial.label
+        for run in runs
+        for trial in run.trials
+        if usable_steps(run, trial, plan.task.skip_s, window_steps)
+    }
+    for label, name in enumerate(plan.task.classes):
+        if label not in usable:
+            raise VelleError(
+                f"Too few trials of {name!r} hold {plan.window_s + plan.task.skip_s:g} s of good, unbroken "
+                "signal. Check the electrodes with `velle inspect`, or record longer trials."
+            )
+
+
+def _self_test_input(runs: Sequence[Run]) -> SelfTest:
+    run = next(run for run in runs if run.trials)
+    start_s = min(run.trials, key=lambda trial: trial.label).start_s
+    start_s = max(0.0, min(start_s, run.recording.duration_s - _SELF_TEST_S))
+    samples_uv = run.recording.crop(start_s, start_s + _SELF_TEST_S).samples_uv
+    finite_uv = np.nan_to_num(samples_uv, posinf=0, neginf=0).astype(np.float32)
+    return SelfTest(run.recording.rate_hz, finite_uv, np.empty(0))

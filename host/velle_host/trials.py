@@ -1,0 +1,85 @@
+"""Finds a task's trials in a recording, and the model's windows in a trial."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from velle_host.recording import Event, Recording
+from velle_shared.bundle import Task
+from velle_shared.resample import DELAY_S
+from velle_shared.stage import STEP_S
+
+# An event shorter than this is a trigger pulse, and says nothing of its trial's length.
+SHORTEST_EVENT_S = 0.25
+# The shortest imagery period in common use, so it stays inside the trial of most recordings.
+ASSUMED_TRIAL_S = (0.0, 3.0)
+
+
+@dataclass(frozen=True)
+class Trial:
+    start_s: float
+    end_s: float
+    label: int
+    """An index into `Task.classes`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A recording with its trials."""
+
+    recording: Recording
+    trials: tuple[Trial, ...]
+
+    def crop(self, start_s: float, end_s: float) -> "Run":
+        """This stretch alone. A trial that crosses its edge keeps only the part inside."""
+        clipped = (
+            Trial(max(trial.start_s, start_s) - start_s, min(trial.end_s, end_s) - start_s, trial.label)
+            for trial in self.trials
+        )
+        trials = tuple(trial for trial in clipped if trial.end_s - trial.start_s >= SHORTEST_EVENT_S)
+        return Run(self.recording.crop(start_s, end_s), trials)
+
+    def pick(self, electrodes: Sequence[str]) -> "Run":
+        return Run(self.recording.pick(electrodes), self.trials)
+
+
+def find_trials(recording: Recording, task: Task, commands: Sequence[str] = ()) -> tuple[Trial, ...]:
+    """The trials of commands and of rest, in order. One with less than half of it recorded is left out.
+
+    Labels count along `commands`, which are the task's own unless it only renames a bundle's events.
+    """
+    commands = commands or task.commands
+    trials = set()
+    for event in recording.events:
+        if event.label in task.events:
+            label = commands.index(task.events[event.label])
+        elif event.label in task.rest:
+            label = len(commands)
+        else:
+            continue
+        start_s, end_s = (event.onset_s + time_s for time_s in _span_s(event, task))
+        if start_s >= 0 and (start_s + end_s) / 2 < recording.duration_s:
+            trials.add(Trial(start_s, min(end_s, recording.duration_s), label))
+    return tuple(sorted(trials, key=lambda trial: (trial.start_s, trial.label)))
+
+
+def _span_s(event: Event, task: Task) -> tuple[float, float]:
+    lasts = event.duration_s >= SHORTEST_EVENT_S
+    if lasts and (task.trial_s is None or event.label in task.rest):
+        return 0.0, event.duration_s
+    return task.trial_s or ASSUMED_TRIAL_S
+
+
+def trial_steps(
+    trial: Trial, skip_s: float, window_steps: int, n_steps: int, breaks_s: Sequence[tuple[float, float]] = ()
+) -> NDArray[np.intp]:
+    """The steps whose whole window lies in the trial, after its first `skip_s`, and touches no break."""
+    first = math.ceil((trial.start_s + skip_s + DELAY_S) / STEP_S - 1e-6) + window_steps - 1
+    steps = np.arange(first, min(math.floor((trial.end_s + DELAY_S) / STEP_S + 1e-6), n_steps))
+    for begin_s, end_s in breaks_s:
+        ends_s = (steps + 1) * STEP_S - DELAY_S
+        steps = steps[(ends_s <= begin_s + 1e-6) | (ends_s - window_steps * STEP_S >= end_s - 1e-6)]
+    return steps

@@ -1,0 +1,16 @@
+"""The `.velle` bundle: everything that a device needs to decode one wearer."""
+
+from velle_shared.bundle.archive import decode_bundle, encode_bundle, load_bundle, save_bundle
+from velle_shared.bundle.contents import Bundle, Scores, SelfTest, SignalSettings, Task
+
+__all__ = [
+    "Bundle",
+    "Scores",
+    "SelfTest",
+    "SignalSettings",
+    "Task",
+    "decode_bundle",
+    "encode_bundle",
+    "load_bundle",
+    "save_bundle",
+]

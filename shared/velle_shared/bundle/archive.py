@@ -1,0 +1,131 @@
+"""Reads and writes `.velle` files."""
+
+import hashlib
+from collections.abc import Mapping
+from pathlib import Path
+
+from velle_shared.atomic import write_atomic
+from velle_shared.bundle.contents import Bundle, SelfTest
+from velle_shared.bundle.manifest import (
+    FORMAT_VERSION,
+    DamagedError,
+    Manifest,
+    StageEntry,
+    decode_manifest,
+    encode_manifest,
+)
+from velle_shared.bundle.members import MOST_BYTES, decode_array, encode_array, unzip_members, zip_members
+from velle_shared.errors import VelleError
+from velle_shared.stage import Array, Stage
+
+_MANIFEST = "manifest.json"
+_MODEL = "model.tflite"
+_FILTER = "filter.npy"
+_TEST_INPUT = "self_test/input.npy"
+_TEST_OUTPUT = "self_test/output.npy"
+
+
+def save_bundle(bundle: Bundle, path: str | Path) -> None:
+    """Writes a bundle. The file is whole or untouched, whenever the program is stopped."""
+    write_atomic(Path(path), encode_bundle(bundle))
+
+
+def load_bundle(path: str | Path) -> Bundle:
+    """Reads a bundle and verifies its checksums."""
+    return decode_bundle(read_bundle_file(Path(path)), str(path))
+
+
+def read_bundle_file(path: Path) -> bytes:
+    """The file's bytes, though no more of them than it takes to see that it is too large."""
+    try:
+        with path.open("rb") as file:
+            return file.read(min(path.stat().st_size, MOST_BYTES) + 1)
+    except OSError as error:
+        raise VelleError(f"Can't read the bundle {path}: {error.strerror}. Check the path.") from error
+
+
+def encode_bundle(bundle: Bundle) -> bytes:
+    arrays = {
+        _FILTER: bundle.filter_sections,
+        _TEST_INPUT: bundle.self_test.samples_uv,
+        _TEST_OUTPUT: bundle.self_test.probabilities,
+        **{f"cleaner/{name}.npy": array for name, array in bundle.cleaner.arrays.items()},
+        **{f"features/{name}.npy": array for name, array in bundle.features.arrays.items()},
+    }
+    members = {_MODEL: bundle.model, **{name: encode_array(array) for name, array in arrays.items()}}
+    if sum(map(len, members.values())) > MOST_BYTES:
+        raise VelleError(
+            f"This bundle would pass the limit of {MOST_BYTES // 10**6} MB. "
+            "Use fewer electrodes or a smaller decoder."
+        )
+    manifest = Manifest(
+        format_version=FORMAT_VERSION,
+        electrodes=bundle.electrodes,
+        classes=bundle.task.classes,
+        task=bundle.task,
+        signal=bundle.signal,
+        cleaner=StageEntry(bundle.cleaner.name, dict(bundle.cleaner.settings)),
+        features=StageEntry(bundle.features.name, dict(bundle.features.settings)),
+        decoder=bundle.decoder,
+        gate=bundle.gate,
+        self_test_rate_hz=bundle.self_test.rate_hz,
+        scores=bundle.scores,
+        trained_on=bundle.trained_on,
+        pins=bundle.pins,
+        sha256={name: hashlib.sha256(member).hexdigest() for name, member in members.items()},
+    )
+    return zip_members({_MANIFEST: encode_manifest(manifest), **members})
+
+
+def decode_bundle(content: bytes, name: str) -> Bundle:
+    """Verifies and reads a bundle's bytes. Errors call it `name`."""
+    if len(content) > MOST_BYTES:
+        raise VelleError(f"{name} is too large for a bundle: the limit is {MOST_BYTES // 10**6} MB.")
+    try:
+        members = unzip_members(content)
+        if _MANIFEST not in members:
+            raise DamagedError(f"it has no {_MANIFEST}")
+        manifest = decode_manifest(members.pop(_MANIFEST), name)
+        _verify(members, manifest.sha256)
+        return _assemble(manifest, members)
+    except DamagedError as error:
+        raise VelleError(
+            f"{name} is damaged or is not a Velle bundle: {error}. Copy it again, or train a new one."
+        ) from error
+
+
+def _verify(members: Mapping[str, bytes], sha256: Mapping[str, str]) -> None:
+    for name in sorted({_MODEL, _FILTER, _TEST_INPUT, _TEST_OUTPUT, *sha256, *members}):
+        if name not in members:
+            raise DamagedError(f"{name} is missing")
+        if hashlib.sha256(members[name]).hexdigest() != sha256.get(name):
+            raise DamagedError(f"{name} does not match its checksum")
+
+
+def _assemble(manifest: Manifest, members: Mapping[str, bytes]) -> Bundle:
+    arrays = {name: decode_array(member, name) for name, member in members.items() if name.endswith(".npy")}
+    sections, samples_uv = arrays[_FILTER], arrays[_TEST_INPUT]
+    if sections.shape[1:] != (6,) or len(sections) > 64:
+        raise DamagedError(f"{_FILTER} holds no second-order sections")
+    if samples_uv.ndim != 2 or len(samples_uv) != len(manifest.electrodes):
+        raise DamagedError("its self-test does not have its electrodes")
+    return Bundle(
+        electrodes=manifest.electrodes,
+        task=manifest.task,
+        signal=manifest.signal,
+        filter_sections=sections,
+        cleaner=_stage(manifest.cleaner, "cleaner/", arrays),
+        features=_stage(manifest.features, "features/", arrays),
+        decoder=manifest.decoder,
+        model=members[_MODEL],
+        gate=manifest.gate,
+        self_test=SelfTest(manifest.self_test_rate_hz, samples_uv, arrays[_TEST_OUTPUT]),
+        scores=manifest.scores,
+        trained_on=manifest.trained_on,
+        pins=manifest.pins,
+    )
+
+
+def _stage(entry: StageEntry, folder: str, arrays: Mapping[str, Array]) -> Stage:
+    own = {Path(name).stem: array for name, array in arrays.items() if name.startswith(folder)}
+    return Stage(entry.name, entry.settings, own)

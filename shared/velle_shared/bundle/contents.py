@@ -1,0 +1,90 @@
+"""What a bundle holds. A field added to a stored record needs a default, so that older bundles open."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from velle_shared.gate import GateSettings
+from velle_shared.stage import STEPS_PER_S, Array, Layout, Stage
+
+MOST_ELECTRODES = 256
+REST = "rest"
+
+
+class SignalSettings(Struct, frozen=True):
+    rate_hz: Annotated[int, Meta(ge=32, le=2048, multiple_of=STEPS_PER_S)]
+    """The rate that every source is resampled to."""
+    band_hz: tuple[float, float]
+    """The pass band before the cleaner."""
+    needs_hz: Annotated[float, Meta(ge=8)]
+    """The highest frequency that the model relies on. A source must be sampled at twice this."""
+
+
+class Task(Struct, frozen=True):
+    """How a recording's events become trials."""
+
+    events: Annotated[dict[str, str], Meta(min_length=1)]
+    """From an event's label to the command that it cues."""
+    rest: tuple[str, ...] = ()
+    """The labels of rest. With any, rest is a class, after the commands."""
+    trial_s: tuple[float, float] | None = None
+    """A trial's start and end after its event, in place of the event's own duration."""
+    skip_s: float = 0.5
+    """The start of each trial that is left out: eye movements toward the cue live there."""
+    react_s: float = 0.5
+    """A command that comes sooner than this after a cue is no answer to it."""
+
+    @property
+    def commands(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self.events.values()))
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return (*self.commands, REST) if self.rest else self.commands
+
+
+class Scores(Struct, frozen=True):
+    """Forced choices of the quantized model on whole trials that its training never saw."""
+
+    accuracy: float
+    interval: tuple[float, float]
+    """The 95% confidence interval of the accuracy."""
+    n_trials: int
+    chance: float
+    p_value: float
+    verdict: str
+
+
+@dataclass(frozen=True, eq=False)
+class SelfTest:
+    """A few seconds of signal, and the probabilities that the host's path gave at each step of it."""
+
+    rate_hz: float
+    samples_uv: Array
+    probabilities: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """A trained model with every fitted stage of its signal path."""
+
+    electrodes: tuple[str, ...]
+    task: Task
+    signal: SignalSettings
+    filter_sections: Array
+    cleaner: Stage
+    features: Stage
+    decoder: str
+    model: bytes
+    gate: GateSettings
+    self_test: SelfTest
+    scores: Scores | None = None
+    trained_on: tuple[str, ...] = ()
+    """Fingerprints of the training recordings, so that they are never scored as unseen."""
+    pins: tuple[str, ...] = ()
+    """The electrode on each of a board's pins, where training left some out. Empty means `electrodes`."""
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(len(self.electrodes), self.signal.rate_hz)

@@ -1,0 +1,29 @@
+"""Feature makers: each turns the cleaned signal into its model's input."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+from velle_shared.errors import unknown
+from velle_shared.stage import Array, Layout, Stage
+
+
+class Features(Protocol):
+    window_steps: int
+    """How many of the latest steps one model input is made from."""
+
+    def process(self, step_uv: Array, adapt: bool) -> Array:
+        """Takes a `(channels, step)` block and returns the model's input, without the batch axis.
+
+        The result is finite from the first step on, and may be overwritten by the next call. `adapt` is
+        False while the signal is untrusted or a command is held: nothing may be learned from it then.
+        """
+
+
+FEATURES: dict[str, Callable[[Stage, Layout], Features]] = {
+}
+
+
+def make_features(stage: Stage, layout: Layout) -> Features:
+    if stage.name not in FEATURES:
+        raise unknown("kind of features", stage.name, FEATURES)
+    return FEATURES[stage.name](stage, layout)

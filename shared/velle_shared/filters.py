@@ -1,0 +1,47 @@
+"""Causal IIR filters, applied as one matrix product a step."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from velle_shared.stage import Array, Layout
+
+
+class BlockFilter:
+    """Runs one or more filters, given as second-order sections, side by side on every channel.
+
+    A linear filter maps a step's samples and its state to the step's output and its next state, so
+    the whole recursion is one constant matrix. It starts at rest, as if all earlier input were zero.
+    """
+
+    def __init__(self, filters: Sequence[Array], layout: Layout) -> None:
+        self._step = layout.step
+        self._matrix = _step_matrix(filters, layout.step)
+        self._input = np.zeros((layout.n_channels, len(self._matrix)))
+        self._shape = (layout.n_channels, len(filters), layout.step)
+        self._n_out = len(filters) * layout.step
+
+    def process(self, step_uv: Array) -> Array:
+        """`(channels, step)` in, `(filters, channels, step)` out."""
+        self._input[:, : self._step] = step_uv
+        result = self._input @ self._matrix
+        self._input[:, self._step :] = result[:, self._n_out :]
+        return result[:, : self._n_out].reshape(self._shape).swapaxes(0, 1)
+
+
+def _step_matrix(filters: Sequence[Array], step: int) -> Array:
+    """Runs the sections (transposed direct form II) on a unit impulse in each input and each state."""
+    basis = np.eye(step + 2 * sum(len(sections) for sections in filters))
+    initial = iter(basis[step:])
+    outputs, states = [], []
+    for sections in filters:
+        signal = basis[:step].copy()
+        for b0, b1, b2, _, a1, a2 in sections:
+            first, second = next(initial), next(initial)
+            for n in range(step):
+                y = b0 * signal[n] + first
+                first, second = b1 * signal[n] - a1 * y + second, b2 * signal[n] - a2 * y
+                signal[n] = y
+            states += [first, second]
+        outputs.append(signal)
+    return np.ascontiguousarray(np.vstack([*outputs, *states]).T)
