@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from velle_host.cleaners import dmd
 from velle_shared.errors import unknown
 from velle_shared.stage import Array, Layout, Stage
 
@@ -9,6 +10,7 @@ Fit = Callable[[Sequence[Array], Layout, Sequence[str]], Stage]
 """Takes unbroken stretches of filtered signal, `(channels, samples)`, and the electrodes' names."""
 
 CLEANERS: dict[str, Fit] = {
+    "dmd": dmd.fit,
     "none": lambda baselines, layout, electrodes: Stage("none"),
 }
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
+from velle_shared.cleaners.dmd import DmdCleaner
 from velle_shared.cleaners.none import NoCleaner
 from velle_shared.errors import unknown
 from velle_shared.stage import Array, Layout, Stage
@@ -20,6 +21,7 @@ class Cleaner(Protocol):
 
 
 CLEANERS: dict[str, Callable[[Stage, Layout], Cleaner]] = {
+    "dmd": DmdCleaner,
     "none": NoCleaner,
 }
 

@@ -1,0 +1,79 @@
+"""Fits the `dmd` cleaner: what quiet EEG looks like, learned from a recording that has blinks in it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import toeplitz
+
+from velle_host.cleaners.baseline import usable_pieces
+from velle_shared.cleaners.dmd import DmdSettings, loudness
+from velle_shared.stage import Array, Layout, Stage
+
+# 0, 1, 2 and 4 samples at 128 Hz. The uneven last one is worth 0.8 dB on jaw clenches.
+_DELAYS_S = (0.0, 1 / 128, 2 / 128, 4 / 128)
+# The signal ends at 45 Hz, so snapshots taken faster than this add cost and nothing else.
+_SNAPSHOT_RATE_HZ = 110.0
+_PIECE_STEPS = 4
+# A piece is quiet if its strongest direction and its power are within these multiples of the usual.
+_QUIET_TOP = 2.5
+_QUIET_POWER = 3.0
+_QUIET_ROUNDS = 3
+# A one-second window has this share of a half-second piece's chance variance, roughly.
+_WINDOW_TO_PIECE = 0.75
+# The ridge keeps flat and duplicated channels harmless. With many channels it grows until this many
+# dimensions are left in effect, or their chance variance would hide an artifact.
+_RIDGE = 3e-3
+_MAX_DIMENSIONS = 48
+
+
+def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str]) -> Stage:
+    delays = tuple(sorted({int(delay_s * layout.rate_hz + 0.5) for delay_s in _DELAYS_S}))
+    stride = max(1, int(layout.rate_hz / _SNAPSHOT_RATE_HZ))
+    reach, length = delays[-1], _PIECE_STEPS * layout.step
+    pieces = usable_pieces(baselines, layout, reach + length)
+    copies = [pieces[:, :, reach - delay : reach - delay + length : stride] for delay in delays]
+    snapshots = np.stack(copies, axis=2).reshape(len(pieces), -1, copies[0].shape[2])
+
+    power = np.mean(snapshots**2, axis=(1, 2))
+    quiet = power <= np.median(power)
+    for _ in range(_QUIET_ROUNDS):
+        whitener, colourer = _whitening(np.hstack(snapshots[quiet]))
+        whitened = whitener @ snapshots
+        top = np.linalg.matrix_norm(whitened, ord=2) ** 2 / whitened.shape[2]
+        quiet = (top <= _QUIET_TOP * np.quantile(top, 0.4)) & (
+            power <= _QUIET_POWER * np.median(power[quiet])
+        )
+
+    per_step = len(range(0, layout.step, stride))
+    settings = DmdSettings(
+        delays,
+        stride,
+        quiet_loudness=float(np.median([loudness(piece[:, :per_step].T) for piece in whitened[quiet]])),
+        quiet_variance=float(_WINDOW_TO_PIECE * np.median(top[quiet])),
+    )
+    return Stage.of("dmd", settings, whitener=whitener, colourer=colourer, slow_part=_slow_part(layout))
+
+
+def _whitening(snapshots: Array) -> tuple[Array, Array]:
+    """The matrix that gives `(dimensions, snapshots)` unit variance in every direction, and its inverse."""
+    variances, directions = np.linalg.eigh(snapshots @ snapshots.T / snapshots.shape[1])
+    ridge = _RIDGE * variances.mean()
+    while np.sum(variances / (variances + ridge)) > _MAX_DIMENSIONS:
+        ridge *= 1.2
+    scale = np.sqrt(variances + ridge)
+    return (directions / scale).T, directions * scale
+
+
+def _slow_part(layout: Layout) -> Array:
+    """`(2 steps, step)`: the Wiener estimate of the EEG that leaked into two steps of estimated muscle.
+
+    Muscle is modelled as flat from 16 Hz to the filter's edge, and the leak as weak and mostly below 12 Hz.
+    Unlike a recursive filter, this shifts no phase, and it is as good as can be at the newest sample.
+    """
+    hz = np.linspace(0.01, min(layout.rate_hz / 2, 125.0), 400)
+    passed = 1 / (1 + (hz / 45) ** 8) + 1e-3
+    waves = np.cos(2 * np.pi * np.outer(np.arange(2 * layout.step), hz) / layout.rate_hz)
+    muscle = toeplitz(waves @ (passed / (1 + (16 / hz) ** 8)))
+    leak = toeplitz(waves @ (0.07 * passed * (0.2 + 1 / (1 + (hz / 12) ** 4))))
+    noise = 1e-4 * muscle[0, 0] * np.eye(len(muscle))
+    return np.asarray(np.linalg.solve(muscle + leak + noise, leak[:, layout.step :]))

@@ -1,0 +1,129 @@
+"""The fixed-rank DMD cleaner: subtracts the modes that are louder than the baseline and are no rhythm."""
+
+from typing import Annotated
+
+import msgspec
+import numpy as np
+
+from velle_shared.cleaners.embedding import DelayEmbedding
+from velle_shared.cleaners.modes import Modes, decompose, find_rhythms, without_modes
+from velle_shared.errors import VelleError
+from velle_shared.stage import Array, Layout, Stage
+
+Positive = Annotated[float, msgspec.Meta(gt=0)]
+Count = Annotated[int, msgspec.Meta(ge=1, le=1024)]
+
+_WINDOW_STEPS = 8
+# Older snapshots count for less. A shorter memory suits muscle and a longer one blinks: from 0.2 to 0.5 s
+# jaw clenches lose 0.3 dB and blinks gain 1 dB.
+_FADE_S = 0.4
+# Cleaning starts on strong evidence, so that clean EEG passes untouched, and goes on with weak evidence,
+# so that it sees an artifact out. Each pair is (to start, to go on), in multiples of a quiet baseline.
+_STEP_LOUDNESS = (4.0, 1.4)
+_TOP_VARIANCE = (3.0, 1.5)
+# What is left beside a strong rhythm is mostly that rhythm's own waxing and waning.
+_BESIDE_RHYTHM = 2.0
+# An artifact with less than this share of its energy in the slow band is muscle alone.
+_MUSCLE_SLOW_SHARE = 0.3
+# Taking out this much, as a root mean square, leaves more error behind than there is EEG.
+_OVERWHELMING_UV = 500.0
+
+
+class DmdSettings(msgspec.Struct, frozen=True):
+    delays: tuple[Annotated[int, msgspec.Meta(ge=0, le=4096)], ...]
+    """In samples, starting with 0."""
+    stride: Count
+    """Samples from one snapshot to the next."""
+    quiet_loudness: Positive
+    """The usual `loudness` of a step of the baseline."""
+    quiet_variance: Positive
+    """The variance that the strongest direction of a whitened window of the baseline has by chance."""
+    rank: Count = 16
+
+
+def loudness(snapshots: Array) -> float:
+    """The Frobenius norm of the scatter matrix: a stand-in for its top eigenvalue at a fraction of the cost."""
+    scatter = snapshots.T @ snapshots
+    return float(np.vdot(scatter, scatter) ** 0.5)
+
+
+class DmdCleaner:
+    def __init__(self, stage: Stage, layout: Layout) -> None:
+        self._settings = settings = stage.read(DmdSettings)
+        if settings.delays[:1] != (0,) or settings.stride > max(1, layout.step // 8):
+            raise VelleError("The settings of 'dmd' don't suit the bundle's rate. Train the bundle again.")
+        size, step = layout.n_channels * len(settings.delays), layout.step
+        self._whitener = stage.array("whitener", None, size)
+        self._colourer = stage.array("colourer", size, len(self._whitener))
+        self._slow_part = stage.array("slow_part", 2 * step, step)
+        self._embedding = DelayEmbedding(settings.delays, layout)
+        self._snapshot_rate_hz = layout.rate_hz / settings.stride
+        self._whitened = np.zeros((_WINDOW_STEPS * step, len(self._whitener)))
+        self._newest = self._whitened[-step:]
+        self._window = self._whitened[(len(self._whitened) - 1) % settings.stride :: settings.stride]
+        fade = np.exp(np.arange(len(self._window)) / (_FADE_S * self._snapshot_rate_hz))
+        self._root_weights = np.sqrt(fade / fade.sum())[:, None]
+        self._last_artifact_uv: Array | None = None
+        self.modes: Modes | None = None
+        self.overwhelmed = False
+
+    def process(self, step_uv: Array) -> Array:
+        step = len(self._newest)
+        self._whitened[:-step] = self._whitened[step:]
+        np.matmul(self._embedding.embed(step_uv).T, self._whitener.T, out=self._newest)
+        last_uv, self._last_artifact_uv = self._last_artifact_uv, None
+        self.modes, self.overwhelmed = None, False
+        going_on = last_uv is not None
+        snapshots = self._find_artifact(going_on) if self._is_loud(going_on) else None
+        if snapshots is None:
+            return step_uv
+        self._last_artifact_uv = artifact_uv = self._embedding.restore(snapshots)
+        energy = np.vdot(artifact_uv, artifact_uv)
+        self.overwhelmed = bool(energy > _OVERWHELMING_UV**2 * artifact_uv.size)
+        # Muscle has so many directions that they fit some slow EEG by chance. That part is given back.
+        slow_uv = artifact_uv @ self._slow_part[step:]
+        if last_uv is not None:
+            slow_uv += last_uv @ self._slow_part[:step]
+        if np.vdot(slow_uv, slow_uv) < _MUSCLE_SLOW_SHARE * energy:
+            return step_uv - artifact_uv + slow_uv
+        return step_uv - artifact_uv
+
+    def reset(self) -> None:
+        self._embedding.reset()
+        self._whitened[:] = 0
+        self._last_artifact_uv = None
+
+    def _is_loud(self, going_on: bool) -> bool:
+        settings = self._settings
+        return loudness(self._newest[:: settings.stride]) > _STEP_LOUDNESS[going_on] * settings.quiet_loudness
+
+    def _find_artifact(self, going_on: bool) -> Array | None:
+        """The artifact in the newest snapshots, in microvolts, if there is one."""
+        quiet = self._settings.quiet_variance
+        threshold = _TOP_VARIANCE[going_on] * quiet
+        variances, directions = _principal(self._window * self._root_weights, quiet, self._settings.rank)
+        if len(variances) == 0 or variances[-1] < threshold:
+            return None
+        courses = directions.T @ self._window.T
+        eigenvalues, readers = decompose(courses)
+        rhythms = find_rhythms(eigenvalues, readers, courses, self._snapshot_rate_hz)
+        newest = directions.T @ self._newest.T
+        if rhythms.any():
+            rest = without_modes(readers[rhythms], variances)
+            variances, turn = _principal(np.sqrt(variances)[:, None] * rest.T, quiet, len(rest))
+            if len(variances) == 0 or variances[-1] < _BESIDE_RHYTHM * threshold:
+                self.modes = Modes(eigenvalues, np.zeros_like(rhythms), self._snapshot_rate_hz)
+                return None
+            directions, newest = directions @ turn, turn.T @ rest @ newest
+        self.modes = Modes(eigenvalues, ~rhythms, self._snapshot_rate_hz)
+        # Wiener's gain: each direction keeps the share of its variance that the baseline accounts for.
+        return self._colourer @ (directions * (1 - quiet / variances)) @ newest
+
+
+def _principal(rows: Array, floor: float, rank: int) -> tuple[Array, Array]:
+    """At most `rank` eigenvalues of `rows.T @ rows` that are over `floor`, rising, and their eigenvectors."""
+    wide = rows.shape[1] > len(rows)
+    variances, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
+    first = max(int(variances.searchsorted(floor, "right")), len(variances) - rank)
+    variances, vectors = variances[first:], vectors[:, first:]
+    return variances, rows.T @ vectors / np.sqrt(variances) if wide else vectors
