@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from velle_shared.errors import unknown
+from velle_shared.features.bands import Bands
 from velle_shared.stage import Array, Layout, Stage
 
 
@@ -20,6 +21,7 @@ class Features(Protocol):
 
 
 FEATURES: dict[str, Callable[[Stage, Layout], Features]] = {
+    "bands": Bands,
 }
 
 

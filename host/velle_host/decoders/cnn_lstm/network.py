@@ -1,0 +1,72 @@
+"""The network: a spatial convolution, a temporal one and an LSTM, beside a direct path to the logits."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from velle_host.decoders.quantize import tf
+from velle_shared.stage import Array
+
+# The temporal convolution's stride grows with the window, so the unrolled LSTM stays this short.
+_LSTM_STEPS = 3
+
+
+class Weights(NamedTuple):
+    """Arrays, or tensors while training."""
+
+    spatial: Any
+    """`(features, maps)`."""
+    direct: Any
+    """`(maps, classes)`, on each map's mean over the window."""
+    bias: Any
+    temporal: Any
+    """`(taps, maps, units)`."""
+    temporal_bias: Any
+    lstm: Any
+    """`(2 * units, 4 * units)`, from the input and the last output to three gates and the candidate."""
+    lstm_bias: Any
+    head: Any
+    """`(units, classes)`."""
+
+
+def initial_weights(
+    spatial: Array, direct: Array, bias: Array, n_steps: int, n_units: int, rng: np.random.Generator
+) -> Weights:
+    """The LSTM's head starts at zero, so the network starts as the linear decoder that it is given."""
+    n_maps, n_classes = direct.shape
+    n_taps = n_steps - _stride(n_steps) * (min(n_steps, _LSTM_STEPS) - 1)
+    weights = Weights(
+        spatial=spatial,
+        direct=direct,
+        bias=bias,
+        temporal=rng.normal(0, (n_taps * n_maps) ** -0.5, (n_taps, n_maps, n_units)),
+        temporal_bias=np.zeros(n_units),
+        lstm=rng.normal(0, n_units**-0.5, (2 * n_units, 4 * n_units)),
+        lstm_bias=np.repeat([0.0, 1.0, 0.0, 0.0], n_units),
+        head=np.zeros((n_units, n_classes)),
+    )
+    return Weights(*(part.astype(np.float32) for part in weights))
+
+
+def logits(weights: Weights, windows: Any) -> Any:
+    """From `(batch, steps, features)` to `(batch, classes)`."""
+    n_steps, n_units = windows.shape[1], weights.head.shape[0]
+    maps = tf.nn.conv2d(windows[:, None], weights.spatial[None, None], 1, "VALID")
+    changes = tf.nn.conv2d(maps, weights.temporal[None], (1, _stride(n_steps)), "VALID")
+    changes = tf.nn.relu(changes + weights.temporal_bias)
+    n_changes = changes.shape[2]
+    output = cell = None
+    for change in tf.split(tf.reshape(changes, (-1, n_changes * n_units)), n_changes, axis=1):
+        if output is None:
+            sums = change @ weights.lstm[:n_units]
+        else:
+            sums = tf.concat([change, output], axis=1) @ weights.lstm
+        admit, keep, show, candidate = tf.split(sums + weights.lstm_bias, 4, axis=1)
+        admitted = tf.sigmoid(admit) * tf.tanh(candidate)
+        cell = admitted if cell is None else admitted + tf.sigmoid(keep) * cell
+        output = tf.sigmoid(show) * tf.tanh(cell)
+    return tf.reduce_mean(maps, axis=(1, 2)) @ weights.direct + weights.bias + output @ weights.head
+
+
+def _stride(n_steps: int) -> int:
+    return max(1, n_steps // (_LSTM_STEPS + 1))

@@ -1,0 +1,56 @@
+"""What an electrode's name says about motor imagery."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from velle_shared.electrodes import standard_name
+from velle_shared.stage import Array
+
+# Rows of the 10-10 system, in steps of 10% of the head, forward from the line between the ears.
+_ROWS = {
+    "Fp": 4,
+    "AF": 3,
+    "F": 2,
+    "FC": 1,
+    "FT": 1,
+    "C": 0,
+    "T": 0,
+    "CP": -1,
+    "TP": -1,
+    "P": -2,
+    "PO": -3,
+    "O": -4,
+}
+_SITE = re.compile(rf"({'|'.join(_ROWS)})(z|\d+)")
+# The hands' areas lie under C3 and C4, or just behind them, and their rhythms reach the next electrodes.
+_HAND_AREA = (2.0, -0.25)
+_HAND_SPREAD = 1.2
+
+
+def _place(name: str) -> tuple[float, float]:
+    """Steps to the right and forward of Cz, or NaN for a name that is no site."""
+    site = _SITE.fullmatch(standard_name(name))
+    if site is None:
+        return np.nan, np.nan
+    number = 0 if site[2] == "z" else int(site[2])
+    return (number + 1) // 2 * (-1 if number % 2 else 1), _ROWS[site[1]]
+
+
+def hand_nearness(electrodes: Sequence[str]) -> Array:
+    """From 1 over a hand's area to 0 far from both. An unknown site gets a half."""
+    places = np.array([_place(name) for name in electrodes])
+    squared = (np.abs(places[:, 0]) - _HAND_AREA[0]) ** 2 + (places[:, 1] - _HAND_AREA[1]) ** 2
+    return np.nan_to_num(np.exp(-squared / (2 * _HAND_SPREAD**2)), nan=0.5)
+
+
+def mirror_images(electrodes: Sequence[str]) -> NDArray[np.intp]:
+    """The index of each electrode's twin across the midline: its own on the midline, and -1 with none."""
+    places = [_place(name) for name in electrodes]
+    twins = np.full(len(places), -1)
+    for row, (right, forward) in enumerate(places):
+        if np.isfinite(right) and places.count((right, forward)) == places.count((-right, forward)) == 1:
+            twins[row] = places.index((-right, forward))
+    return twins

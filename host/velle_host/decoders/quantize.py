@@ -1,0 +1,81 @@
+"""TensorFlow, kept quiet, and the conversion of a model to full-integer TFLite.
+
+Decoders take `tf` from here, so that its start-up messages never reach the user.
+"""
+
+import logging
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from velle_shared.stage import Array
+
+__all__ = ["quantize", "tf"]
+
+# Enough to find each tensor's range. A rarer, larger value saturates, which does no harm.
+_MOST_SAMPLES = 256
+_SILENCE = threading.RLock()
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """TensorFlow's C++ writes straight to the file descriptors, whatever its log level."""
+    with _SILENCE, Path(os.devnull).open("w") as sink, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        sys.stdout.flush()
+        sys.stderr.flush()
+        saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+        try:
+            for descriptor in saved:
+                os.dup2(sink.fileno(), descriptor)
+            with redirect_stdout(sink), redirect_stderr(sink):
+                yield
+        finally:
+            for descriptor, copy in saved.items():
+                os.dup2(copy, descriptor)
+                os.close(copy)
+
+
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+# With oneDNN, sums come out in an order that depends on the processor, and a small LSTM can stall.
+os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
+with _quiet():
+    import tensorflow as tf
+
+    # The models are too small to gain from threads or a GPU, and one thread makes a seed repeatable.
+    # TensorFlow refuses if the caller's own program has already started it.
+    with suppress(RuntimeError):
+        tf.config.set_visible_devices([], "GPU")
+        tf.config.threading.set_intra_op_parallelism_threads(1)
+        tf.config.threading.set_inter_op_parallelism_threads(1)
+for _name in ("tensorflow", "absl"):
+    logging.getLogger(_name).setLevel(logging.ERROR)
+    logging.getLogger(_name).handlers.clear()
+
+
+def quantize(model: Callable[[Any], Any], samples: Array) -> bytes:
+    """A full-integer `.tflite` of a TensorFlow function or a Keras model, for a batch of one.
+
+    `samples` is a batch of typical inputs. An LSTM must be unrolled: a rolled one crashes the converter.
+    """
+    chosen = np.linspace(0, len(samples) - 1, min(len(samples), _MOST_SAMPLES)).astype(int)
+    typical = samples[chosen].astype(np.float32)
+    with _quiet():
+        function = tf.function(lambda window: model(window), autograph=False)
+        traced = function.get_concrete_function(tf.TensorSpec((1, *samples.shape[1:]), tf.float32))
+        # With no owner given, the converter freezes the graph in memory and skips a slow SavedModel.
+        converter = tf.lite.TFLiteConverter.from_concrete_functions([traced])
+        converter.optimizations = [tf.lite.Optimize.DEFAULT]
+        converter.representative_dataset = lambda: ([sample[None]] for sample in typical)
+        converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS_INT8]
+        converter.inference_input_type = converter.inference_output_type = tf.int8
+        # tflite-runtime 2.14 can't run a dense layer with a scale for each output.
+        converter._experimental_disable_per_channel_quantization_for_dense_layers = True
+        return bytes(converter.convert())

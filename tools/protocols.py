@@ -1,0 +1,70 @@
+"""The fixed splits that Velle's accuracy is measured on. `VELLE_DATA` names the folder of recordings.
+
+P: 16 people of the PhysioNet motor imagery set, left against right on 8 electrodes, each of three runs
+tested in turn. D: two people on an OpenBCI Daisy, three classes, tested on later runs.
+"""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from velle_host.training.options import TrainOptions
+
+P_CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
+P_OPTIONS = TrainOptions(events={"T1": "left", "T2": "right"}, rest=("T0",), channels=P_CHANNELS)
+P_PEOPLE = tuple(f"S{number:03}" for number in range(1, 17))
+P_RUNS = (4, 8, 12)
+P_KEPT_BACK = P_PEOPLE[3::4]
+"""The people whom the default decoder's and the gate's settings were not chosen on."""
+D_OPTIONS = TrainOptions(events={"1": "right", "2": "left", "3": "idle"}, trial_s=(0.0, 3.0))
+
+
+@dataclass(frozen=True)
+class Split:
+    name: str
+    person: str
+    train: tuple[Path, ...]
+    test: tuple[Path, ...]
+    options: TrainOptions
+
+
+def data_folder() -> Path:
+    folder = os.environ.get("VELLE_DATA", "")
+    if not folder or not Path(folder).is_dir():
+        raise SystemExit("Set VELLE_DATA to the folder that holds physionet/ and daisy/.")
+    return Path(folder)
+
+
+def physionet_runs(person: str, runs: tuple[int, ...] = P_RUNS) -> tuple[Path, ...]:
+    return tuple(data_folder() / "physionet" / person / f"{person}R{run:02}.edf" for run in runs)
+
+
+def protocol_p() -> list[Split]:
+    return [
+        Split(
+            f"{person}-R{tested:02}",
+            person,
+            physionet_runs(person, tuple(run for run in P_RUNS if run != tested)),
+            physionet_runs(person, (tested,)),
+            P_OPTIONS,
+        )
+        for person in P_PEOPLE
+        for tested in P_RUNS
+    ]
+
+
+def protocol_d() -> list[Split]:
+    def runs(person: str, day: int, *numbers: int) -> tuple[Path, ...]:
+        return tuple(data_folder() / "daisy" / person / f"day{day}-run{number}_raw.fif" for number in numbers)
+
+    return [
+        Split("p1-day1", "p1", runs("p1", 1, 1, 2), runs("p1", 1, 3), D_OPTIONS),
+        Split("p1-day3", "p1", runs("p1", 3, 1), runs("p1", 3, 2), D_OPTIONS),
+        Split(
+            "p1-across-days", "p1", runs("p1", 1, 1, 2, 3) + runs("p1", 2, 1), runs("p1", 3, 1, 2), D_OPTIONS
+        ),
+        Split("p2-day1", "p2", runs("p2", 1, 1, 2, 3), runs("p2", 1, 4, 5), D_OPTIONS),
+    ]
+
+
+PROTOCOLS = {"P": protocol_p, "D": protocol_d}
