@@ -51,7 +51,7 @@ def _interpreter(tflite: bytes) -> Any:
     try:
         from ai_edge_litert import interpreter as runtime
     except ImportError:
-        from tflite_runtime import interpreter as runtime  # type: ignore[no-redef]
+        from tflite_runtime import interpreter as runtime
     # The built-in kernels print no banner, and give the same counts on x86-64 and ARM64.
     kernels = runtime.OpResolverType.BUILTIN_WITHOUT_DEFAULT_DELEGATES
     return runtime.Interpreter(model_content=tflite, num_threads=1, experimental_op_resolver_type=kernels)

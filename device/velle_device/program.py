@@ -20,13 +20,13 @@ import shtab
 
 from velle_shared.errors import VelleError
 
-_MISTAKE = 2
+MISTAKE = 2
 _INTERRUPTED = 130
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(_MISTAKE, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
+        self.exit(MISTAKE, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
 
 
 class _Version(argparse.Action):
@@ -56,7 +56,7 @@ def run_program(name: str, about: str, commands: Sequence[str], argv: Sequence[s
         sys.stdout.flush()
     except VelleError as error:
         print(f"{name}: {error}", file=sys.stderr)
-        return _MISTAKE
+        return MISTAKE
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:

@@ -22,9 +22,7 @@ class Runtime:
         self._state = State(0.0, "stopped")
         self._bad: dict[str, str] = {}
 
-    def run(
-        self, seconds: float | None = None, stopping: Callable[[], bool] = lambda: False
-    ) -> Iterator[Message]:
+    def run(self, seconds: float | None = None, stopping: Callable[[], bool] = lambda: False) -> Iterator[Message]:
         """Yields messages until the source ends, `seconds` of signal have passed, or `stopping` says so."""
         t = 0.0
         while not stopping() and (seconds is None or t < seconds):

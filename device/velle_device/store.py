@@ -34,9 +34,7 @@ class ModelStore:
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise VelleError(
-                f"Can't make {self._folder}: {error.strerror}. Choose another folder."
-            ) from error
+            raise VelleError(f"Can't make {self._folder}: {error.strerror}. Choose another folder.") from error
         write_atomic(self._folder / entry.file, content)
         earlier = [other for other in self.installed() if other.file != entry.file]
         write_atomic(self._list, msgspec.json.encode([entry, *earlier]))

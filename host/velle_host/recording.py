@@ -39,9 +39,7 @@ class Recording:
     def pick(self, electrodes: Sequence[str]) -> Self:
         """These electrodes alone, in this order."""
         rows = find_electrodes(electrodes, self.channels, self.name)
-        return replace(
-            self, samples_uv=self.samples_uv[rows], channels=tuple(self.channels[row] for row in rows)
-        )
+        return replace(self, samples_uv=self.samples_uv[rows], channels=tuple(self.channels[row] for row in rows))
 
     def crop(self, start_s: float, end_s: float) -> Self:
         """This stretch alone, with the events that begin in it."""

@@ -28,9 +28,7 @@ class Gate:
 
     def process(self, probabilities: Array) -> int | None:
         """The index of the command that fires on this step, if any."""
-        self.evidence = self.evidence + self._settings.smoothing * (
-            probabilities[: len(self.evidence)] - self.evidence
-        )
+        self.evidence = self.evidence + self._settings.smoothing * (probabilities[: len(self.evidence)] - self.evidence)
         share = self.evidence / self.thresholds
         best = int(share.argmax())
         if self.holding:

@@ -1,5 +1,6 @@
 """Decode a board or a file, and print one JSON object a line."""
 
+import os
 from argparse import ArgumentParser, Namespace
 from contextlib import closing
 from pathlib import Path
@@ -11,9 +12,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--home",
         type=Path,
-        default=Path.home() / ".velle",
+        default=os.environ.get("VELLE_HOME") or Path.home() / ".velle",
         metavar="DIR",
-        help="the folder that `velle flash` writes to (default: ~/.velle)",
+        help="the folder that `velle flash` writes to (default: $VELLE_HOME, or ~/.velle)",
     )
     parser.add_argument("--model", type=Path, metavar="M.velle", help="default: the current model in --home")
     parser.add_argument("--source", default="cyton", help="synthetic, cyton:PORT, daisy:PORT or file:X.edf")

@@ -25,9 +25,7 @@ class EdfFile:
         try:
             with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
                 is_bdf = file.read(1) == _BDF_MARK
-                signals = (edfio.read_bdf if is_bdf else edfio.read_edf)(
-                    path, header_encoding="latin-1"
-                ).signals
+                signals = (edfio.read_bdf if is_bdf else edfio.read_edf)(path, header_encoding="latin-1").signals
             self.rate_hz = Counter(signal.sampling_frequency for signal in signals).most_common(1)[0][0]
             self._signals = [signal for signal in signals if signal.sampling_frequency == self.rate_hz]
             self._n_samples = len(self._signals[0].digital)

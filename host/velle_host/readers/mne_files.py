@@ -21,9 +21,7 @@ def read_with_mne(path: Path) -> Recording:
             warnings.simplefilter("always")
             raw = mne.io.read_raw(path, preload=True, verbose="warning")
     except Exception as error:  # MNE's readers raise whatever a bad byte happens to cause.
-        raise VelleError(
-            f"Can't read {path}: it is damaged, cut off or not a recording ({error})."
-        ) from error
+        raise VelleError(f"Can't read {path}: it is damaged, cut off or not a recording ({error}).") from error
     if any("Invalid tag" in str(warning.message) for warning in caught):
         raise VelleError(f"{path} is cut off before its end. Copy it again.")
     return from_raw(raw, str(path))
@@ -36,9 +34,7 @@ def from_raw(raw: mne.io.BaseRaw, name: str) -> Recording:
         raise VelleError(f"{name} has no EEG channel. It has: {', '.join(raw.ch_names)}.")
     events, breaks_s = [], []
     for mark in raw.annotations:
-        event = Event(
-            float(mark["onset"] - raw.first_time), float(mark["duration"]), str(mark["description"])
-        )
+        event = Event(float(mark["onset"] - raw.first_time), float(mark["duration"]), str(mark["description"]))
         if event.label.upper().replace("_", " ").partition(" ")[0] in ("BAD", "EDGE", "BOUNDARY"):
             breaks_s.append((event.onset_s, event.onset_s + event.duration_s))
         else:

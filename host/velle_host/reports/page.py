@@ -32,9 +32,7 @@ class Section:
 
 def write_page(path: Path, title: str, verdict: str, sections: Sequence[Section]) -> None:
     environment = Environment(loader=PackageLoader(__package__, "."), autoescape=True, trim_blocks=True)
-    page = environment.get_template("page.html").render(
-        title=title, verdict=verdict, sections=sections, png=_png
-    )
+    page = environment.get_template("page.html").render(title=title, verdict=verdict, sections=sections, png=_png)
     write_atomic(path, page.encode(errors="replace"))
 
 

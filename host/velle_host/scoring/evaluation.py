@@ -74,9 +74,7 @@ def evaluation_runs(
                 f"of its own cue {', '.join(bundle.task.commands)}: {', '.join(event_labels([recording]))}."
             )
         for name, fault in find_bad_electrodes(picked).items():
-            log.warning(
-                "%s is bad (%s) in %s, and the gate stays shut while it is.", name, fault, recording.name
-            )
+            log.warning("%s is bad (%s) in %s, and the gate stays shut while it is.", name, fault, recording.name)
         runs.append(Run(picked, find_trials(picked, task, bundle.task.commands)))
     return runs
 

@@ -27,9 +27,7 @@ class SelfPaced(Struct, frozen=True):
     """From cue to hit."""
 
 
-def answers(
-    commands: Sequence[Command], trials: Sequence[Trial], task: Task
-) -> list[tuple[Trial, Command | None]]:
+def answers(commands: Sequence[Command], trials: Sequence[Trial], task: Task) -> list[tuple[Trial, Command | None]]:
     """Each cued trial with the first command that came in its time."""
     return [
         (

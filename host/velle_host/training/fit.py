@@ -95,10 +95,7 @@ def _trusted_stretches(run: CleanRun, layout: Layout) -> list[Array]:
 def _check_usable(runs: Sequence[CleanRun], plan: Plan) -> None:
     window_steps = round(plan.window_s / STEP_S)
     usable = {
-        trial.label
-        for run in runs
-        for trial in run.trials
-        if usable_steps(run, trial, plan.task.skip_s, window_steps)
+        trial.label for run in runs for trial in run.trials if usable_steps(run, trial, plan.task.skip_s, window_steps)
     }
     for label, name in enumerate(plan.task.classes):
         if label not in usable:

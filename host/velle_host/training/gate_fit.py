@@ -15,10 +15,7 @@ def fit_gate(held_out: Sequence[Trace], task: Task, false_per_min: float) -> Gat
     kept = GateSettings(thresholds=(0.99,) * len(task.commands))
     for threshold in np.arange(0.98, 1 / len(task.classes), -0.02):
         gate = GateSettings(thresholds=(float(threshold),) * len(task.commands))
-        if (
-            score_self_paced([regate(trace, gate, task) for trace in held_out], task).false_per_min
-            > false_per_min
-        ):
+        if score_self_paced([regate(trace, gate, task) for trace in held_out], task).false_per_min > false_per_min:
             break
         kept = gate
     return kept

@@ -57,9 +57,7 @@ def prepare(recordings: Sequence[Recording], options: TrainOptions) -> tuple[lis
     _check_counts(runs, task)
     window_s = _fit_window(runs, task, options.window_s, decoder.window_s)
     good = _good_electrodes(picked)
-    return [run.pick(good) for run in runs], Plan(
-        task, signal, cleaner, window_s, picked[0].channels, options
-    )
+    return [run.pick(good) for run in runs], Plan(task, signal, cleaner, window_s, picked[0].channels, options)
 
 
 def _check_distinct(recordings: Sequence[Recording]) -> None:
@@ -83,10 +81,7 @@ def _check_counts(runs: Sequence[Run], task: Task) -> None:
 
 def _fit_window(runs: Sequence[Run], task: Task, asked_s: float | None, default_s: float) -> float:
     lengths_s = [
-        trial.end_s - trial.start_s
-        for run in runs
-        for trial in run.trials
-        if trial.label < len(task.commands)
+        trial.end_s - trial.start_s for run in runs for trial in run.trials if trial.label < len(task.commands)
     ]
     # Nine trials in ten must hold a window, wherever the steps fall. A run's last is often cut short.
     trial_s = float(np.quantile(lengths_s, 0.1, method="higher"))
@@ -109,9 +104,7 @@ def _good_electrodes(recordings: Sequence[Recording]) -> list[str]:
             reasons.setdefault(recording.channels.index(name), f"{name} ({fault} in {recording.name})")
     good = [name for row, name in enumerate(recordings[0].channels) if row not in reasons]
     if not good:
-        raise VelleError(
-            f"No electrode is good: {', '.join(reasons.values())}. Refit the cap and record again."
-        )
+        raise VelleError(f"No electrode is good: {', '.join(reasons.values())}. Refit the cap and record again.")
     if reasons:
         log.warning("Leaving out %s.", ", ".join(reasons.values()))
     return good

@@ -55,8 +55,7 @@ def encode_bundle(bundle: Bundle) -> bytes:
     members = {_MODEL: bundle.model, **{name: encode_array(array) for name, array in arrays.items()}}
     if sum(map(len, members.values())) > MOST_BYTES:
         raise VelleError(
-            f"This bundle would pass the limit of {MOST_BYTES // 10**6} MB. "
-            "Use fewer electrodes or a smaller decoder."
+            f"This bundle would pass the limit of {MOST_BYTES // 10**6} MB. Use fewer electrodes or a smaller decoder."
         )
     manifest = Manifest(
         format_version=FORMAT_VERSION,

@@ -1,0 +1,1 @@
+"""One module for each `velle` command, and the arguments that they share."""

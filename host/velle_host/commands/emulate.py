@@ -1,0 +1,44 @@
+"""Play a recording as a Cyton or Daisy on a pseudo-terminal, whose path is printed first."""
+
+import logging
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from velle_device.program import catch_stop_signals, not_negative
+from velle_host.commands.arguments import names
+from velle_host.commands.reading import add_reading_arguments, read_one
+
+log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("recording", type=Path, metavar="REC")
+    parser.add_argument(
+        "--channels",
+        type=names,
+        metavar="C3,Cz,C4",
+        help="the electrode on each pin (default: the first that fit)",
+    )
+    parser.add_argument(
+        "--board", choices=("cyton", "daisy"), help="default: a Cyton, unless --channels names more than 8"
+    )
+    parser.add_argument("--speed", type=not_negative, default=1.0, help="times real time; 0 is as fast as it is read")
+    parser.add_argument("--loop", action="store_true", help="start again at the end")
+    add_reading_arguments(parser)
+
+
+def run(args: Namespace) -> None:
+    recording = read_one(args.recording, args)
+    from velle_host.emulator.board import Emulator
+    from velle_host.emulator.playback import play_recording
+    from velle_host.emulator.wire import CYTON, DAISY
+
+    is_daisy = args.board == "daisy" if args.board else len(args.channels or ()) > CYTON.n_channels
+    board = DAISY if is_daisy else CYTON
+    recording = recording.pick(args.channels or recording.channels[: board.n_channels])
+    stopping = catch_stop_signals()
+    with Emulator(play_recording(recording, board, args.loop), board, args.speed) as emulator:
+        print(emulator.port, flush=True)
+        log.info("Pins: %s. Read it with --source %s:%s", " ".join(recording.channels), board.name, emulator.port)
+        while not (emulator.wait(0.1) or stopping()):
+            pass

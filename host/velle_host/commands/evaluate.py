@@ -1,0 +1,51 @@
+"""Score a bundle on recordings that it has not seen, exactly as the device would run it."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from velle_device.program import print_json
+from velle_host.commands.arguments import add_json_argument, add_trial_arguments
+from velle_host.commands.reading import add_reading_arguments, read_recordings
+from velle_shared.bundle import load_bundle
+
+if TYPE_CHECKING:
+    from velle_host.scoring.evaluation import Evaluation
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("bundle", type=Path, metavar="M.velle")
+    parser.add_argument("recordings", nargs="+", type=Path, metavar="REC")
+    add_trial_arguments(parser)
+    parser.add_argument("--allow-seen", action="store_true", help="score a recording that the bundle was trained on")
+    add_reading_arguments(parser)
+    add_json_argument(parser)
+
+
+def run(args: Namespace) -> None:
+    bundle = load_bundle(args.bundle)
+    recordings = read_recordings(args.recordings, args)
+    from velle_host.scoring.evaluation import evaluate_runs, evaluation_runs
+
+    runs = evaluation_runs(bundle, recordings, args.events, args.rest, args.trial, args.allow_seen)
+    evaluation, _ = evaluate_runs(bundle, runs)
+    if args.json:
+        print_json(evaluation)
+    else:
+        _print(evaluation)
+
+
+def _print(evaluation: "Evaluation") -> None:
+    print(evaluation.verdict)
+    width = max(len("cue \\ choice"), *map(len, evaluation.classes)) + 2
+    print("\n" + "".join(name.ljust(width) for name in ("cue \\ choice", *evaluation.classes)).rstrip())
+    for name, row in zip(evaluation.classes, evaluation.confusion, strict=True):
+        print("".join(str(cell).ljust(width) for cell in (name, *row)).rstrip())
+    if paced := evaluation.self_paced:
+        print(
+            f"\nLeft to itself, the device gave the right command in {paced.hit_rate:.0%} of trials and a "
+            f"wrong one in {paced.wrong_rate:.0%},\n"
+            f"with {paced.false_per_min:.1f} false commands a minute between trials."
+        )
+        if paced.median_latency_s is not None:
+            print(f"A right command took {paced.median_latency_s:.1f} s from the cue (median).")

@@ -1,0 +1,1 @@
+"""The demos, and the simulated wearer in them."""

@@ -1,0 +1,69 @@
+"""The main demo: train, flash, and decode an unseen run through an emulated Cyton."""
+
+import logging
+import subprocess
+import sys
+from pathlib import Path
+
+import msgspec
+
+from velle_host.demo.wearer import simulate_run
+from velle_host.emulator.board import Emulator
+from velle_host.emulator.playback import play_recording
+from velle_host.emulator.wire import CYTON
+from velle_host.flashing import flash
+from velle_host.recording import Recording
+from velle_host.scoring.self_paced import answers
+from velle_host.training.options import TrainOptions
+from velle_host.training.trainer import run_training
+from velle_host.trials import find_trials
+from velle_shared.bundle import Task, save_bundle
+from velle_shared.errors import VelleError
+from velle_shared.pipeline import Command
+
+log = logging.getLogger(__name__)
+
+_SPEED = 20.0
+
+
+def run_demo(folder: Path) -> None:
+    print("The wearer here is simulated, and much easier to decode than a real person.\n", flush=True)
+    log.info("1/3 Training on two runs of imagined left and right hand movements")
+    bundle = run_training([simulate_run(8, seed) for seed in (1, 2)], TrainOptions(), progress=True).bundle
+    save_bundle(bundle, folder / "demo.velle")
+    log.info("2/3 Flashing the bundle (its int8 model has %d kB) to a device folder", len(bundle.model) // 1000)
+    flash(folder / "demo.velle", folder / "device")
+    log.info("3/3 Streaming an unseen run through an emulated Cyton into velle-device, at %g times speed\n", _SPEED)
+    unseen = simulate_run(6, seed=3)
+    _show(_stream(unseen, folder / "device"), unseen, bundle.task)
+
+
+def _stream(recording: Recording, home: Path) -> list[Command]:
+    with Emulator(play_recording(recording, CYTON), CYTON, _SPEED) as emulator:
+        run = [
+            "run",
+            "--home",
+            str(home),
+            "--source",
+            f"cyton:{emulator.port}",
+            "--seconds",
+            str(recording.duration_s),
+        ]
+        device = subprocess.run([sys.executable, "-m", "velle_device", *run], capture_output=True, text=True)
+    if device.returncode:
+        raise VelleError(f"The device runtime failed: {device.stderr.strip()}")
+    messages = map(msgspec.json.decode, device.stdout.splitlines())
+    return [msgspec.convert(message, Command) for message in messages if message["type"] == "command"]
+
+
+def _show(commands: list[Command], recording: Recording, task: Task) -> None:
+    pairs = answers(commands, find_trials(recording, task), task)
+    print(f"{'time':>6}   {'cue':<7}{'command':<9}after")
+    n_right = 0
+    for trial, command in pairs:
+        cue = task.commands[trial.label]
+        came = f"{command.label:<9}{command.t - trial.start_s:.1f} s" if command else "(silent)"
+        print(f"{trial.start_s:4.0f} s   {cue:<7}{came}{'   wrong' if command and command.label != cue else ''}")
+        n_right += command is not None and command.label == cue
+    n_other = len(set(commands) - {command for _, command in pairs})
+    print(f"\nSimulated wearer: {n_right} of {len(pairs)} cues got the right command. Other commands: {n_other}.")

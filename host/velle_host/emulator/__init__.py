@@ -1,0 +1,1 @@
+"""A Cyton or Daisy on a pseudo-terminal, which real drivers can read."""

@@ -1,0 +1,31 @@
+import pytest
+
+from velle_shared import VelleError
+from velle_shared.electrodes import find_electrodes, standard_name
+
+
+@pytest.mark.parametrize(
+    ("spelled", "standard"),
+    [
+        ("C3..", "C3"),
+        ("EEG C3-REF", "C3"),
+        ("c3", "C3"),
+        ("Fcz.", "FCz"),
+        ("EEG FP1-LE", "Fp1"),
+        ("T3", "T7"),
+        ("EEG T6-A1", "P8"),
+        ("C3-C4", "C3-C4"),
+        ("ch1", "ch1"),
+    ],
+)
+def test_names_are_standardised(spelled, standard):
+    assert standard_name(spelled) == standard
+
+
+def test_electrodes_are_found_in_the_order_asked_for():
+    assert find_electrodes(["t3", "CH1", "cz"], ["Cz..", "T7", "ch1"], "x") == [1, 2, 0]
+
+
+def test_an_electrode_named_twice_is_refused():
+    with pytest.raises(VelleError, match="twice"):
+        find_electrodes(["C3", "c3"], ["C3"], "x")

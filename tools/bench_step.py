@@ -1,0 +1,126 @@
+"""Times the whole step beside the stack that users assemble today, and measures the memory of each.
+
+The signal is the simulated wearer's: 8 channels at 250 Hz, with blinks and jaw clenches. Each stack runs
+in a process of its own on one thread, and they take turns, so that both meet the same load.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import argparse
+import multiprocessing
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import numpy as np
+
+from velle_shared.stage import Array
+
+RATE_HZ = 250
+BLOCK = 31
+ROUNDS = 7
+Step = Callable[[Array], object]
+
+
+def velle_stack(folder: Path) -> Step:
+    """All that `velle-device run` loads, BrainFlow's library included."""
+    from velle_device import Controller
+    from velle_device.sources import open_source
+    from velle_shared import load_bundle
+
+    open_source("synthetic").close()
+    return Controller(load_bundle(folder / "model.velle"), RATE_HZ).push
+
+
+def peer_stack(folder: Path) -> Step:
+    """SciPy's sosfilt, meegkit's ASR, and pyRiemann's tangent space with logistic regression on 2 s."""
+    from meegkit.asr import ASR
+    from pyriemann.estimation import Covariances
+    from pyriemann.tangentspace import TangentSpace
+    from scipy import signal
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.pipeline import make_pipeline
+
+    warnings.simplefilter("ignore")
+    baseline, labels = np.load(folder / "baseline.npy"), np.load(folder / "labels.npy")
+    sections = signal.butter(4, (1, 45), "bandpass", fs=RATE_HZ, output="sos")
+    baseline = signal.sosfilt(sections, baseline - baseline[:, :1])
+    asr = ASR(sfreq=RATE_HZ, cutoff=20)
+    asr.fit(baseline)
+    trials = np.stack(np.split(baseline, len(labels), axis=1))[:, :, -2 * RATE_HZ :]
+    model = make_pipeline(Covariances(), TangentSpace(), LogisticRegression()).fit(trials, labels)
+    state = signal.sosfilt_zi(sections)[:, None] * np.load(folder / "signal.npy")[:, :1]
+    window = trials[0]
+
+    def step(block: Array) -> object:
+        nonlocal state, window
+        filtered, state = signal.sosfilt(sections, block, zi=state)
+        window = np.hstack([window[:, BLOCK:], asr.transform(filtered)])
+        return model.predict_proba(window[None])
+
+    return step
+
+
+def serve(stack: Callable[[Path], Step], folder: Path, pipe: Connection) -> None:
+    """Each time it is asked, plays the signal and sends back every step's CPU seconds and the peak memory."""
+    step, samples_uv = stack(folder), np.load(folder / "signal.npy")
+    while pipe.recv():
+        seconds = []
+        for start in range(0, samples_uv.shape[1] - BLOCK, BLOCK):
+            began = time.thread_time()
+            step(samples_uv[:, start : start + BLOCK])
+            seconds.append(time.thread_time() - began)
+        peak_kb = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
+        pipe.send((seconds, int(peak_kb) * 1024 / 1e6))
+
+
+def prepare(folder: Path, cleaner: str | None) -> int:
+    """Writes what the two stacks read, and returns the size of Velle's model."""
+    from velle_host import train
+    from velle_host.demo.wearer import simulate_run
+    from velle_shared import save_bundle
+
+    run = simulate_run(12, seed=1)
+    bundle = train(run, cleaner=cleaner)
+    save_bundle(bundle, folder / "model.velle")
+    np.save(folder / "baseline.npy", run.samples_uv)
+    np.save(folder / "labels.npy", [event.label for event in run.events])
+    # The same wearer's electrodes, so that neither stack meets a new offset between rounds.
+    np.save(folder / "signal.npy", simulate_run(5, 1, ("left", "right", "clench"), 2.0, 3.0).samples_uv)
+    return len(bundle.model)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cleaner", help="default: the decoder's own")
+    stacks = {"Velle": velle_stack, "SciPy, ASR and pyRiemann": peer_stack}
+    context = multiprocessing.get_context("spawn")
+    with tempfile.TemporaryDirectory() as folder:
+        model_bytes = prepare(Path(folder), parser.parse_args().cleaner)
+        pipes = {}
+        for name, stack in stacks.items():
+            pipes[name], theirs = context.Pipe()
+            context.Process(target=serve, args=(stack, Path(folder), theirs)).start()
+        rounds: dict[str, list[tuple[list[float], float]]] = {name: [] for name in stacks}
+        for _ in range(ROUNDS):
+            for name, pipe in pipes.items():
+                pipe.send(True)
+                rounds[name].append(pipe.recv())
+        for pipe in pipes.values():
+            pipe.send(False)
+    print("| Stack | Mean step | 99th percentile | Resident |\n|---|---|---|---|")
+    means_ms = []
+    for name, results in rounds.items():
+        steps_ms = 1000 * np.array([seconds for seconds, _ in results])
+        means_ms.append(np.median(steps_ms.mean(axis=1)))
+        print(f"| {name} | {means_ms[-1]:.3f} ms | {np.percentile(steps_ms, 99):.3f} ms | {results[-1][1]:.0f} MB |")
+    print(f"\nVelle is {means_ms[1] / means_ms[0]:.1f} times as fast. Its model has {model_bytes / 1000:.0f} kB.")
+
+
+if __name__ == "__main__":
+    main()
