@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 
-from velle_host.cleaners import dmd
+from velle_host.cleaners import dmd, holssa_orica, ica
+from velle_shared.cleaners.dmd_outlier import OutlierSettings
+from velle_shared.cleaners.emd import EmdSettings
 from velle_shared.errors import unknown
 from velle_shared.stage import Array, Layout, Stage
 
@@ -11,6 +13,10 @@ Fit = Callable[[Sequence[Array], Layout, Sequence[str]], Stage]
 
 CLEANERS: dict[str, Fit] = {
     "dmd": dmd.fit,
+    "dmd-outlier": lambda baselines, layout, electrodes: Stage.of("dmd-outlier", OutlierSettings()),
+    "ica": ica.fit,
+    "emd": lambda baselines, layout, electrodes: Stage.of("emd", EmdSettings()),
+    "holssa-orica": holssa_orica.fit,
     "none": lambda baselines, layout, electrodes: Stage("none"),
 }
 

@@ -28,8 +28,8 @@ def usable_pieces(baselines: Sequence[Array], layout: Layout, length: int) -> Ar
     # The remainder that fills no piece still counts, so that exactly the stated length is enough.
     if len(pieces) < int(MIN_BASELINE_S * layout.rate_hz) // length:
         raise VelleError(
-            f"The baseline has {len(pieces) * piece_s:.1f} s of usable signal, and the cleaner needs at least "
-            f"{MIN_BASELINE_S:g} s. Give it a longer stretch in which the electrodes work."
+            f"The baseline has {len(pieces) * piece_s:.1f} s of usable signal, and the cleaner needs "
+            f"at least {MIN_BASELINE_S:g} s. Give it a longer stretch in which the electrodes work."
         )
     stride = int(np.ceil(len(pieces) * piece_s / MAX_BASELINE_S))
     return np.array(pieces[::stride], dtype=float)

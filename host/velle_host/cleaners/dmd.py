@@ -7,12 +7,11 @@ from scipy.linalg import toeplitz
 
 from velle_host.cleaners.baseline import usable_pieces
 from velle_shared.cleaners.dmd import DmdSettings, loudness
+from velle_shared.cleaners.modes import snapshot_stride
 from velle_shared.stage import Array, Layout, Stage
 
 # 0, 1, 2 and 4 samples at 128 Hz. The uneven last one is worth 0.8 dB on jaw clenches.
 _DELAYS_S = (0.0, 1 / 128, 2 / 128, 4 / 128)
-# The signal ends at 45 Hz, so snapshots taken faster than this add cost and nothing else.
-_SNAPSHOT_RATE_HZ = 110.0
 _PIECE_STEPS = 4
 # A piece is quiet if its strongest direction and its power are within these multiples of the usual.
 _QUIET_TOP = 2.5
@@ -28,7 +27,7 @@ _MAX_DIMENSIONS = 48
 
 def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str]) -> Stage:
     delays = tuple(sorted({int(delay_s * layout.rate_hz + 0.5) for delay_s in _DELAYS_S}))
-    stride = max(1, int(layout.rate_hz / _SNAPSHOT_RATE_HZ))
+    stride = snapshot_stride(layout.rate_hz)
     reach, length = delays[-1], _PIECE_STEPS * layout.step
     pieces = usable_pieces(baselines, layout, reach + length)
     copies = [pieces[:, :, reach - delay : reach - delay + length : stride] for delay in delays]
@@ -39,10 +38,8 @@ def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str]) -
     for _ in range(_QUIET_ROUNDS):
         whitener, colourer = _whitening(np.hstack(snapshots[quiet]))
         whitened = whitener @ snapshots
-        top = np.linalg.matrix_norm(whitened, ord=2) ** 2 / whitened.shape[2]
-        quiet = (top <= _QUIET_TOP * np.quantile(top, 0.4)) & (
-            power <= _QUIET_POWER * np.median(power[quiet])
-        )
+        top = np.linalg.norm(whitened, ord=2, axis=(1, 2)) ** 2 / whitened.shape[2]
+        quiet = (top <= _QUIET_TOP * np.quantile(top, 0.4)) & (power <= _QUIET_POWER * np.median(power[quiet]))
 
     per_step = len(range(0, layout.step, stride))
     settings = DmdSettings(

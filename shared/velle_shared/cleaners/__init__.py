@@ -1,32 +1,28 @@
 """Cleaners as the device applies them. `velle_host.cleaners` fits them."""
 
 from collections.abc import Callable
-from typing import Protocol
 
 from velle_shared.cleaners.dmd import DmdCleaner
+from velle_shared.cleaners.dmd_outlier import OutlierCleaner
+from velle_shared.cleaners.emd import EmdCleaner
+from velle_shared.cleaners.guard import Cleaner, Guarded
+from velle_shared.cleaners.holssa_orica import HolssaOricaCleaner
+from velle_shared.cleaners.ica import IcaCleaner
 from velle_shared.cleaners.none import NoCleaner
 from velle_shared.errors import unknown
-from velle_shared.stage import Array, Layout, Stage
-
-
-class Cleaner(Protocol):
-    overwhelmed: bool
-    """The last step was too bad to clean, so the gate must stay shut."""
-
-    def process(self, step_uv: Array) -> Array:
-        """Returns a `(channels, step)` block without its artifacts, and leaves the given one unchanged."""
-
-    def reset(self) -> None:
-        """Forgets the recent signal, after a gap."""
-
+from velle_shared.stage import Layout, Stage
 
 CLEANERS: dict[str, Callable[[Stage, Layout], Cleaner]] = {
     "dmd": DmdCleaner,
+    "dmd-outlier": OutlierCleaner,
+    "ica": IcaCleaner,
+    "emd": EmdCleaner,
+    "holssa-orica": HolssaOricaCleaner,
     "none": NoCleaner,
 }
 
 
-def make_cleaner(stage: Stage, layout: Layout) -> Cleaner:
+def make_cleaner(stage: Stage, layout: Layout) -> Guarded:
     if stage.name not in CLEANERS:
         raise unknown("cleaner", stage.name, CLEANERS)
-    return CLEANERS[stage.name](stage, layout)
+    return Guarded(CLEANERS[stage.name](stage, layout))

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from velle_shared.cleaners.embedding import DelayEmbedding
-from velle_shared.cleaners.modes import Modes, decompose, find_rhythms, without_modes
+from velle_shared.cleaners.modes import Modes, decompose, find_rhythms, principal, without_modes
 from velle_shared.errors import VelleError
 from velle_shared.stage import Array, Layout, Stage
 
@@ -42,7 +42,7 @@ class DmdSettings(msgspec.Struct, frozen=True):
 
 
 def loudness(snapshots: Array) -> float:
-    """The Frobenius norm of the scatter matrix: a stand-in for its top eigenvalue at a fraction of the cost."""
+    """The Frobenius norm of the scatter matrix: a cheap stand-in for its top eigenvalue."""
     scatter = snapshots.T @ snapshots
     return float(np.vdot(scatter, scatter) ** 0.5)
 
@@ -101,7 +101,7 @@ class DmdCleaner:
         """The artifact in the newest snapshots, in microvolts, if there is one."""
         quiet = self._settings.quiet_variance
         threshold = _TOP_VARIANCE[going_on] * quiet
-        variances, directions = _principal(self._window * self._root_weights, quiet, self._settings.rank)
+        variances, directions = principal(self._window * self._root_weights, quiet, self._settings.rank)
         if len(variances) == 0 or variances[-1] < threshold:
             return None
         courses = directions.T @ self._window.T
@@ -110,7 +110,7 @@ class DmdCleaner:
         newest = directions.T @ self._newest.T
         if rhythms.any():
             rest = without_modes(readers[rhythms], variances)
-            variances, turn = _principal(np.sqrt(variances)[:, None] * rest.T, quiet, len(rest))
+            variances, turn = principal(np.sqrt(variances)[:, None] * rest.T, quiet, len(rest))
             if len(variances) == 0 or variances[-1] < _BESIDE_RHYTHM * threshold:
                 self.modes = Modes(eigenvalues, np.zeros_like(rhythms), self._snapshot_rate_hz)
                 return None
@@ -118,12 +118,3 @@ class DmdCleaner:
         self.modes = Modes(eigenvalues, ~rhythms, self._snapshot_rate_hz)
         # Wiener's gain: each direction keeps the share of its variance that the baseline accounts for.
         return self._colourer @ (directions * (1 - quiet / variances)) @ newest
-
-
-def _principal(rows: Array, floor: float, rank: int) -> tuple[Array, Array]:
-    """At most `rank` eigenvalues of `rows.T @ rows` that are over `floor`, rising, and their eigenvectors."""
-    wide = rows.shape[1] > len(rows)
-    variances, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
-    first = max(int(variances.searchsorted(floor, "right")), len(variances) - rank)
-    variances, vectors = variances[first:], vectors[:, first:]
-    return variances, rows.T @ vectors / np.sqrt(variances) if wide else vectors

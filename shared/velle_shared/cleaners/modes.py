@@ -20,6 +20,8 @@ _BETA_HZ = 14.0
 _MIN_ALPHA_MEMORY = 0.38
 _MIN_BETA_MEMORY = 0.55
 _RIDGE = 1e-10
+# The signal ends at 45 Hz, so snapshots taken faster than this add cost and nothing else.
+_SNAPSHOT_RATE_HZ = 110.0
 
 
 class Modes(NamedTuple):
@@ -28,6 +30,20 @@ class Modes(NamedTuple):
     eigenvalues: Complex
     removed: Mask
     snapshot_rate_hz: float
+
+
+def snapshot_stride(rate_hz: float) -> int:
+    """Samples from one snapshot to the next."""
+    return max(1, int(rate_hz / _SNAPSHOT_RATE_HZ))
+
+
+def principal(rows: Array, floor: float, rank: int) -> tuple[Array, Array]:
+    """At most `rank` eigenvalues of `rows.T @ rows` that are over `floor`, rising, and their eigenvectors."""
+    wide = rows.shape[1] > len(rows)
+    variances, vectors = np.linalg.eigh(rows @ rows.T if wide else rows.T @ rows)
+    first = max(int(variances.searchsorted(floor, "right")), len(variances) - rank)
+    variances, vectors = variances[first:], vectors[:, first:]
+    return variances, rows.T @ vectors / np.sqrt(variances) if wide else vectors
 
 
 def decompose(courses: Array) -> tuple[Complex, Complex]:
@@ -50,9 +66,9 @@ def find_rhythms(eigenvalues: Complex, readers: Complex, courses: Array, rate_hz
     if rhythms.any():
         lag = round(_MEMORY_S * rate_hz)
         amplitudes = readers[rhythms] @ courses
-        memory = np.abs(np.vecdot(amplitudes[:, :-lag], amplitudes[:, lag:]))
+        memory = np.abs((amplitudes[:, :-lag].conj() * amplitudes[:, lag:]).sum(axis=1))
         needed = np.where(frequency_hz[rhythms] < _BETA_HZ, _MIN_ALPHA_MEMORY, _MIN_BETA_MEMORY)
-        rhythms[rhythms] = memory > needed * np.vecdot(amplitudes, amplitudes).real
+        rhythms[rhythms] = memory > needed * (np.abs(amplitudes) ** 2).sum(axis=1)
     return rhythms
 
 

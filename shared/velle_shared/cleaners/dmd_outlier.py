@@ -1,0 +1,62 @@
+"""Krishnan and Reshmi's cleaner: scales down the DMD modes whose eigenvalues lie far from the others."""
+
+from typing import Annotated
+
+import msgspec
+import numpy as np
+
+from velle_shared.cleaners.embedding import DelayEmbedding
+from velle_shared.cleaners.modes import Complex, Modes, decompose, principal, snapshot_stride, without_modes
+from velle_shared.stage import STEPS_PER_S, Array, Layout, Stage
+
+# A few channels can't hold many modes, so delayed copies are stacked until a snapshot is this long.
+_SNAPSHOT_SIZE = 32
+_MOST_DELAYS = 16
+# The paper "normalises" an outlying mode, which is taken to mean that it is left with unit amplitude.
+_NORMAL_UV = 1.0
+_SILENT_UV2 = 1e-6
+
+
+class OutlierSettings(msgspec.Struct, frozen=True):
+    distance: Annotated[float, msgspec.Meta(gt=0)] = 1.2
+    rank: Annotated[int, msgspec.Meta(ge=2, le=64)] = 16
+
+
+def mean_distances(eigenvalues: Complex) -> Array:
+    """How far each eigenvalue lies from the others, on average."""
+    return np.abs(eigenvalues[:, None] - eigenvalues).sum(axis=1) / max(1, len(eigenvalues) - 1)
+
+
+class OutlierCleaner:
+    overwhelmed = False
+
+    def __init__(self, stage: Stage, layout: Layout) -> None:
+        self._settings = stage.read(OutlierSettings)
+        self._stride = snapshot_stride(layout.rate_hz)
+        self._snapshot_rate_hz = layout.rate_hz / self._stride
+        n_delays = min(_MOST_DELAYS, max(2, -(-_SNAPSHOT_SIZE // layout.n_channels)))
+        self._embedding = DelayEmbedding(range(0, n_delays * self._stride, self._stride), layout)
+        self._snapshots: Array = np.zeros((layout.n_channels * n_delays, STEPS_PER_S * layout.step))
+        self.modes: Modes | None = None
+
+    def process(self, step_uv: Array) -> Array:
+        newest = self._embedding.embed(step_uv)
+        self._snapshots = np.hstack((self._snapshots[:, step_uv.shape[1] :], newest))
+        window = self._snapshots[:, :: self._stride]
+        energies, directions = principal(window[:, :-1].T, _SILENT_UV2, self._settings.rank)
+        self.modes = None
+        if len(energies) == 0:
+            return step_uv
+        eigenvalues, readers = decompose(directions.T @ window)
+        outliers = mean_distances(eigenvalues) >= self._settings.distance
+        self.modes = Modes(eigenvalues, outliers, self._snapshot_rate_hz)
+        if not outliers.any():
+            return step_uv
+        part = np.eye(len(energies)) - without_modes(readers[outliers], energies)
+        amplitude_uv = np.sqrt(np.sum(part**2 * energies) / window.size)
+        gain = 1 - _NORMAL_UV / max(amplitude_uv, _NORMAL_UV)
+        return step_uv - gain * self._embedding.restore(directions @ part @ directions.T @ newest)
+
+    def reset(self) -> None:
+        self._embedding.reset()
+        self._snapshots[:] = 0
