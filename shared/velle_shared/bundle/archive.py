@@ -67,7 +67,7 @@ def encode_bundle(bundle: Bundle) -> bytes:
         features=StageEntry(bundle.features.name, dict(bundle.features.settings)),
         decoder=bundle.decoder,
         gate=bundle.gate,
-        self_test_rate_hz=bundle.self_test.rate_hz,
+        self_test_rate_hz=float(bundle.self_test.rate_hz),
         scores=bundle.scores,
         trained_on=bundle.trained_on,
         pins=bundle.pins,
