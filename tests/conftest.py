@@ -41,9 +41,12 @@ def data():
 
 @pytest.fixture(scope="session")
 def made_once(tmp_path_factory, worker_id):
-    """`made_once(name, make)` gives the path that `make(path)` wrote, in whichever worker came first."""
-    folder = tmp_path_factory.getbasetemp()
-    folder = folder if worker_id == "master" else folder.parent
+    """`made_once(name, make)` gives the path that `make(path)` wrote, in whichever worker came first.
+
+    VELLE_TEST_CACHE names a folder that keeps these between runs, to save training while you work.
+    """
+    base = tmp_path_factory.getbasetemp()
+    folder = Path(os.environ.get("VELLE_TEST_CACHE") or (base if worker_id == "master" else base.parent))
 
     def made(name, make):
         with (folder / f"{name}.lock").open("w") as lock:

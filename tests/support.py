@@ -1,10 +1,13 @@
 """Runs the two commands as a user would, and writes recordings for them."""
 
 import json
+import os
+import shutil
 import subprocess
 import sys
 
 import edfio
+import pytest
 
 VELLE = [sys.executable, "-m", "velle_host"]
 DEVICE = [sys.executable, "-m", "velle_device"]
@@ -20,6 +23,14 @@ def velle(*args, **options):
 
 def device(*args, **options):
     return _run(DEVICE, args, **options)
+
+
+def need_program(name):
+    """The path of a system program. Without it the test skips, but in CI, which installs them all, it fails."""
+    path = shutil.which(name, path=os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin"]))
+    if path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed: run `make programs`")
+    return path
 
 
 def succeeded(result):
