@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from velle_device.sources.settings import SourceSettings
 from velle_device.sources.source import Source
 from velle_shared.errors import VelleError, unknown
 
@@ -32,9 +33,9 @@ SOURCES = {
 }
 
 
-def open_source(spec: str, speed: float = 1.0) -> Source:
-    """Opens `synthetic`, `cyton:PORT`, `daisy:PORT` or `file:PATH`. A file plays at `speed`, or flat out at 0."""
-    kind, _, detail = spec.partition(":")
+def open_source(settings: SourceSettings | str, speed: float = 1.0, wait: bool = False) -> Source:
+    """A file plays at `speed`, or flat out at 0. An absent board is a mistake, unless we are to `wait` for it."""
+    kind, _, detail = (settings if isinstance(settings, str) else settings.name).partition(":")
     if kind not in SOURCES:
         raise unknown("source", kind, SOURCES)
     return SOURCES[kind](detail, speed)

@@ -10,6 +10,7 @@ from brainflow import board_shim
 from brainflow.board_shim import BoardIds, BoardShim, BrainFlowInputParams
 from brainflow.exit_codes import BrainFlowError
 
+from velle_device.sources.source import Link
 from velle_shared.errors import VelleError
 from velle_shared.stage import STEP_S, Array
 
@@ -24,6 +25,9 @@ if sys.version_info < (3, 12):
 
 class BrainFlowBoard:
     channels: tuple[str, ...] | None = None
+    live = True
+    driver = "brainflow"
+    link: Link = "up"
 
     def __init__(self, board_id: int, name: str, port: str = "") -> None:
         self.name = name
@@ -57,6 +61,9 @@ class BrainFlowBoard:
         self._last_count = counts[-1]
         lost = (np.diff(counts, prepend=before) - 1) % 256 // self._counter_step
         return np.insert(samples_uv, np.repeat(np.arange(len(counts)), lost.astype(int)), np.nan, axis=1)
+
+    def measure_impedance(self) -> list[float] | None:
+        return None
 
     def close(self) -> None:
         with suppress(BrainFlowError):

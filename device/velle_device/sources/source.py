@@ -1,8 +1,13 @@
 """What the run loop needs of a board or a file."""
 
-from typing import Protocol
+from __future__ import annotations
 
-from velle_shared.stage import Array
+from typing import TYPE_CHECKING, Literal, Protocol
+
+if TYPE_CHECKING:
+    from velle_shared.stage import Array
+
+Link = Literal["up", "losing packets", "stalled", "reconnecting"]
 
 
 class Source(Protocol):
@@ -11,11 +16,20 @@ class Source(Protocol):
     n_channels: int
     channels: tuple[str, ...] | None
     """The electrodes' names. A board has none: it only has pins."""
+    live: bool
+    """False for a file."""
+    driver: str
+    link: Link
+    """As of the last `read`."""
 
     def read(self) -> Array | None:
         """Waits about a step at most, and gives `(channels, samples)` in microvolts, or None at the end.
 
-        A lost sample is NaN, so that the sample count stays the clock.
+        It may give no samples, and never raises for a fault. A lost sample is NaN, so that the sample count stays
+        the clock.
         """
+
+    def measure_impedance(self) -> list[float] | None:
+        """Ohms for each pin, or None where the board can't tell. It takes seconds, and the stream then goes on."""
 
     def close(self) -> None: ...
