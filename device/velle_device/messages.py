@@ -1,15 +1,18 @@
-"""What the runtime tells the world: one JSON object a line, each with its `type`."""
+"""What the runtime prints: one JSON object a line, each with its `type` and `t`, in seconds of signal.
+
+Commands are `velle_shared.Command`, and the phrase board adds its own.
+"""
 
 from typing import Literal
 
 from msgspec import Struct
 
-from velle_shared.pipeline import Command
+StateName = Literal["no_model", "warming_up", "listening", "bad_signal", "paused", "calibrating", "stopped"]
 
 
 class State(Struct, frozen=True, tag="state"):
     t: float
-    state: Literal["warming_up", "listening", "bad_signal", "stopped"]
+    state: StateName
 
 
 class Quality(Struct, frozen=True, tag="quality"):
@@ -18,4 +21,25 @@ class Quality(Struct, frozen=True, tag="quality"):
     """The fault of each electrode that has one."""
 
 
-Message = Command | State | Quality
+class Link(Struct, frozen=True, tag="link"):
+    """The connection to the board has changed."""
+
+    t: float
+    link: str
+    driver: str
+
+
+class Models(Struct, frozen=True, tag="models"):
+    """The running models have changed."""
+
+    t: float
+    decoders: tuple[str, ...]
+    commands: tuple[str, ...]
+
+
+class Problem(Struct, frozen=True, tag="problem"):
+    """An output, the recording or a new model has failed, or with no `message` is well again."""
+
+    t: float
+    part: str
+    message: str | None

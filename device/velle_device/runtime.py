@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from velle_device.messages import Message, Quality, State
+from velle_device.messages import Quality, State
 from velle_device.model import open_pipeline
 from velle_device.sources.source import Source
 from velle_shared.bundle import Bundle
@@ -22,7 +22,7 @@ class Runtime:
         self._state = State(0.0, "stopped")
         self._bad: dict[str, str] = {}
 
-    def run(self, seconds: float | None = None, stopping: Callable[[], bool] = lambda: False) -> Iterator[Message]:
+    def run(self, seconds: float | None = None, stopping: Callable[[], bool] = lambda: False) -> Iterator[object]:
         """Yields messages until the source ends, `seconds` of signal have passed, or `stopping` says so."""
         t = 0.0
         while not stopping() and (seconds is None or t < seconds):
@@ -36,7 +36,7 @@ class Runtime:
                     break
         yield State(t, "stopped")
 
-    def _report(self, step: Step) -> Iterator[Message]:
+    def _report(self, step: Step) -> Iterator[object]:
         bad = {self._bundle.electrodes[row]: str(fault) for row, fault in step.frame.faults.items()}
         if bad != self._bad:
             self._bad = bad

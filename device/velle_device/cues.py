@@ -1,0 +1,71 @@
+"""The order and timing of the cues in a calibration."""
+
+import random
+from collections.abc import Sequence
+
+from msgspec import Struct
+
+from velle_shared.bundle.contents import REST
+from velle_shared.errors import VelleError
+
+# The cleaner learns its baseline, and the gate its false commands, from long rests as well as short ones.
+_OPENING_REST_S = 12.0
+_CLOSING_REST_S = 4.0
+
+
+class Calibration(Struct, frozen=True):
+    labels: tuple[str, ...]
+    trial_s: float
+    rest_s: tuple[float, float]
+    """Rests vary in length, so that the wearer can't foresee a cue."""
+    n_each: int
+    instruction: str
+    decoder: str
+
+
+CALIBRATIONS = {
+    "hands": Calibration(
+        ("left", "right"),
+        4.0,
+        (3.5, 5.0),
+        20,
+        "Imagine opening and closing the hand that is named, until you hear rest. Don't move.",
+        "cnn-lstm",
+    ),
+    "words": Calibration(
+        ("yes", "no"),
+        3.0,
+        (3.0, 4.0),
+        25,
+        "Mouth the word that is named, silently, until you hear rest.",
+        "tfr-cnn",
+    ),
+    "switch": Calibration(
+        ("clench",),
+        2.5,
+        (3.5, 6.0),
+        12,
+        "Clench your jaw for about a second at each cue. In between, relax and blink as usual.",
+        "switch",
+    ),
+}
+
+
+class Cue(Struct, frozen=True):
+    label: str
+    duration_s: float
+
+
+def make_cues(calibration: Calibration, n_each: int, labels: Sequence[str] = (), seed: int | None = None) -> list[Cue]:
+    """Trials with a rest around each. Every block holds each label twice, so stopping early stays balanced."""
+    labels = list(labels or calibration.labels)
+    if len(set(labels)) < len(labels) or any(label.casefold() == REST for label in labels):
+        raise VelleError(f"Each cue needs a name of its own, other than {REST!r}. These are: {', '.join(labels)}.")
+    chance = random.Random(seed)
+    cues = [Cue(REST, _OPENING_REST_S)]
+    for done in range(0, n_each, 2):
+        block = labels * min(2, n_each - done)
+        for label in chance.sample(block, len(block)):
+            cues += [Cue(label, calibration.trial_s), Cue(REST, round(chance.uniform(*calibration.rest_s), 2))]
+    cues[-1] = Cue(REST, _CLOSING_REST_S)
+    return cues

@@ -1,0 +1,1 @@
+"""The socket through which other programs on the device, such as the console, reach the running one."""

@@ -1,0 +1,160 @@
+"""What passes over the link: one JSON object a line, each with its `type`.
+
+Every request gets one `Reply`, in order. After `Watch`, the client also gets a `Tick` for each step of
+signal and every line that the runtime prints. A client that falls behind misses those, never a reply.
+"""
+
+from typing import Annotated, Any
+
+from msgspec import Meta, Struct
+
+from velle_device.messages import StateName
+from velle_shared.pipeline import Command
+
+Label = Annotated[str, Meta(min_length=1, max_length=100)]
+
+
+class GetStatus(Struct, frozen=True, tag="get_status"):
+    """Asks for nothing but the reply."""
+
+
+class Watch(Struct, frozen=True, tag="watch"):
+    on: bool = True
+
+
+class StartRecording(Struct, frozen=True, tag="start_recording"):
+    """Starts a cued recording, during which no command acts. It ends with the client's connection at the latest."""
+
+    path: str = ""
+    """By default a new file in the home's recordings folder."""
+
+
+class MarkCue(Struct, frozen=True, tag="mark_cue"):
+    """A cue appeared. It is written to the recording once it has lasted its time, or the next one begins."""
+
+    label: Label
+    duration_s: Annotated[float, Meta(gt=0, le=600)]
+    t: float | None = None
+    """When it appeared, in seconds of signal. By default, at the newest sample."""
+
+
+class CancelCue(Struct, frozen=True, tag="cancel_cue"):
+    """Forgets the cue that is showing. With `redo`, and no trial showing, strikes out the last trial too."""
+
+    redo: bool = False
+
+
+class StopRecording(Struct, frozen=True, tag="stop_recording"):
+    """Keeps every finished trial."""
+
+
+class Practise(Struct, frozen=True, tag="practise"):
+    """While on, and the client is connected, commands are reported but reach no output and no board."""
+
+    on: bool
+
+
+class SetSensitivity(Struct, frozen=True, tag="set_sensitivity"):
+    """Divides the gate's thresholds. It is kept until the model changes."""
+
+    sensitivity: Annotated[float, Meta(ge=0.5, le=2)]
+
+
+class SetPaused(Struct, frozen=True, tag="set_paused"):
+    paused: bool
+
+
+class Press(Struct, frozen=True, tag="press"):
+    """Selects on the phrase board, as the wearer's switch would."""
+
+
+class Say(Struct, frozen=True, tag="say"):
+    text: Annotated[str, Meta(max_length=1000)]
+
+
+class ReloadBoard(Struct, frozen=True, tag="reload_board"):
+    """The board's file has changed. This also turns the board on."""
+
+
+class MeasureImpedance(Struct, frozen=True, tag="measure_impedance"):
+    """Takes some seconds, in which nothing is decoded."""
+
+
+Request = (
+    GetStatus
+    | Watch
+    | StartRecording
+    | MarkCue
+    | CancelCue
+    | StopRecording
+    | Practise
+    | SetSensitivity
+    | SetPaused
+    | Press
+    | Say
+    | ReloadBoard
+    | MeasureImpedance
+)
+
+
+class Electrode(Struct, frozen=True):
+    pin: int
+    name: str
+    fault: str | None
+    """Its commonest fault in the last second."""
+    used: bool
+    """A running model reads it."""
+    impedance_ohm: float | None
+
+
+class RunningModel(Struct, frozen=True):
+    decoder: str
+    commands: tuple[str, ...]
+    electrodes: tuple[str, ...]
+    rate_hz: float
+    verdict: str | None
+
+
+class RecordingStatus(Struct, frozen=True):
+    path: str
+    active: bool
+    seconds: float
+    trials: dict[str, int]
+
+
+class Status(Struct, frozen=True):
+    t: float
+    state: StateName
+    source: str
+    rate_hz: float
+    link: str
+    driver: str
+    electrodes: tuple[Electrode, ...]
+    models: tuple[RunningModel, ...]
+    sensitivity: float
+    last_command: Command | None
+    recording: RecordingStatus | None
+    """The cued recording that is being made, or else the last one."""
+    problems: dict[str, str]
+
+
+class Reply(Struct, frozen=True, tag="reply"):
+    status: Status
+    error: str | None = None
+
+
+class Tick(Struct, frozen=True, tag="tick"):
+    """One step of signal. Rows of samples are in microvolts, with null for a lost sample."""
+
+    t: float
+    state: StateName
+    raw_uv: list[list[float | None]]
+    """Each of `Status.electrodes`, at the source's rate."""
+    filtered_uv: list[list[float]]
+    """Each electrode of the first of `Status.models`, at that model's rate. Empty with no model."""
+    cleaned_uv: list[list[float]]
+    faults: dict[str, str]
+    evidence: dict[str, float]
+    """Each command's evidence as a share of its threshold: it fires at 1."""
+    board: Any
+    """The phrase board's view, or None."""
