@@ -1,0 +1,98 @@
+"""`models.json`, the stored list of a device's models. A field added to it needs a default."""
+
+import hashlib
+import logging
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+from velle_shared.bundle import Bundle, Scores, decode_bundle
+from velle_shared.bundle.archive import read_bundle_file
+from velle_shared.errors import VelleError
+
+FORMAT_VERSION = 1
+# The flash's number keeps the order when the list is lost: a Pi has no clock that file dates could trust.
+MODEL_FILE = re.compile(r"^([0-9]{6,12})-([0-9a-f]{16})\.velle\Z")
+
+Slot = Literal["main", "switch"]
+
+_log = logging.getLogger(__name__)
+
+
+class Entry(Struct, frozen=True):
+    file: Annotated[str, Meta(pattern=MODEL_FILE.pattern)]
+    name: str
+    date: datetime
+    """When it was flashed."""
+    slot: Slot
+    decoder: str
+    classes: tuple[str, ...]
+    scores: Scores | None
+
+
+class _Version(Struct):
+    format_version: int
+
+
+class _List(Struct):
+    format_version: int
+    models: list[Entry]
+
+
+def file_name(number: int, content: bytes) -> str:
+    return f"{number:06}-{_digest(content)}.velle"
+
+
+def file_number(file: str) -> int:
+    return int(file.partition("-")[0])
+
+
+def holds(file: str, content: bytes) -> bool:
+    """Whether these are the bytes that the file was named for."""
+    return file.endswith(f"-{_digest(content)}.velle")
+
+
+def describe(bundle: Bundle, file: str, name: str, flashed_s: float) -> Entry:
+    slot: Slot = "switch" if bundle.decoder == "switch" else "main"
+    date = datetime.fromtimestamp(int(flashed_s), UTC)
+    return Entry(file, name, date, slot, bundle.decoder, bundle.task.classes, bundle.scores)
+
+
+def encode_list(entries: list[Entry]) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(_List(FORMAT_VERSION, entries)), indent=1) + b"\n"
+
+
+def decode_list(content: bytes | None, folder: Path) -> list[Entry]:
+    """The entries, newest first. A list that is damaged or absent is rebuilt from the bundles in `folder`."""
+    if content is not None:
+        try:
+            version = msgspec.json.decode(content, type=_Version).format_version
+            if version > FORMAT_VERSION:
+                raise VelleError(
+                    f"The models in {folder.parent} are listed in the newer format version {version}, and this "
+                    f"Velle reads up to {FORMAT_VERSION}. Update Velle on this machine."
+                )
+            return msgspec.json.decode(content, type=_List).models
+        except (ValueError, msgspec.DecodeError, RecursionError):
+            _log.warning("The list of models in %s is damaged, so the bundles there give their order.", folder.parent)
+    paths = sorted(model_files(folder), key=lambda path: file_number(path.name), reverse=True)
+    return [entry for path in paths if (entry := _recover(path))]
+
+
+def model_files(folder: Path) -> list[Path]:
+    return [path for path in folder.glob("*.velle") if MODEL_FILE.match(path.name)]
+
+
+def _recover(path: Path) -> Entry | None:
+    try:
+        return describe(decode_bundle(read_bundle_file(path), path.name), path.name, path.name, path.stat().st_mtime)
+    except (VelleError, OSError):
+        return None
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

@@ -1,0 +1,53 @@
+"""What every output offers. Each call is made on the output's own thread, so it may take its time."""
+
+from collections.abc import Collection
+from typing import Annotated, ClassVar, NamedTuple, Protocol
+
+from msgspec import Meta
+
+from velle_shared.pipeline import Command
+
+STALE_S = 0.5
+"""A command that could not be delivered within this time is dropped: the wearer has moved on."""
+
+HoldSeconds = Annotated[float, Meta(gt=0, le=60)]
+Port = Annotated[int, Meta(ge=1, le=65535)]
+Text = Annotated[str, Meta(min_length=1)]
+
+
+class Library(NamedTuple):
+    module: str
+    extra: str
+
+
+class Output(Protocol):
+    """An open connection. Any error from it means that it is dead: it is closed, and another is opened."""
+
+    def send(self, command: Command) -> None: ...
+
+    def release(self) -> None:
+        """Lets go of whatever `send` holds."""
+
+    def check(self) -> None:
+        """Called several times a second. It raises if the connection has been lost."""
+
+    def close(self) -> None: ...
+
+
+class Settings(Protocol):
+    """One `[[outputs]]` table."""
+
+    library: ClassVar[Library | None]
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def labels(self) -> Collection[str]:
+        """The commands that it takes. With none, it takes all."""
+
+    @property
+    def hold_s(self) -> float | None:
+        """How long after `send` comes `release`, for an output that holds something."""
+
+    def open(self) -> Output: ...

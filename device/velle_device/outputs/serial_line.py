@@ -1,0 +1,56 @@
+"""One line of text for each command on a serial port, for an Arduino."""
+
+import os
+from typing import Annotated, ClassVar
+
+from msgspec import Meta, Struct
+
+from velle_device.outputs.output import STALE_S, Library, Text
+from velle_shared.errors import VelleError
+from velle_shared.pipeline import Command
+
+
+class SerialSettings(Struct, frozen=True, forbid_unknown_fields=True, tag="serial"):
+    port: Text
+    baud: Annotated[int, Meta(ge=300, le=4_000_000)] = 9600
+    commands: tuple[str, ...] = ()
+
+    library: ClassVar[Library | None] = None
+    hold_s: ClassVar[None] = None
+
+    @property
+    def name(self) -> str:
+        return f"serial {self.port}"
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.commands
+
+    def open(self) -> "SerialOutput":
+        return SerialOutput(self)
+
+
+class SerialOutput:
+    def __init__(self, settings: SerialSettings) -> None:
+        import serial
+
+        try:
+            self._port = serial.Serial(settings.port, settings.baud, timeout=0, write_timeout=STALE_S, exclusive=True)
+        except serial.SerialException as error:
+            reason = os.strerror(error.errno) if error.errno else "it is not a serial port"
+            raise VelleError(
+                f"Can't open {settings.port}: {reason}. Plug it in, check `port`, and be in the group dialout."
+            ) from error
+
+    def send(self, command: Command) -> None:
+        self._port.write(command.label.encode() + b"\n")
+
+    def release(self) -> None:
+        pass
+
+    def check(self) -> None:
+        # Reading finds an unplugged board, and keeps a sketch that prints from waiting on a full buffer.
+        self._port.read(4096)
+
+    def close(self) -> None:
+        self._port.close()

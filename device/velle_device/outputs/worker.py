@@ -1,0 +1,113 @@
+"""Runs one output on its own thread, so that it can hold up neither the run loop nor another output."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+
+from velle_device.outputs.output import STALE_S, Output, Settings
+from velle_shared.errors import VelleError
+from velle_shared.pipeline import Command
+
+RETRY_S = 1.0
+_CHECK_S = 0.25
+_MOST_WAITING = 64
+
+
+class Worker:
+    """Opens an output, feeds it fresh commands, times its holds, and opens it again when it dies."""
+
+    def __init__(self, settings: Settings, report: Callable[[str | None], None]) -> None:
+        self._settings = settings
+        self._report = report
+        self._waiting: deque[tuple[float, Command]] = deque(maxlen=_MOST_WAITING)
+        self._wake = threading.Event()
+        self._releasing = threading.Event()
+        self._closing = threading.Event()
+        self._opened = threading.Event()
+        self._busy_since_s = math.inf
+        self._thread = threading.Thread(target=self._run, name=settings.name, daemon=True)
+        self._thread.start()
+
+    def send(self, command: Command) -> None:
+        if self._settings.labels and command.label not in self._settings.labels:
+            return
+        now_s = time.monotonic()
+        if now_s - self._busy_since_s > STALE_S:
+            self._report("It does not respond, so its commands are dropped.")
+        self._waiting.append((now_s + STALE_S, command))
+        self._wake.set()
+
+    def release(self) -> None:
+        self._waiting.clear()
+        self._releasing.set()
+        self._wake.set()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._wake.set()
+
+    def join(self, until_s: float) -> None:
+        """Waits for a closed output to let go. One that is not open has nothing to let go of, or to deliver to."""
+        if self._opened.is_set() or self._waiting:
+            self._thread.join(max(0.0, until_s - time.monotonic()))
+
+    def _run(self) -> None:
+        while True:
+            try:
+                self._serve_once()
+            except Exception as error:  # Each library has errors of its own, and none may end the retries.
+                self._report(_explain(error))
+            self._busy_since_s = math.inf
+            if self._closing.wait(RETRY_S):
+                return
+
+    def _serve_once(self) -> None:
+        output = self._settings.open()
+        self._opened.set()
+        try:
+            self._serve(output)
+        finally:
+            for end in (output.release, output.close):
+                with suppress(Exception):
+                    end()
+            self._opened.clear()
+
+    def _serve(self, output: Output) -> None:
+        held_until_s = math.inf
+        while True:
+            self._wake.clear()
+            closing = self._closing.is_set()
+            self._busy_since_s = time.monotonic()
+            if self._releasing.is_set() or self._busy_since_s >= held_until_s:
+                self._releasing.clear()
+                output.release()
+                held_until_s = math.inf
+            output.check()
+            if command := self._next_fresh():
+                # One hold at a time: left must end before right begins.
+                output.release()
+                output.send(command)
+                held_until_s = time.monotonic() + (self._settings.hold_s or math.inf)
+            elif closing:
+                return
+            self._busy_since_s = math.inf
+            self._report(None)
+            if not (self._waiting or closing):
+                self._wake.wait(min(_CHECK_S, held_until_s - time.monotonic()))
+
+    def _next_fresh(self) -> Command | None:
+        with suppress(IndexError):
+            while True:
+                stale_at_s, command = self._waiting.popleft()
+                if time.monotonic() <= stale_at_s:
+                    return command
+        return None
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, VelleError):
+        return str(error)
+    return f"{str(error).rstrip('.') or type(error).__name__}. Check its settings and its connection."
