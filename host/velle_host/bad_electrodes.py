@@ -14,16 +14,16 @@ def find_bad_electrodes(recording: Recording) -> dict[str, Fault]:
     """The electrodes that are at fault for much of the recording, each with its commonest fault."""
     n_channels = len(recording.channels)
     watch = QualityWatch(n_channels, recording.rate_hz)
+    steps = [watch.process(step_uv) for step_uv in Stepper(n_channels, recording.rate_hz).split(recording.samples_uv)]
+    # When every channel is lost or flat at once, the board dropped out, which is no electrode's fault.
+    live = [faults for faults in steps if sum(one in (Fault.GAP, Fault.FLAT) for one in faults.values()) < n_channels]
+    judged = live if len(live) > _MOST_BAD_SHARE * len(steps) else steps
     counts: list[Counter[Fault]] = [Counter() for _ in range(n_channels)]
-    n_steps = 0
-    for step_uv in Stepper(n_channels, recording.rate_hz).split(recording.samples_uv):
-        faults = watch.process(step_uv)
-        if sum(fault is Fault.GAP for fault in faults.values()) < n_channels:
-            n_steps += 1
-            for row, fault in faults.items():
-                counts[row][fault] += 1
+    for faults in judged:
+        for row, fault in faults.items():
+            counts[row][fault] += 1
     return {
         name: count.most_common(1)[0][0]
         for name, count in zip(recording.channels, counts, strict=True)
-        if count.total() > _MOST_BAD_SHARE * n_steps
+        if count.total() > _MOST_BAD_SHARE * len(judged)
     }
