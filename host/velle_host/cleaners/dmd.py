@@ -8,17 +8,23 @@ from scipy.linalg import toeplitz
 from velle_host.cleaners.baseline import usable_pieces
 from velle_shared.cleaners.dmd import DmdSettings, loudness
 from velle_shared.cleaners.modes import snapshot_stride
-from velle_shared.stage import Array, Layout, Stage
+from velle_shared.stage import Array, Layout, Mask, Stage
 
 # 0, 1, 2 and 4 samples at 128 Hz. The uneven last one is worth 0.8 dB on jaw clenches.
 _DELAYS_S = (0.0, 1 / 128, 2 / 128, 4 / 128)
 _PIECE_STEPS = 4
-# A piece is quiet if its strongest direction and its power are within these multiples of the usual.
+# Calm is judged from a low quantile, not the median: in a baseline that is three quarters blinks, the
+# median takes them for normal and nothing is removed, and this removes 13 dB.
+_CALMEST_SHARE = 0.15
+_CALM_POWER = 2.5
+_FEWEST_CALM = 10
+_FEWEST_CALM_SHARE = 0.2
+_FLAT_UV2 = 0.01
+# A calm piece is also quiet if its strongest whitened direction is within this multiple of the usual.
 _QUIET_TOP = 2.5
-_QUIET_POWER = 3.0
 _QUIET_ROUNDS = 3
 # A one-second window has this share of a half-second piece's chance variance, roughly.
-_WINDOW_TO_PIECE = 0.75
+_WINDOW_TO_PIECE = 0.7
 # The ridge keeps flat and duplicated channels harmless. With many channels it grows until this many
 # dimensions are left in effect, or their chance variance would hide an artifact.
 _RIDGE = 3e-3
@@ -33,13 +39,12 @@ def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str]) -
     copies = [pieces[:, :, reach - delay : reach - delay + length : stride] for delay in delays]
     snapshots = np.stack(copies, axis=2).reshape(len(pieces), -1, copies[0].shape[2])
 
-    power = np.mean(snapshots**2, axis=(1, 2))
-    quiet = power <= np.median(power)
+    quiet = calm = _calm(pieces)
     for _ in range(_QUIET_ROUNDS):
         whitener, colourer = _whitening(np.hstack(snapshots[quiet]))
         whitened = whitener @ snapshots
         top = np.linalg.norm(whitened, ord=2, axis=(1, 2)) ** 2 / whitened.shape[2]
-        quiet = (top <= _QUIET_TOP * np.quantile(top, 0.4)) & (power <= _QUIET_POWER * np.median(power[quiet]))
+        quiet = calm & (top <= _QUIET_TOP * np.quantile(top[calm], 0.4))
 
     per_step = len(range(0, layout.step, stride))
     settings = DmdSettings(
@@ -49,6 +54,14 @@ def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str]) -
         quiet_variance=float(_WINDOW_TO_PIECE * np.median(top[quiet])),
     )
     return Stage.of("dmd", settings, whitener=whitener, colourer=colourer, slow_part=_slow_part(layout))
+
+
+def _calm(pieces: Array) -> Mask:
+    """The pieces in which no channel is much louder than at its own calmest."""
+    power = np.mean(pieces**2, axis=2) + _FLAT_UV2
+    excess = np.max(power / np.quantile(power, _CALMEST_SHARE, axis=0), axis=1)
+    fewest = max(_FEWEST_CALM, round(_FEWEST_CALM_SHARE * len(pieces)))
+    return excess <= max(_CALM_POWER, np.sort(excess)[fewest - 1])
 
 
 def _whitening(snapshots: Array) -> tuple[Array, Array]:

@@ -19,8 +19,12 @@ _WINDOW_STEPS = 8
 _FADE_S = 0.4
 # Cleaning starts on strong evidence, so that clean EEG passes untouched, and goes on with weak evidence,
 # so that it sees an artifact out. Each pair is (to start, to go on), in multiples of a quiet baseline.
-_STEP_LOUDNESS = (4.0, 1.4)
+_STEP_LOUDNESS = (4.0, 1.2)
 _TOP_VARIANCE = (3.0, 1.5)
+# Muscle has many strong directions, and its weak ones are muscle too. Beside the few of a blink, the weak
+# ones are EEG: leaving those is worth 0.9 dB.
+_MANY_DIRECTIONS = 5
+_STRONG = 2.5
 # What is left beside a strong rhythm is mostly that rhythm's own waxing and waning.
 _BESIDE_RHYTHM = 2.0
 # An artifact with less than this share of its energy in the slow band is muscle alone.
@@ -104,6 +108,9 @@ class DmdCleaner:
         variances, directions = principal(self._window * self._root_weights, quiet, self._settings.rank)
         if len(variances) == 0 or variances[-1] < threshold:
             return None
+        n_strong = len(variances) - int(variances.searchsorted(_STRONG * quiet))
+        if n_strong < _MANY_DIRECTIONS:
+            variances, directions = variances[-max(1, n_strong) :], directions[:, -max(1, n_strong) :]
         courses = directions.T @ self._window.T
         eigenvalues, readers = decompose(courses)
         rhythms = find_rhythms(eigenvalues, readers, courses, self._snapshot_rate_hz)
