@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from typing import Self
 
 from velle_shared.electrodes import find_electrodes
@@ -28,6 +29,11 @@ class Recording:
     events: tuple[Event, ...] = ()
     breaks_s: tuple[tuple[float, float], ...] = ()
     """The start and end of each gap, join or stretch marked bad. No training window touches one."""
+    marks: tuple[Event, ...] = ()
+    """The file's own annotations of those breaks, with their labels."""
+    started: datetime | None = None
+    n_filled: int = 0
+    """How many lost samples the file had no place for. They were put in, as NaN, to keep the time true."""
 
     @property
     def duration_s(self) -> float:
@@ -44,13 +50,16 @@ class Recording:
     def crop(self, start_s: float, end_s: float) -> Self:
         """This stretch alone, with the events that begin in it."""
         first, last = (round(min(time_s, self.duration_s) * self.rate_hz) for time_s in (start_s, end_s))
+
+        def inside(events: tuple[Event, ...]) -> tuple[Event, ...]:
+            return tuple(replace(e, onset_s=e.onset_s - start_s) for e in events if start_s <= e.onset_s < end_s)
+
         return replace(
             self,
             samples_uv=self.samples_uv[:, first:last],
-            events=tuple(
-                replace(event, onset_s=event.onset_s - start_s)
-                for event in self.events
-                if start_s <= event.onset_s < end_s
-            ),
+            events=inside(self.events),
             breaks_s=tuple((begin - start_s, end - start_s) for begin, end in self.breaks_s),
+            marks=inside(self.marks),
+            started=self.started and self.started + timedelta(seconds=start_s),
+            n_filled=0,
         )

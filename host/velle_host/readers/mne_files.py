@@ -7,13 +7,14 @@ import mne
 import numpy as np
 
 from velle_device.sources.edf_file import check_edf_is_whole
+from velle_host.readers.hints import Hints
 from velle_host.recording import Event, Recording
 from velle_shared.electrodes import standard_name
 from velle_shared.errors import VelleError
 from velle_shared.stage import Array
 
 
-def read_with_mne(path: Path) -> Recording:
+def read(path: Path, hints: Hints) -> Recording:
     if path.suffix.lower() in (".edf", ".bdf"):
         check_edf_is_whole(path)
     try:
