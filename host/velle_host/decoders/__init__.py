@@ -1,4 +1,4 @@
-"""The decoders. Each module has a `DECODER`, and is imported only when it is asked for."""
+"""The decoders. Each is a module's `DECODER`, or the name after a colon, and is imported only when asked for."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -11,10 +11,18 @@ if TYPE_CHECKING:
 DEFAULT_DECODER = "cnn-lstm"
 DECODERS = {
     "cnn-lstm": "cnn_lstm",
+    "cnn-lstm-deep": "networks.literal:DEEP",
+    "cnn-lstm-wide": "networks.literal:WIDE",
+    "csp-svm": "classical.csp_svm:LINEAR",
+    "csp-svm-poly": "classical.csp_svm:POLYNOMIAL",
+    "csp-svm-rbf": "classical.csp_svm:RBF",
+    "csp-ann-svm": "classical.csp_ann_svm",
+    "riemann": "classical.riemann",
 }
 
 
 def find_decoder(name: str) -> "Decoder":
     if name not in DECODERS:
         raise unknown("decoder", name, DECODERS)
-    return import_module(f"{__name__}.{DECODERS[name]}").DECODER
+    module, _, variant = DECODERS[name].partition(":")
+    return getattr(import_module(f"{__name__}.{module}"), variant or "DECODER")

@@ -2,11 +2,15 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import msgspec
 
 from velle_host.filter_design import EEG_BAND_HZ
 from velle_host.trials import Trial
 from velle_shared.bundle import Bundle, SignalSettings, Task
-from velle_shared.stage import Array, Layout, Mask, Stage
+from velle_shared.errors import VelleError
+from velle_shared.stage import Array, Layout, Mask, Settings, Stage
 
 MOTOR_IMAGERY = SignalSettings(rate_hz=128, band_hz=EEG_BAND_HZ, needs_hz=30.0)
 
@@ -39,6 +43,12 @@ class Job:
     """An earlier bundle of this wearer, to start from."""
 
 
+class Axis(NamedTuple):
+    label: str
+    low: float
+    high: float
+
+
 @dataclass(frozen=True, eq=False)
 class Fitted:
     features: Stage
@@ -50,6 +60,17 @@ class Fitted:
     """The training loss as training went on."""
     patterns: Mapping[str, Array] = field(default_factory=dict)
     """Spatial patterns by name, one value an electrode."""
+    images: Mapping[str, Array] = field(default_factory=dict)
+    """Pictures for the report by name, `(rows, columns)` with row 0 at the bottom, all on one colour scale."""
+    image_axes: tuple[Axis, Axis] = (Axis("", 0, 1), Axis("", 0, 1))
+    """What the images' columns stand for, and their rows."""
+
+
+class Between(NamedTuple):
+    """The range that a search draws a setting from, on a logarithmic scale. Whole ends give whole numbers."""
+
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
@@ -63,3 +84,20 @@ class Decoder:
     cleaner: str = "dmd"
     skip_s: float = 0.5
     react_s: float = 0.5
+    settings: type[msgspec.Struct] | None = None
+    """The record that `Job.settings` changes, so that a wrong one is refused before any work."""
+    search: Mapping[str, Between] = field(default_factory=dict)
+    """The settings that `--search` tries."""
+    uses_others: bool = False
+    """Whether `fit` learns from `Job.others`. If not, `--others` is refused."""
+    uses_earlier: bool = False
+    """Whether `fit` starts from `Job.earlier`. If not, `--from` is refused."""
+
+
+def read_settings(changes: Mapping[str, float | str], kind: type[Settings]) -> Settings:
+    """A decoder's settings with these changes, which may still be text."""
+    try:
+        return msgspec.convert(dict(changes), kind, strict=False)
+    except msgspec.ValidationError as error:
+        names = ", ".join(kind.__struct_fields__)
+        raise VelleError(f"A setting of the decoder is wrong: {error}. It has: {names}.") from error

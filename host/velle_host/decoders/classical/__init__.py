@@ -1,0 +1,1 @@
+"""The decoders that scikit-learn fits. Each is then written out as a small TensorFlow graph, and quantized."""

@@ -1,0 +1,71 @@
+"""A fitted `SVC` as a TensorFlow graph that survives int8."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from velle_shared.features.csp import LIMIT
+from velle_shared.stage import Array
+
+if TYPE_CHECKING:
+    from sklearn.svm import SVC
+
+# The hinge loss ends at a margin of 1, where the logistic loss that it resembles has log-odds of about 2.
+LOGITS_PER_MARGIN = 2.0
+# The RBF kernel is taken as zero below exp(-6), which spends int8's range on the values that count.
+_RBF_REACH = 6.0
+
+
+def class_weights(svm: "SVC") -> tuple[Array, Array]:
+    """`(support vectors, classes)` and a bias, which turn kernel values into logits.
+
+    The SVM has one margin for each pair of classes. The logits are those whose differences fit them best.
+    """
+    n_classes = len(svm.classes_)
+    owner = np.repeat(np.arange(n_classes), svm.n_support_)
+    weights, bias = np.zeros((len(owner), n_classes)), np.zeros(n_classes)
+    for (first, second), intercept in zip(combinations(range(n_classes), 2), svm.intercept_, strict=True):
+        dual = (owner == first) * svm.dual_coef_[second - 1] + (owner == second) * svm.dual_coef_[first]
+        vote = np.eye(n_classes)[first] - np.eye(n_classes)[second]
+        weights += np.outer(dual, vote)
+        bias += intercept * vote
+    # scikit-learn turns the sign round when there are only two classes.
+    scale = (-1 if n_classes == 2 else 1) * LOGITS_PER_MARGIN / n_classes
+    return scale * weights, scale * bias
+
+
+def svm_graph(svm: "SVC") -> Callable[[Any], Any]:
+    """From a batch of `csp` features to logits."""
+    from velle_host.decoders.quantize import tf
+
+    weights, bias = (part.astype(np.float32) for part in class_weights(svm))
+    vectors = svm.support_vectors_.astype(np.float32)
+    n_vectors, n_features = vectors.shape
+    if svm.kernel == "linear":
+        return lambda features: features @ tf.constant(vectors.T @ weights) + bias
+    if svm.kernel == "rbf":
+
+        def rbf(features: Any) -> Any:
+            squares = tf.reshape(tf.math.squared_difference(features[:, None], vectors), (-1, n_features))
+            exponents = tf.nn.relu(squares @ tf.fill((n_features, 1), -float(svm.gamma)) + [_RBF_REACH])
+            kernel = tf.exp(tf.reshape(exponents, (-1, n_vectors)))
+            return kernel @ (weights * np.float32(np.exp(-_RBF_REACH))) + bias
+
+        return rbf
+    # A polynomial kernel's values span too many powers of ten for int8. Multiplied out, it is a weighted sum
+    # of products of the features, which all lie between -1 and 1 once the features do.
+    lifted = np.hstack([svm.gamma * LIMIT * vectors, np.full((n_vectors, 1), svm.coef0)])
+    products = lifted
+    for _ in range(svm.degree - 1):
+        products = (products[:, :, None] * lifted[:, None]).reshape(n_vectors, -1)
+    multiplied_out = (products.T @ weights).astype(np.float32)
+
+    def polynomial(features: Any) -> Any:
+        terms = factors = tf.pad(features * (1 / LIMIT), [(0, 0), (0, 1)], constant_values=1.0)
+        for _ in range(svm.degree - 1):
+            terms = tf.reshape(terms[:, :, None] * factors[:, None], (-1, terms.shape[1] * factors.shape[1]))
+        return terms @ multiplied_out + bias
+
+    return polynomial

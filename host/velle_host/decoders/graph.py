@@ -1,0 +1,25 @@
+"""Ends a fit whose model is a TensorFlow function of a batch of inputs."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from velle_host.decoders.job import Fitted
+from velle_shared.stage import Array, Stage
+
+
+def fitted_graph(
+    features: Stage,
+    graph: Callable[[Any], Any],
+    inputs: Array,
+    losses: Sequence[float] = (),
+    patterns: Mapping[str, Array] | None = None,
+) -> Fitted:
+    from velle_host.decoders.quantize import quantize, tf
+
+    return Fitted(
+        features=features,
+        tflite=quantize(graph, inputs),
+        float_logits=lambda batch: graph(tf.constant(batch, tf.float32)).numpy(),
+        losses=losses,
+        patterns=patterns or {},
+    )

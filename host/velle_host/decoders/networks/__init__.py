@@ -1,0 +1,1 @@
+"""The papers' own networks, trained from random weights on the band-passed signal."""

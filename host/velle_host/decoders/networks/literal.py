@@ -1,0 +1,70 @@
+"""`cnn-lstm-deep` and `cnn-lstm-wide`: two published networks, layer for layer."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
+
+from msgspec import Meta, Struct
+
+from velle_host.decoders.covariances import trial_covariances, usual_whiteners
+from velle_host.decoders.crops import make_crops
+from velle_host.decoders.graph import fitted_graph
+from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
+from velle_shared.features.waveform import WaveformSettings
+from velle_shared.stage import STEP_S, Stage
+
+if TYPE_CHECKING:
+    from velle_host.decoders.networks.layers import Layers
+
+
+class Settings(Struct, frozen=True, forbid_unknown_fields=True):
+    updates: Annotated[int, Meta(ge=1, le=100_000)] = 200
+    learning_rate: Annotated[float, Meta(gt=0, le=0.1)] = 0.003
+    dropout: Annotated[float, Meta(ge=0, le=0.9)] = 0.5
+
+
+Network = Callable[["Layers", Any, int, Settings], Any]
+"""From windows, `(batch, samples, channels)`, to this many logits."""
+
+
+def deep(layers: "Layers", x: Any, n_classes: int, settings: Settings) -> Any:
+    from velle_host.decoders.quantize import tf
+
+    for n_filters, n_taps, pooled in ((16, 7, 4), (16, 3, 3), (16, 3, 2)):
+        x = tf.nn.leaky_relu(layers.normalize(layers.convolve(x, n_filters, n_taps)))
+        # Each of the three blocks drops a third of the share.
+        x = layers.drop(layers.pool(x, pooled), settings.dropout / 3)
+    steps = layers.lstm(layers.lstm(tf.unstack(x, axis=1), 16), 16)
+    return layers.dense(tf.concat(steps, axis=1), n_classes)
+
+
+def wide(layers: "Layers", x: Any, n_classes: int, settings: Settings) -> Any:
+    from velle_host.decoders.quantize import tf
+
+    x = tf.nn.relu(layers.convolve(x, 16, min(15, x.shape[1]), "VALID"))
+    x = tf.nn.relu(layers.convolve(x, 64, min(64, x.shape[1]), "VALID"))
+    x = layers.lstm(tf.unstack(layers.pool(x, 3), axis=1), 32)[-1]
+    for n_units in (64, 32):
+        x = layers.drop(tf.sigmoid(layers.dense(x, n_units)), settings.dropout)
+    return layers.dense(x, n_classes)
+
+
+def _fit(network: Network, job: Job) -> Fitted:
+    settings = read_settings(job.settings, Settings)
+    from velle_host.decoders.networks.descent import descend
+
+    covariances = trial_covariances(job)
+    stage = Stage.of(
+        "waveform",
+        WaveformSettings(round(job.window_s / STEP_S)),
+        sections=covariances.sections[0],
+        whitener=usual_whiteners(covariances)[0],
+    )
+    crops = make_crops(job, stage)
+    graph, losses = descend(network, crops, len(job.task.classes), settings, job.seed)
+    return fitted_graph(stage, graph, crops.inputs, losses)
+
+
+_SEARCH = {"updates": Between(100, 800), "learning_rate": Between(5e-4, 1e-2), "dropout": Between(0.1, 0.7)}
+DEEP = Decoder(partial(_fit, deep), settings=Settings, search=_SEARCH)
+WIDE = Decoder(partial(_fit, wide), window_s=1.5, settings=Settings, search=_SEARCH)
