@@ -1,0 +1,1 @@
+"""The phrase board and the voice."""

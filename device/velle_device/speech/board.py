@@ -1,0 +1,116 @@
+"""A phrase board: pages of rows of buttons. The same records are its TOML file."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+from msgspec.structs import replace
+
+from velle_shared.errors import VelleError, unknown
+
+Action = Literal["back", "home", "undo", "repeat", "speak", "space", "clear", "pause"]
+
+MOST_CHARACTERS = 1000
+MOST_BUTTONS = 20_000
+
+
+class Button(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    """With nothing but a label, a button says its label."""
+
+    label: str
+    say: str = ""
+    urgent: bool = False
+    """The wearer is asked to confirm."""
+    type: str = ""
+    """Letters that it adds to the sentence being spelled."""
+    page: str = ""
+    action: Action | None = None
+
+    @property
+    def phrase(self) -> str:
+        return self.say or ("" if self.type or self.page or self.action else self.label)
+
+
+class Row(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    name: str = ""
+    """Its spoken prompt. Without one: the first button's label."""
+    buttons: tuple[str | Button, ...] = ()
+    """A file may give a plain phrase for a button. A board that has been checked holds only `Button`s."""
+    letters: str = ""
+    """Short for one button that types each of these."""
+    predictions: Annotated[int, Meta(ge=0, le=10)] = 0
+    """The row starts with this many guesses at the word being spelled."""
+
+    @property
+    def all_buttons(self) -> tuple[Button, ...]:
+        letters = [Button(letter.upper(), type=letter) for letter in self.letters if not letter.isspace()]
+        return (*letters, *(Button(given) if isinstance(given, str) else given for given in self.buttons))
+
+
+class Page(Struct, frozen=True, forbid_unknown_fields=True):
+    name: str
+    rows: tuple[Row, ...]
+
+
+class Wording(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    """What the board says of its own accord, so that a board in another language can translate it."""
+
+    back: str = "Back"
+    cancel: str = "Cancel"
+    confirm: str = "Confirm"
+    asleep: str = "Resting"
+    mistake: str = "Sorry, I did not mean that."
+
+
+class Board(Struct, frozen=True, forbid_unknown_fields=True):
+    pages: tuple[Page, ...]
+    """The first is the home page."""
+    language: str = "en"
+    wording: Wording = Wording()
+
+
+def check_board(board: Board, source: str) -> Board:
+    """The board with every button a `Button`, or an error that names the page, row and button at fault."""
+    if not board.pages:
+        raise VelleError(f"{source} has no pages. Add one, with a row of buttons.")
+    if sum(1 + len(row.buttons) + len(row.letters) for page in board.pages for row in page.rows) > MOST_BUTTONS:
+        raise VelleError(f"{source} has more than {MOST_BUTTONS} buttons. Use a smaller board.")
+    names: set[str] = set()
+    for page in board.pages:
+        if page.name in names or not page.name.strip():
+            raise VelleError(f"{source}: the page name {page.name!r} is empty or used twice. Give each its own.")
+        if not page.rows:
+            raise VelleError(f"{source}: page {page.name!r} has no rows. Add one, or remove the page.")
+        names.add(page.name)
+    pages = [
+        Page(
+            page.name,
+            tuple(
+                _check_row(row, names, f"{source}, page {page.name!r}, row {number}")
+                for number, row in enumerate(page.rows, 1)
+            ),
+        )
+        for page in board.pages
+    ]
+    return replace(board, pages=tuple(pages))
+
+
+def _check_row(row: Row, pages: set[str], place: str) -> Row:
+    if not (row.all_buttons or row.predictions):
+        raise VelleError(f"{place} is empty. Give it buttons, letters or predictions.")
+    buttons = replace(row, letters="").all_buttons
+    for number, button in enumerate(buttons, 1):
+        if fault := _fault(button, pages):
+            raise VelleError(f"{place}, button {number} ({button.label[:40]!r}): {fault}")
+    return replace(row, buttons=buttons)
+
+
+def _fault(button: Button, pages: set[str]) -> str | None:
+    if not button.label.strip():
+        return "It has no label. Give it one."
+    if max(len(button.label), len(button.say), len(button.type)) > MOST_CHARACTERS:
+        return f"It has more than {MOST_CHARACTERS} characters. Split it over several buttons."
+    if button.page and button.page not in pages:
+        return str(unknown("page", button.page, sorted(pages)[:50]))
+    if button.action and (button.say or button.type or button.page):
+        return "A button with an action can't also have say, type or page. Use two buttons."
+    return None

@@ -1,0 +1,98 @@
+"""Joins the commands, the phrase board and the voice."""
+
+import logging
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from threading import RLock
+
+from msgspec.structs import replace
+
+from velle_device.speech.board import Board
+from velle_device.speech.board_file import EDITED_BOARD, board_path, read_board
+from velle_device.speech.messages import BoardView, SpeechMessage, Spoken
+from velle_device.speech.phrase_board import PhraseBoard
+from velle_device.speech.roles import assign_roles
+from velle_device.speech.settings import SpeechSettings
+from velle_device.speech.voice import Voice
+from velle_shared.errors import VelleError
+
+_log = logging.getLogger(__name__)
+
+
+class Talker:
+    """No method waits for speech, and each may be called from any thread. `t` is in seconds of signal."""
+
+    def __init__(
+        self, settings: SpeechSettings, home: Path, commands: Sequence[str], emit: Callable[[SpeechMessage], None]
+    ) -> None:
+        self._settings = settings
+        self._home = home
+        self._emit = emit
+        self._lock = RLock()
+        self._roles = assign_roles(settings, commands)
+        board = read_board(board_path(settings, home)) if settings.board else None
+        self._voice = Voice(settings, home, board.language if board else "en")
+        self._board = PhraseBoard(board, settings, home, self._voice, emit) if board else None
+        self._t: float | None = None
+
+    @property
+    def board(self) -> Board | None:
+        """The board in use, if one is on."""
+        return self._board.board if self._board else None
+
+    @property
+    def board_commands(self) -> tuple[str, ...]:
+        """The commands that select and step."""
+        return tuple(filter(None, self._roles))
+
+    def set_commands(self, commands: Sequence[str]) -> None:
+        """A new model may lack the commands that the settings name. The wearer must not lose their voice for that."""
+        try:
+            self._roles = assign_roles(self._settings, commands)
+        except VelleError as error:
+            self._roles = assign_roles(replace(self._settings, select="", step=""), commands)
+            _log.warning("%s The board now selects with %r.", error, self._roles.select)
+
+    def tick(self, t: float, listening: bool) -> None:
+        with self._lock:
+            seconds, self._t = 0.0 if self._t is None else max(0.0, t - self._t), t
+            if self._board and listening:
+                self._board.advance(t, seconds, scanning=not self._roles.step)
+
+    def command(self, label: str, t: float) -> None:
+        with self._lock:
+            if self._board and label == self._roles.select:
+                self._board.select(t, lagging=not self._roles.step)
+            elif self._board and label == self._roles.step:
+                self._board.step(t)
+            elif self._settings.speak_labels:
+                text = label.replace("_", " ")
+                self._emit(Spoken(t, text, file=self._voice.say(text)))
+
+    def press(self, t: float) -> None:
+        """Selects what is highlighted, as a helper's key does."""
+        with self._lock:
+            if self._board:
+                self._board.select(t, lagging=False)
+
+    def announce(self, text: str) -> None:
+        """Says a notice from the device, which is not the wearer's speech."""
+        self._voice.announce(text)
+
+    def view(self) -> BoardView | None:
+        with self._lock:
+            return self._board.view(scanning=not self._roles.step) if self._board else None
+
+    def reload(self) -> None:
+        """Reads the board again, or the home folder's edited copy if that is newer. A broken one changes nothing."""
+        if self._board:
+            named, edited = board_path(self._settings, self._home), self._home / EDITED_BOARD
+            newer = edited.exists() and (not named.exists() or edited.stat().st_mtime >= named.stat().st_mtime)
+            board = read_board(edited if newer else named)
+            with self._lock:
+                self._board.change(board)
+                self._voice.language = board.language
+
+    def close(self) -> None:
+        """Finishes what is being said, within a few seconds."""
+        self._voice.close()

@@ -1,0 +1,82 @@
+"""One thread on which things are said in turn. A fleeting turn, such as a prompt, gives way to anything newer."""
+
+import logging
+import subprocess
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+
+_log = logging.getLogger(__name__)
+_MOST_WAITING = 1000
+_CLOSING_S = 10.0
+
+
+class Turns:
+    def __init__(self) -> None:
+        self._changed = threading.Condition()
+        self._waiting: deque[tuple[Callable[[], None], bool]] = deque(maxlen=_MOST_WAITING)
+        self._thread: threading.Thread | None = None
+        self._process: subprocess.Popen[bytes] | None = None
+        self._fleeting = self._cut = self._closing = False
+
+    def add(self, work: Callable[[], None], fleeting: bool = False) -> None:
+        with self._changed:
+            if self._closing:
+                return
+            self._drop_fleeting()
+            self._waiting.append((work, fleeting))
+            self._changed.notify()
+            if not self._thread:
+                self._thread = threading.Thread(target=self._work, name="voice", daemon=True)
+                self._thread.start()
+
+    def run(self, program: Sequence[str], content: bytes, timeout_s: float) -> str:
+        """Runs a program within a turn, until it ends or the turn is cut. Returns its complaint, if it has one."""
+        # In its own session, Ctrl-C does not reach it, and the phrase is finished.
+        with subprocess.Popen(
+            program, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, start_new_session=True
+        ) as process:
+            with self._changed:
+                self._process = process
+                if self._cut:
+                    process.kill()
+            try:
+                errors = process.communicate(content, timeout_s)[1].decode(errors="replace").strip()
+            finally:
+                process.kill()
+        last_line = errors.rpartition("\n")[2]
+        return last_line if not self._cut and (process.returncode or "error" in last_line.lower()) else ""
+
+    def close(self) -> None:
+        with self._changed:
+            self._closing = True
+            self._drop_fleeting()
+            self._changed.notify()
+        if self._thread:
+            self._thread.join(_CLOSING_S)
+        with self._changed:
+            if self._waiting:
+                _log.warning("Stopped with %d phrases not yet said.", len(self._waiting))
+            self._waiting.clear()
+            self._cut_short()
+
+    def _drop_fleeting(self) -> None:
+        if self._waiting and self._waiting[-1][1]:
+            self._waiting.pop()
+        if self._fleeting:
+            self._cut_short()
+
+    def _cut_short(self) -> None:
+        self._cut = True
+        if self._process:
+            self._process.kill()
+
+    def _work(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._waiting or self._closing)
+                if not self._waiting:
+                    return
+                work, self._fleeting = self._waiting.popleft()
+                self._process, self._cut = None, False
+            work()

@@ -1,0 +1,106 @@
+"""The voice. Speech is made on a thread of its own and in other processes, so it never stalls the signal path."""
+
+import logging
+import os
+import re
+import shutil
+import subprocess
+from collections.abc import Callable
+from pathlib import Path
+
+from velle_device.speech.engine import TIMEOUT_S, Engine
+from velle_device.speech.espeak import Espeak
+from velle_device.speech.settings import SpeechSettings
+from velle_device.speech.turns import Turns
+from velle_shared.atomic import write_atomic
+from velle_shared.errors import VelleError
+
+_log = logging.getLogger(__name__)
+_INSTALL = "No speech engine is installed, so phrases are only printed. Install one: sudo apt install espeak-ng"
+
+
+class Voice:
+    def __init__(self, settings: SpeechSettings, home: Path, language: str) -> None:
+        self.language = language
+        self._folder = home / Path(settings.wav_dir).expanduser() if settings.wav_dir else None
+        self._n_files = _last_number(self._folder) if self._folder else 0
+        self._engine, self._prompter = _engines(settings, home)
+        self._turns = Turns()
+        self._warned: set[str] = set()
+        if not self._engine and (settings.board or settings.speak_labels):
+            self._warn(_INSTALL)
+
+    def say(self, text: str) -> str | None:
+        """Says the wearer's phrase after those before it, and returns its WAV file where there is to be one."""
+        return self._speak(text, "phrase")
+
+    def announce(self, text: str) -> None:
+        self._speak(text, "notice")
+
+    def prompt(self, text: str) -> None:
+        """Anything newer cuts a prompt short. Prompts are never written to files."""
+        if (engine := self._prompter) and not self._folder:
+            self._turns.add(lambda: self._guarded(lambda: self._play(engine, text)), fleeting=True)
+
+    def later(self, work: Callable[[], None]) -> None:
+        """Does slow work, such as writing to the card, once what is waiting has been said."""
+        self._turns.add(work)
+
+    def close(self) -> None:
+        self._turns.close()
+        if self._engine:
+            self._engine.close()
+
+    def _speak(self, text: str, kind: str) -> str | None:
+        if not (engine := self._engine):
+            self._warn(_INSTALL)
+            _log.warning("%s", _shown(text))
+            return None
+        if not self._folder:
+            self._turns.add(lambda: self._guarded(lambda: self._play(engine, text)))
+            return None
+        self._n_files += 1
+        path = self._folder / f"{self._n_files:04d}-{kind}.wav"
+        self._turns.add(lambda: self._guarded(lambda: write_atomic(path, engine.wav(text, self.language))))
+        return str(path)
+
+    def _play(self, engine: Engine, text: str) -> None:
+        program, content = engine.sound(text, self.language)
+        if complaint := self._turns.run(program, content, TIMEOUT_S):
+            self._warn(f"The speaker may be silent ({complaint}). Check the sound output, or use --wav-dir.")
+
+    def _guarded(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except (OSError, subprocess.SubprocessError, VelleError) as error:
+            self._warn(f"Speech failed: {error}")
+
+    def _warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            _log.warning("%s", message)
+
+
+def _engines(settings: SpeechSettings, home: Path) -> tuple[Engine | None, Engine | None]:
+    """The engines for phrases and for prompts. Prompts must start at once, so they prefer espeak-ng."""
+    program = shutil.which("espeak-ng") or shutil.which("espeak")
+    if not program:
+        return None, None
+    return Espeak(program, settings.voice), Espeak(program, settings.voice, prompting=True)
+
+
+def _last_number(folder: Path) -> int:
+    """Numbers go on from an earlier run's, so that no file is replaced."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        names = [path.name for path in folder.iterdir()]
+    except OSError as error:
+        raise VelleError(f"Can't keep WAV files in {folder}: {error.strerror}. Choose another folder.") from error
+    if not os.access(folder, os.W_OK):
+        raise VelleError(f"Can't keep WAV files in {folder}: you may not write there. Choose another folder.")
+    return max((int(found[1]) for name in names if (found := re.fullmatch(r"([0-9]+)-\w+\.wav", name))), default=0)
+
+
+def _shown(text: str) -> str:
+    """A terminal would obey control characters."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
