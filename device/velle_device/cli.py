@@ -3,7 +3,13 @@
 import os
 from collections.abc import Sequence
 
-COMMANDS = ("run",)
+COMMANDS = (
+    "check",
+    "record",
+    "run",
+    "status",
+    "bench",
+)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,10 +1,11 @@
 """Runs a bundle's `.tflite` model: the one inference path of the device and of evaluation."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from velle_shared.bundle import Bundle
+from velle_shared.bundle import Bundle, load_bundle
 from velle_shared.errors import VelleError
 from velle_shared.pipeline import Pipeline
 from velle_shared.stage import Array
@@ -60,6 +61,12 @@ def _interpreter(tflite: bytes) -> Any:
 def open_pipeline(bundle: Bundle, source_rate_hz: float) -> Pipeline:
     """A fresh signal path for this bundle, for samples that come at the given rate."""
     return Pipeline(bundle, source_rate_hz, Model(bundle.model))
+
+
+def load_tested(path: Path) -> Bundle:
+    bundle = load_bundle(path)
+    run_self_test(bundle, str(path))
+    return bundle
 
 
 def run_self_test(bundle: Bundle, name: str) -> None:

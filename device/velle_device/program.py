@@ -97,3 +97,15 @@ def not_negative(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a number of zero or more")
+
+
+def names(text: str) -> tuple[str, ...]:
+    """An argument type: `A,B,C`."""
+    found = tuple(filter(None, (name.strip() for name in text.split(","))))
+    if not found:
+        raise argparse.ArgumentTypeError("give at least one name")
+    return found
+
+
+def add_json_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")

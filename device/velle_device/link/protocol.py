@@ -73,7 +73,7 @@ class Say(Struct, frozen=True, tag="say"):
 
 
 class ReloadBoard(Struct, frozen=True, tag="reload_board"):
-    """The board's file has changed. This also turns the board on."""
+    """The board's file has changed."""
 
 
 class MeasureImpedance(Struct, frozen=True, tag="measure_impedance"):
@@ -124,6 +124,7 @@ class RecordingStatus(Struct, frozen=True):
 
 class Status(Struct, frozen=True):
     t: float
+    """The time of the newest sample."""
     state: StateName
     source: str
     rate_hz: float
@@ -150,9 +151,8 @@ class Tick(Struct, frozen=True, tag="tick"):
     state: StateName
     raw_uv: list[list[float | None]]
     """Each of `Status.electrodes`, at the source's rate."""
-    filtered_uv: list[list[float]]
-    """Each electrode of the first of `Status.models`, at that model's rate. Empty with no model."""
     cleaned_uv: list[list[float]]
+    """Each electrode of the first of `Status.models`, at that model's rate. Empty with no model."""
     faults: dict[str, str]
     evidence: dict[str, float]
     """Each command's evidence as a share of its threshold: it fires at 1."""

@@ -1,0 +1,85 @@
+"""Give cues on screen and aloud, and record them as BDF+ for `velle train`."""
+
+import logging
+import shlex
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from velle_device.cues import CALIBRATIONS, Cue, make_cues
+from velle_device.link.protocol import GetStatus, MarkCue, Say, StartRecording, StopRecording
+from velle_device.program import catch_stop_signals, names
+from velle_device.settings import add_settings_arguments
+from velle_shared.bundle.contents import REST
+from velle_shared.errors import VelleError
+
+if TYPE_CHECKING:
+    from velle_device.runtime.attach import Device
+
+log = logging.getLogger(__name__)
+
+_MOST_TRIALS = 500
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_settings_arguments(parser)
+    parser.add_argument("-o", "--output", type=Path, metavar="OUT.bdf", help="default: a new file in the home folder")
+    parser.add_argument("--task", choices=CALIBRATIONS, default="hands")
+    parser.add_argument("--labels", type=names, default=(), metavar="yes,no", help="cues in place of the task's own")
+    parser.add_argument("--trials", type=_count, metavar="N", help="of each cue (default: about five minutes in all)")
+
+
+def run(args: Namespace) -> None:
+    stopping = catch_stop_signals()
+    from velle_device.recorder.writer import check_new_recording
+    from velle_device.runtime.attach import attach
+
+    calibration = CALIBRATIONS[args.task]
+    cues = make_cues(calibration, args.trials or calibration.n_each, args.labels)
+    if args.output:
+        check_new_recording(args.output)
+    with attach(args) as device:
+        status = device.ask(StartRecording(str(args.output.absolute()) if args.output else ""))
+        log.info("Pins: %s", ", ".join(f"{electrode.pin} {electrode.name}" for electrode in status.electrodes))
+        log.info("This takes %.1f minutes. Ctrl-C keeps the trials so far.", sum(c.duration_s for c in cues) / 60)
+        log.info("%s", calibration.instruction)
+        device.ask(Say(calibration.instruction))
+        _give_cues(device, cues, stopping)
+        status = device.ask(StopRecording())
+    if "recording" in status.problems:
+        raise VelleError(status.problems["recording"])
+    assert status.recording is not None
+    if not status.recording.seconds:
+        raise VelleError("No signal came, so nothing was recorded. Check the board with `velle-device check`.")
+    counts = ", ".join(f"{count} {label}" for label, count in status.recording.trials.items()) or "no trials"
+    decoder = "" if args.task == "hands" else f" --decoder {calibration.decoder}"
+    print(f"Recorded {status.recording.path}: {counts}.")
+    print(f"Train with: velle train {shlex.quote(status.recording.path)}{decoder} -o {args.task}.velle")
+
+
+def _give_cues(device: "Device", cues: Sequence[Cue], stopping: Callable[[], bool]) -> None:
+    """Paced by the signal's own time. The opening rest is not spoken, for the instruction fills it."""
+    warned: set[str] = set()
+    for number, cue in enumerate(cues):
+        print(
+            "         rest" if cue.label == REST else f"{(number + 1) // 2:>3}/{len(cues) // 2:<4} {cue.label.upper()}",
+            flush=True,
+        )
+        end_s = device.ask(MarkCue(cue.label, cue.duration_s)).t + cue.duration_s
+        status = device.ask(Say(cue.label) if number else GetStatus())
+        while status.t < end_s:
+            waited = device.wait()
+            if waited is None or stopping() or not (waited.recording and waited.recording.active):
+                return
+            status = waited
+        bad = {f"{electrode.name} ({electrode.fault})" for electrode in status.electrodes if electrode.fault}
+        if bad - warned:
+            log.warning("Check %s.", ", ".join(sorted(bad)))
+        warned = bad
+
+
+def _count(text: str) -> int:
+    if not (text.isdecimal() and 1 <= int(text) <= _MOST_TRIALS):
+        raise ArgumentTypeError(f"{text!r} is not a whole number from 1 to {_MOST_TRIALS}")
+    return int(text)

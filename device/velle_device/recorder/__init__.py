@@ -1,0 +1,1 @@
+"""Records the signal and its cues as BDF+."""

@@ -1,0 +1,122 @@
+"""Writes a recording second by second, so that it is a whole file whenever the program or the disk stops."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from velle_device.recorder import bdf_format
+from velle_shared.atomic import check_writable
+from velle_shared.errors import VelleError
+from velle_shared.stage import Array
+
+GAP_LABEL = "BAD gap"
+# More gaps than this in one second are noted as one, so that the notes keep up with the samples.
+_MOST_GAPS_A_RECORD = 8
+
+
+class BdfWriter:
+    """The file appears with its first whole second. A lost sample is stored as the one before it, and noted."""
+
+    def __init__(self, path: Path, electrodes: Sequence[str], rate_hz: float) -> None:
+        check_new_recording(path)
+        self.path = path
+        self._rate_hz = rate_hz
+        self._per_record = round(rate_hz)
+        self._record_s = float(f"{self._per_record / rate_hz:g}")
+        self._header = bdf_format.encode_header(electrodes, self._per_record, self._record_s, datetime.now())
+        self._waiting: Array = np.empty((len(electrodes), 0))
+        self._last_uv: Array = np.zeros((len(electrodes), 1))
+        self._notes: deque[bytes] = deque()
+        self._n_records = 0
+        self._size = 0
+        self._file: int | None = None
+        self._closed = threading.Event()
+
+    @property
+    def seconds(self) -> float:
+        return (self._n_records * self._per_record + self._waiting.shape[1]) / self._rate_hz
+
+    def write(self, samples_uv: Array) -> None:
+        """Raises `VelleError`, and closes, when the disk takes no more."""
+        self._waiting = np.concatenate((self._waiting, samples_uv), axis=1)
+        while self._waiting.shape[1] >= self._per_record:
+            record_uv, self._waiting = np.split(self._waiting, [self._per_record], axis=1)
+            self._append(bdf_format.encode_samples(self._fill_gaps(record_uv)) + self._take_notes())
+
+    def note(self, onset_s: float, duration_s: float, label: str) -> None:
+        self._notes.append(bdf_format.encode_note(onset_s, duration_s, label))
+
+    def close(self) -> None:
+        """Completes the last second as a gap."""
+        while (self._waiting.size or self._notes) and not self._closed.is_set():
+            self.write(np.full((len(self._waiting), self._per_record - self._waiting.shape[1]), np.nan))
+        self._closed.set()
+
+    def _fill_gaps(self, record_uv: Array) -> Array:
+        lost = ~np.isfinite(record_uv.sum(axis=0))
+        if lost.any():
+            gaps = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2).tolist()
+            for start, end in gaps if len(gaps) <= _MOST_GAPS_A_RECORD else [(gaps[0][0], gaps[-1][1])]:
+                onset_s = (self._n_records * self._per_record + start) / self._rate_hz
+                self.note(onset_s, (end - start) / self._rate_hz, GAP_LABEL)
+            latest_good = np.maximum.accumulate(np.where(lost, 0, np.arange(1, len(lost) + 1)))
+            record_uv = np.hstack((self._last_uv, record_uv))[:, latest_good]
+        self._last_uv = record_uv[:, -1:]
+        return record_uv
+
+    def _take_notes(self) -> bytes:
+        notes = bdf_format.encode_record_start(self._n_records * self._record_s)
+        while self._notes and len(notes) + len(self._notes[0]) <= bdf_format.NOTES_BYTES:
+            notes += self._notes.popleft()
+        return notes.ljust(bdf_format.NOTES_BYTES, b"\0")
+
+    def _append(self, record: bytes) -> None:
+        """The record first and then its count, so that the header never promises more than there is."""
+        try:
+            if self._file is None:
+                self._file = os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644)
+                threading.Thread(target=self._keep_on_disk, args=(self._file,)).start()
+                record = self._header + record
+            written = 0
+            while written < len(record):
+                written += os.pwrite(self._file, record[written:], self._size + written)
+            self._size += written
+            self._n_records += 1
+            os.pwrite(self._file, bdf_format.encode_n_records(self._n_records), bdf_format.N_RECORDS_OFFSET)
+        except OSError as error:
+            self._give_up()
+            raise VelleError(
+                f"Can't go on writing {self.path}: {error.strerror}. Its first {self._n_records} s are kept. "
+                "Free some space before recording again."
+            ) from error
+
+    def _give_up(self) -> None:
+        with suppress(OSError):
+            if self._file is not None and self._size:
+                os.ftruncate(self._file, self._size)
+            elif self._file is not None:
+                self.path.unlink()
+        self._closed.set()
+
+    def _keep_on_disk(self, file: int) -> None:
+        """Guards against a flat battery. A memory card can take half a second over this, so it has a thread."""
+        closed = False
+        while not closed:
+            closed = self._closed.wait(0.5) or not threading.main_thread().is_alive()
+            with suppress(OSError):
+                os.fsync(file)
+        os.close(file)
+
+
+def check_new_recording(path: Path) -> None:
+    check_writable(path)
+    if path.suffix.lower() != ".bdf":
+        raise VelleError(f"A recording is a BDF+ file, so {path} must end in .bdf.")
+    if path.exists():
+        raise VelleError(f"{path} already exists, and a recording is never overwritten. Choose another name.")

@@ -1,0 +1,73 @@
+"""Lets `check` and `record` use the running device, or else the board itself, in the same way."""
+
+import logging
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Protocol
+
+from msgspec import structs
+
+from velle_device.link.client import LinkClient, connect
+from velle_device.link.protocol import GetStatus, Request, Status
+from velle_device.runtime.loop import Runtime
+from velle_device.runtime.remote import Remote
+from velle_device.settings import Settings, settings_from
+from velle_device.sources import open_source
+from velle_device.store import ModelStore
+from velle_shared.errors import VelleError
+
+log = logging.getLogger(__name__)
+
+_POLL_S = 0.02
+
+
+class Device(Protocol):
+    def ask(self, request: Request) -> Status: ...
+
+    def wait(self) -> Status | None:
+        """Lets a little signal pass. None once the source has ended."""
+
+
+class _Running(LinkClient):
+    def wait(self) -> Status:
+        time.sleep(_POLL_S)
+        return self.ask(GetStatus())
+
+
+class _Own:
+    def __init__(self, runtime: Runtime) -> None:
+        self._remote = Remote(runtime)
+        self._steps = runtime.steps()
+
+    def ask(self, request: Request) -> Status:
+        self._remote.obey(request, self)
+        return self._remote.status()
+
+    def wait(self) -> Status | None:
+        for _ in self._steps:
+            return self._remote.status()
+        return None
+
+
+@contextmanager
+def attach(args: Namespace) -> Iterator[Device]:
+    """Takes the settings flags. With `--source`, it opens that source whatever is running."""
+    connection = None if args.source else connect(args.home)
+    if connection:
+        with closing(_Running(connection)) as running:
+            if args.channels or args.settings:
+                raise VelleError("The device is running with its own pins. Stop it, or change its settings file.")
+            log.info("Using the device that is running in %s.", args.home)
+            yield running
+        return
+    settings = settings_from(args)
+    with closing(open_source(settings.source)) as source:
+        pins = settings.pins
+        if not pins and source.channels is None:
+            trained = (bundle.pins or bundle.electrodes for bundle in ModelStore(args.home).current())
+            pins = max(trained, key=len, default=())[: source.n_channels]
+        quiet = Settings(pins=pins, speech=structs.replace(settings.speech, board=False, select="", step=""))
+        with closing(Runtime(source, (), quiet, args.home, lambda message: None)) as runtime:
+            yield _Own(runtime)
