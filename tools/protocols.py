@@ -60,9 +60,7 @@ def protocol_d() -> list[Split]:
     return [
         Split("p1-day1", "p1", runs("p1", 1, 1, 2), runs("p1", 1, 3), D_OPTIONS),
         Split("p1-day3", "p1", runs("p1", 3, 1), runs("p1", 3, 2), D_OPTIONS),
-        Split(
-            "p1-across-days", "p1", runs("p1", 1, 1, 2, 3) + runs("p1", 2, 1), runs("p1", 3, 1, 2), D_OPTIONS
-        ),
+        Split("p1-across-days", "p1", runs("p1", 1, 1, 2, 3) + runs("p1", 2, 1), runs("p1", 3, 1, 2), D_OPTIONS),
         Split("p2-day1", "p2", runs("p2", 1, 1, 2, 3), runs("p2", 1, 4, 5), D_OPTIONS),
     ]
 

@@ -1,20 +1,76 @@
 """The gate: turns a model's running output into single, deliberate commands."""
 
+import math
+from collections import deque
 from typing import Annotated
 
 import numpy as np
 from msgspec import Meta, Struct
 
-from velle_shared.stage import Array
+from velle_shared.stage import STEPS_PER_S, Array
+
+# No one step counts for more than these odds, however sure the model is.
+_LEAST_PROBABILITY = 1e-3
+# The recent level is a running mean whose memory is this share of the gathering time.
+_RECENT_SHARE = 0.6
+# Nobody holds a command this long. The signal has shifted, and alignment must be free to follow it.
+_LONGEST_HOLD_STEPS = 15 * STEPS_PER_S
 
 
 class GateSettings(Struct, frozen=True):
-    thresholds: tuple[float, ...]
+    thresholds: tuple[Annotated[float, Meta(gt=0)], ...]
     """The evidence that each command needs. The model's output after the last command's is rest."""
-    smoothing: Annotated[float, Meta(gt=0, le=1)] = 0.25
-    """The weight of the newest step in the evidence."""
-    release: Annotated[float, Meta(gt=0, le=1)] = 0.7
+    gather_steps: Annotated[int, Meta(ge=1, le=1024)] = 4
+    """Evidence is the mean, over this many steps, of a command's log-odds against rest."""
+    rest_level: float = 0.0
+    """The log-odds that are usual at rest, and count as no evidence."""
+    contrast: Annotated[float, Meta(gt=0)] = 1.0
+    """The weight of what tells the commands apart, against what tells them all from rest."""
+    follow: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    """The share of the level just before the gathered steps that is taken off, so that a change counts."""
+    release: Annotated[float, Meta(gt=0, le=1)] = 0.6
     """The gate re-arms when all evidence is under this share of its threshold."""
+    sharpness: Annotated[float, Meta(ge=0)] = 1.0
+    """Turns the gathered log-odds into a confidence."""
+
+
+class Gatherer:
+    """The evidence for each command. It works on lists, which beat arrays at this size."""
+
+    def __init__(self, settings: GateSettings) -> None:
+        self._settings = settings
+        self._at_rest = [settings.rest_level] * len(settings.thresholds)
+        self._steps = deque([self._at_rest] * settings.gather_steps)
+        self._recent = 0.0
+        self._recent_rate = min(1.0, 1 / (_RECENT_SHARE * settings.gather_steps))
+        self.log_odds = self._at_rest
+        """Each command's mean log-odds over the gathered steps."""
+        self.n_gathered = 0
+
+    def add(self, probabilities: Array) -> tuple[list[float], list[float]]:
+        """Each command's evidence against the recent level, and the same against the usual one."""
+        settings, n_commands = self._settings, len(self._at_rest)
+        logs = [math.log(p if p > _LEAST_PROBABILITY else _LEAST_PROBABILITY) for p in probabilities.tolist()]
+        # With no rest class, a command stands against the mean of them all.
+        against = logs[n_commands] if len(logs) > n_commands else sum(logs) / n_commands
+        newest, oldest = [log - against for log in logs[:n_commands]], self._steps.popleft()
+        self._steps.append(newest)
+        self.n_gathered += 1
+        self.log_odds = [
+            mean + (new - old) / settings.gather_steps
+            for mean, new, old in zip(self.log_odds, newest, oldest, strict=True)
+        ]
+        self._recent += self._recent_rate * (sum(oldest) / n_commands - settings.rest_level - self._recent)
+        common = sum(self.log_odds) / n_commands
+        standing = [common - settings.rest_level + settings.contrast * (odds - common) for odds in self.log_odds]
+        return [evidence - settings.follow * self._recent for evidence in standing], standing
+
+    def clear(self) -> None:
+        if self.n_gathered:
+            self._steps = deque([self._at_rest] * self._settings.gather_steps)
+            self.log_odds, self.n_gathered = self._at_rest, 0
+            # A level under the usual one would make evidence of the empty steps.
+            self._recent = max(self._recent, 0.0)
 
 
 class Gate:
@@ -22,22 +78,44 @@ class Gate:
 
     def __init__(self, settings: GateSettings) -> None:
         self._settings = settings
-        self.thresholds = np.array(settings.thresholds)
+        self._gatherer = Gatherer(settings)
+        self._fired: int | None = None
+        self._held_steps = 0
+        self.thresholds: Array = np.array(settings.thresholds)
         self.evidence: Array = np.zeros(len(self.thresholds))
-        self.holding = False
+        """Never under zero, and in the units of `thresholds`."""
+        self.confidence = 0.0
+        """How likely it is that the latest command was meant."""
+
+    @property
+    def holding(self) -> bool:
+        """The wearer seems to be keeping up the latest command."""
+        return self._fired is not None and self._held_steps < _LONGEST_HOLD_STEPS
 
     def process(self, probabilities: Array) -> int | None:
         """The index of the command that fires on this step, if any."""
-        self.evidence = self.evidence + self._settings.smoothing * (probabilities[: len(self.evidence)] - self.evidence)
-        share = self.evidence / self.thresholds
-        best = int(share.argmax())
-        if self.holding:
-            self.holding = bool(share[best] >= self._settings.release)
-        elif share[best] >= 1:
-            self.holding = True
-            return best
-        return None
+        evidence, standing = self._gatherer.add(probabilities)
+        self.evidence = np.array([value if value > 0 else 0.0 for value in evidence])
+        thresholds = self.thresholds.tolist()
+        has_rest = len(probabilities) > len(thresholds)
+        if self._fired is not None:
+            self._held_steps += 1
+            # A model with no rest class always favours something, so only the command sent must fade.
+            watched = range(len(thresholds)) if has_rest else [self._fired]
+            left = max(max(evidence[command], standing[command]) / thresholds[command] for command in watched)
+            if left < self._settings.release and self._gatherer.n_gathered >= self._settings.gather_steps:
+                self._fired = None
+            return None
+        shares = [value / threshold for value, threshold in zip(evidence, thresholds, strict=True)]
+        if max(shares) < 1:
+            return None
+        self._fired, self._held_steps = shares.index(max(shares)), 0
+        logits = self._settings.sharpness * np.array(self._gatherer.log_odds + [0.0] * has_rest)
+        odds = np.exp(logits - logits.max())
+        self.confidence = float(odds[self._fired] / odds.sum())
+        return self._fired
 
     def shut(self) -> None:
         """Stands in for `process` on a step that can't be trusted: the evidence so far is dropped."""
+        self._gatherer.clear()
         self.evidence = np.zeros(len(self.thresholds))

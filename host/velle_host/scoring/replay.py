@@ -52,5 +52,5 @@ def regate(trace: Trace, settings: GateSettings, task: Task) -> Trace:
         if not ready:
             gate.shut()
         elif (fired := gate.process(probabilities)) is not None:
-            commands.append(Command(number * STEP_S, task.commands[fired], float(probabilities[fired])))
+            commands.append(Command(number * STEP_S, task.commands[fired], round(gate.confidence, 3)))
     return replace(trace, commands=tuple(commands))

@@ -39,13 +39,27 @@ def answers(commands: Sequence[Command], trials: Sequence[Trial], task: Task) ->
     ]
 
 
+def answer_steps(trace: Trace, task: Task) -> list[tuple[int, slice]]:
+    """Each cued trial's command, with the steps at which a command would answer it."""
+    times_s = np.arange(1, len(trace.ready) + 1) * STEP_S
+    return [
+        (
+            trial.label,
+            slice(
+                int(times_s.searchsorted(trial.start_s + task.react_s)),
+                int(times_s.searchsorted(trial.end_s + GRACE_S, "right")),
+            ),
+        )
+        for trial in trace.trials
+        if trial.label < len(task.commands)
+    ]
+
+
 def idle_steps(trace: Trace, task: Task) -> Mask:
     """The steps at which a command would answer no cue."""
-    times_s = np.arange(1, len(trace.ready) + 1) * STEP_S
-    idle = np.ones(len(times_s), dtype=bool)
-    for trial in trace.trials:
-        if trial.label < len(task.commands):
-            idle &= (times_s < trial.start_s + task.react_s) | (times_s > trial.end_s + GRACE_S)
+    idle = np.ones(len(trace.ready), dtype=bool)
+    for _, steps in answer_steps(trace, task):
+        idle[steps] = False
     return idle
 
 

@@ -1,21 +1,127 @@
 """Fits the gate to the wearer's budget of false commands, on held-out predictions."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec import structs
+from scipy.ndimage import gaussian_filter1d
+from scipy.special import log_softmax
 
-from velle_host.scoring.replay import Trace, regate
-from velle_host.scoring.self_paced import score_self_paced
+from velle_host.scoring.replay import Trace
+from velle_host.scoring.self_paced import idle_steps
+from velle_host.training.gate_trial import GateTrial, gather
+from velle_host.trials import trial_steps
 from velle_shared.bundle import Task
 from velle_shared.gate import GateSettings
+from velle_shared.stage import STEP_S, Array
+
+_STEPS_PER_MIN = 60 / STEP_S
+_GATHER_STEPS = (2, 4, 8, 14, 24)
+# A gate that gathers this long is waiting on a weak, drifting signal, and so looks for a change.
+_SLOW_STEPS = 14
+_FOLLOW = 0.7
+# The weight of the difference between commands, with both kinds of evidence scaled to the same noise.
+_CONTRAST = 1.2
+# Thresholds are tried a tenth of the noise apart, and their counts smoothed over this many.
+_SMOOTHING = 2.0
+# Of the crossings that Gaussian noise would make, the share that become false commands in a cued run.
+_CROSSINGS_SENT = 0.17
+# Where trials stand far clear of rest, the threshold goes this far toward the weak ones, and saves the budget.
+_CLEAR_SHARE = 0.55
+_FEWEST_REST_STEPS = 80
 
 
 def fit_gate(held_out: Sequence[Trace], task: Task, false_per_min: float) -> GateSettings:
-    """The lowest threshold that keeps to the budget, as do all those above it."""
-    kept = GateSettings(thresholds=(0.99,) * len(task.commands))
-    for threshold in np.arange(0.98, 1 / len(task.classes), -0.02):
-        gate = GateSettings(thresholds=(float(threshold),) * len(task.commands))
-        if score_self_paced([regate(trace, gate, task) for trace in held_out], task).false_per_min > false_per_min:
-            break
-        kept = gate
-    return kept
+    """The gathering time that serves this wearer best, with the threshold that keeps to the budget."""
+    rest = np.concatenate([trace.probabilities[idle_steps(trace, task) & trace.ready] for trace in held_out])
+    base = _levels(rest, task)
+    lengths = _gather_lengths(held_out, task)
+    n_trials = max(1, sum(trial.label < len(task.commands) for trace in held_out for trial in trace.trials))
+    options = []
+    for n_steps in lengths:
+        follow = _FOLLOW if task.rest and n_steps >= _SLOW_STEPS else 0.0
+        trial = GateTrial(held_out, task, structs.replace(base, gather_steps=n_steps, follow=follow))
+        thresholds, rates = _false_rates(trial, rest, held_out, task)
+        threshold = float(np.interp(-false_per_min, -rates, thresholds))
+        threshold = max(threshold, _CLEAR_SHARE * float(np.quantile(trial.peaks() or [0], 0.15)))
+        tally = trial.tally(threshold)
+        net = (tally.hits - tally.wrong) / n_trials
+        # A second of waiting is worth 5% of the hits, and a false command a minute 15%.
+        worth = net * (1 - 0.05 * n_steps * STEP_S) - 0.15 * float(np.interp(threshold, thresholds, rates))
+        # The slowest gate is the best for most people, so a quicker one must win by more than luck.
+        luck = 0 if n_steps == lengths[-1] else 1.5 * math.sqrt((1 - net) / n_trials)
+        options.append((worth - luck, threshold, trial))
+    _, threshold, trial = max(options, key=lambda option: option[0])
+    return structs.replace(
+        trial.settings, thresholds=(threshold,) * len(task.commands), sharpness=_sharpness(trial, held_out, task)
+    )
+
+
+def _levels(rest: Array, task: Task) -> GateSettings:
+    plain = GateSettings(thresholds=(1.0,) * len(task.commands), gather_steps=8)
+    if not task.rest or len(rest) < _FEWEST_REST_STEPS:
+        return plain
+    log_odds = gather(rest, np.ones(len(rest), dtype=bool), plain).log_odds[plain.gather_steps :]
+    common = log_odds.mean(axis=1, keepdims=True)
+    contrast = _CONTRAST * common.std() / ((log_odds - common).std() + 1e-9) if len(task.commands) > 1 else 1
+    return structs.replace(plain, rest_level=float(common.mean()), contrast=float(np.clip(contrast, 0.5, 6)))
+
+
+def _gather_lengths(traces: Sequence[Trace], task: Task) -> list[int]:
+    """No gate gathers more windows than a usual trial holds."""
+    counts = [
+        len(trial_steps(trial, task.skip_s, trace.window_steps, len(trace.ready)))
+        for trace in traces
+        for trial in trace.trials
+        if trial.label < len(task.commands)
+    ]
+    most = max(1, int(np.median(counts or [1])))
+    return sorted({min(n_steps, most) for n_steps in _GATHER_STEPS})
+
+
+def _false_rates(trial: GateTrial, rest: Array, traces: Sequence[Trace], task: Task) -> tuple[Array, Array]:
+    """Rising thresholds, and the false commands a minute to expect at each.
+
+    Two minutes of rest hold only a few false commands. So their count is smoothed over thresholds, and
+    averaged with Rice's formula for how often Gaussian noise crosses a level, which uses every step.
+    """
+    evidence = np.concatenate([gathered.evidence for gathered in trial.gathered])
+    has_rest = bool(task.rest) and len(rest) >= _FEWEST_REST_STEPS
+    noise = evidence
+    if has_rest:
+        noise = gather(rest, np.ones(len(rest), dtype=bool), trial.settings).evidence[trial.settings.gather_steps :]
+    highest = float(evidence.max(initial=0))
+    spread = max(float(noise.std()), highest / 30, 1e-3)
+    thresholds = np.arange(0.8, max(6, highest / spread + 2), 0.1) * spread
+    tallies = [trial.tally(threshold) for threshold in thresholds]
+    if has_rest:
+        counted = np.array([tally.false for tally in tallies]) / (len(rest) / _STEPS_PER_MIN)
+    else:
+        # With no rest to listen to, the budget covers every command that was not the cued one.
+        counted = np.array([tally.false + tally.wrong for tally in tallies]) / (len(evidence) / _STEPS_PER_MIN)
+    # A gate that is too easy to open stays held and sends little, which is no reason to choose it.
+    rates = gaussian_filter1d(np.maximum.accumulate(counted[::-1])[::-1], _SMOOTHING, mode="nearest")
+    if has_rest:
+        lag = min(4, trial.settings.gather_steps)
+        speed = float((noise[lag:] - noise[:-lag]).std()) / lag / spread * _STEPS_PER_MIN
+        crossings = len(task.commands) * speed / (2 * np.pi) * np.exp(-((thresholds / spread) ** 2) / 2)
+        rates = (rates + _CROSSINGS_SENT * crossings) / 2
+    return thresholds, rates
+
+
+def _sharpness(trial: GateTrial, traces: Sequence[Trace], task: Task) -> float:
+    """The scale at which the log-odds gathered at each trial's peak best foretell its class."""
+    rows, labels = [], []
+    for trace, gathered in zip(traces, trial.gathered, strict=True):
+        for cue in trace.trials:
+            steps = trial_steps(cue, task.skip_s, trace.window_steps, len(trace.ready))
+            if len(steps := steps[gathered.full[steps]]):
+                strongest = steps[gathered.evidence[steps].max(axis=1).argmax()]
+                rows.append([*gathered.log_odds[strongest], *[0.0] * bool(task.rest)])
+                labels.append(cue.label)
+    if not rows:
+        return 1.0
+    scales = np.geomspace(0.05, 8, 40)
+    fits = [log_softmax(scale * np.array(rows), axis=1)[np.arange(len(rows)), labels].mean() for scale in scales]
+    return float(scales[np.argmax(fits)])

@@ -15,9 +15,7 @@ class Alignment:
     The same departure steers W, so that its running mean returns to zero.
     """
 
-    def __init__(
-        self, whitener: Array, centre: Array, knee: float, head_start_s: float, memory_s: float
-    ) -> None:
+    def __init__(self, whitener: Array, centre: Array, knee: float, head_start_s: float, memory_s: float) -> None:
         """`whitener` is `(bands, sources, channels)`, and counts for `head_start_s` of new signal."""
         self._whitener = np.array(whitener, dtype=np.float64)
         self._centre = centre

@@ -38,9 +38,7 @@ class Bands:
         self._filter = BlockFilter(list(scaled), layout)
         # The columns after the samples add a noise floor, which bounds the whitener on a silent electrode.
         self._roots_uv = np.zeros((n_bands, n_channels, layout.step + n_channels))
-        self._roots_uv[:, :, layout.step :] = stage.array("floor_uv", n_bands)[:, None, None] * np.eye(
-            n_channels
-        )
+        self._roots_uv[:, :, layout.step :] = stage.array("floor_uv", n_bands)[:, None, None] * np.eye(n_channels)
         self._alignment = Alignment(whitener, centre, settings.knee, settings.head_start_s, settings.memory_s)
         self._pairs = np.flatnonzero(np.triu(np.ones(centre.shape)))
         self._window = np.zeros((settings.window_steps, len(self._pairs)))

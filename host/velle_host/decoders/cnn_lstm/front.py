@@ -64,9 +64,7 @@ def choose_sources(job: Job) -> NDArray[np.intp]:
 
 
 def _sections(layout: Layout) -> Array:
-    return np.array(
-        [signal.butter(_ORDER, band, "bandpass", fs=layout.rate_hz, output="sos") for band in BANDS_HZ]
-    )
+    return np.array([signal.butter(_ORDER, band, "bandpass", fs=layout.rate_hz, output="sos") for band in BANDS_HZ])
 
 
 def _band_steps(run: CleanRun, layout: Layout) -> Array:

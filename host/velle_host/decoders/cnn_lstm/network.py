@@ -57,10 +57,8 @@ def logits(weights: Weights, windows: Any) -> Any:
     n_changes = changes.shape[2]
     output = cell = None
     for change in tf.split(tf.reshape(changes, (-1, n_changes * n_units)), n_changes, axis=1):
-        if output is None:
-            sums = change @ weights.lstm[:n_units]
-        else:
-            sums = tf.concat([change, output], axis=1) @ weights.lstm
+        inputs = change if output is None else tf.concat([change, output], axis=1)
+        sums = inputs @ weights.lstm[: inputs.shape[1]]
         admit, keep, show, candidate = tf.split(sums + weights.lstm_bias, 4, axis=1)
         admitted = tf.sigmoid(admit) * tf.tanh(candidate)
         cell = admitted if cell is None else admitted + tf.sigmoid(keep) * cell

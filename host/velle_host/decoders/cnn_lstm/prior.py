@@ -14,7 +14,7 @@ _PAIR_SPREAD = 0.95
 _BAND_CORRELATION = 0.1
 
 
-def weight_prior(sources: Sequence[str], n_bands: int, alike: float) -> Array:
+def weight_prior(sources: Sequence[str], band_gains: Array, alike: float) -> Array:
     """The covariance of the weights on the `bands` features.
 
     Any pattern is the sum of a part that is alike on both sides of the head and a part that is opposite.
@@ -31,5 +31,5 @@ def weight_prior(sources: Sequence[str], n_bands: int, alike: float) -> Array:
     gain = 1 + _HAND_BONUS * hand_nearness(sources)
     gain /= gain.mean()
     spread = np.sqrt(gain[first] * gain[second]) * np.where(first == second, 1, _PAIR_SPREAD)
-    bands = _BAND_CORRELATION + (1 - _BAND_CORRELATION) * np.eye(n_bands)
-    return np.kron(bands, correlation * np.outer(spread, spread))
+    bands = _BAND_CORRELATION + (1 - _BAND_CORRELATION) * np.eye(len(band_gains))
+    return np.kron(bands * np.sqrt(np.outer(band_gains, band_gains)), correlation * np.outer(spread, spread))
