@@ -10,8 +10,10 @@ COMMANDS = (
     "inspect",
     "train",
     "evaluate",
+    "clean",
     "emulate",
     "flash",
+    "pull",
 )
 _HOST_LIBRARIES = ("jinja2", "matplotlib", "mne", "pyriemann", "scipy", "sklearn", "tensorflow")
 

@@ -1,0 +1,63 @@
+"""Remove blinks, jaw clenches and movement from a recording, and write it as EDF+ or BDF+."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from velle_device.program import print_json
+from velle_host.commands.arguments import add_json_argument, span
+from velle_host.commands.reading import add_reading_arguments, read_one
+from velle_shared.atomic import check_writable, replacing
+from velle_shared.cleaners import CLEANERS
+from velle_shared.errors import VelleError
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("recording", type=Path, metavar="IN")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.edf", help="or OUT.bdf, for 24 bits")
+    parser.add_argument("--cleaner", choices=CLEANERS, default="dmd", help="default: dmd; none only filters")
+    parser.add_argument(
+        "--baseline", type=span, metavar="0:24", help="the seconds that the cleaner learns from (default: all)"
+    )
+    parser.add_argument("--report", type=Path, metavar="OUT.html", help="also write a page that shows what was done")
+    add_reading_arguments(parser)
+    add_json_argument(parser)
+
+
+def run(args: Namespace) -> None:
+    _check_paths(args.recording, args.output, args.report)
+    recording = read_one(args.recording, args)
+    from velle_host.cleaning.activity import describe, measure_activity
+    from velle_host.cleaning.edf_output import make_edf
+    from velle_host.cleaning.whole import clean_recording
+
+    cleaning = clean_recording(recording, args.cleaner, args.baseline, progress=True)
+    activity = measure_activity(cleaning)
+    with replacing(args.output) as scratch:
+        make_edf(cleaning.cleaned, args.output).write(scratch)
+        if args.report:
+            from velle_host.reports.cleaning import write_cleaning_report
+
+            write_cleaning_report(args.report, cleaning, activity)
+    if args.json:
+        print_json(
+            {
+                "cleaner": args.cleaner,
+                "acted_share": activity.acted_share,
+                "removed_share": activity.removed_share,
+                "bad_channels": list(cleaning.bad_electrodes),
+            }
+        )
+        return
+    print(describe(cleaning, activity))
+    print(f"Wrote {args.output}" + (f" and {args.report}." if args.report else "."))
+
+
+def _check_paths(recording: Path, output: Path, report: Path | None) -> None:
+    if output.suffix.lower() not in (".edf", ".bdf"):
+        raise VelleError(f"Can't tell the format of {output}. Give -o a name that ends in .edf or .bdf.")
+    for path in filter(None, (output, report)):
+        check_writable(path)
+        if path.exists() and recording.exists() and path.samefile(recording):
+            raise VelleError(f"{path} is the recording itself, which would be lost. Choose a new name.")
+    if report and report.resolve() == output.resolve():
+        raise VelleError(f"-o and --report both name {output}. Give the report a name that ends in .html.")
