@@ -41,7 +41,7 @@ def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str]) -
 
     quiet = calm = _calm(pieces)
     for _ in range(_QUIET_ROUNDS):
-        whitener, colourer = _whitening(np.hstack(snapshots[quiet]))
+        whitener, colourer = _whitening(np.hstack(list(snapshots[quiet])))
         whitened = whitener @ snapshots
         top = np.linalg.norm(whitened, ord=2, axis=(1, 2)) ** 2 / whitened.shape[2]
         quiet = calm & (top <= _QUIET_TOP * np.quantile(top[calm], 0.4))

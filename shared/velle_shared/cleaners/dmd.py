@@ -29,8 +29,9 @@ _STRONG = 2.5
 _BESIDE_RHYTHM = 2.0
 # An artifact with less than this share of its energy in the slow band is muscle alone.
 _MUSCLE_SLOW_SHARE = 0.3
-# Taking out this much, as a root mean square, leaves more error behind than there is EEG.
-_OVERWHELMING_UV = 500.0
+# Taking out this much, as a root mean square, leaves too little EEG to trust: (along few directions, along
+# many). Letting the gate listen through head movements tripled its false commands.
+_OVERWHELMING_UV = (500.0, 80.0)
 
 
 class DmdSettings(msgspec.Struct, frozen=True):
@@ -78,12 +79,13 @@ class DmdCleaner:
         last_uv, self._last_artifact_uv = self._last_artifact_uv, None
         self.modes, self.overwhelmed = None, False
         going_on = last_uv is not None
-        snapshots = self._find_artifact(going_on) if self._is_loud(going_on) else None
-        if snapshots is None:
+        found = self._find_artifact(going_on) if self._is_loud(going_on) else None
+        if found is None:
             return step_uv
-        self._last_artifact_uv = artifact_uv = self._embedding.restore(snapshots)
+        patterns_uv, courses = found
+        self._last_artifact_uv = artifact_uv = self._embedding.restore(patterns_uv @ courses)
         energy = np.vdot(artifact_uv, artifact_uv)
-        self.overwhelmed = bool(energy > _OVERWHELMING_UV**2 * artifact_uv.size)
+        self.overwhelmed = bool(energy > _OVERWHELMING_UV[len(courses) >= _MANY_DIRECTIONS] ** 2 * artifact_uv.size)
         # Muscle has so many directions that they fit some slow EEG by chance. That part is given back.
         slow_uv = artifact_uv @ self._slow_part[step:]
         if last_uv is not None:
@@ -101,8 +103,8 @@ class DmdCleaner:
         settings = self._settings
         return loudness(self._newest[:: settings.stride]) > _STEP_LOUDNESS[going_on] * settings.quiet_loudness
 
-    def _find_artifact(self, going_on: bool) -> Array | None:
-        """The artifact in the newest snapshots, in microvolts, if there is one."""
+    def _find_artifact(self, going_on: bool) -> tuple[Array, Array] | None:
+        """The artifact in the newest snapshots, if there is one: its patterns and their time courses."""
         quiet = self._settings.quiet_variance
         threshold = _TOP_VARIANCE[going_on] * quiet
         variances, directions = principal(self._window * self._root_weights, quiet, self._settings.rank)
@@ -124,4 +126,4 @@ class DmdCleaner:
             directions, newest = directions @ turn, turn.T @ rest @ newest
         self.modes = Modes(eigenvalues, ~rhythms, self._snapshot_rate_hz)
         # Wiener's gain: each direction keeps the share of its variance that the baseline accounts for.
-        return self._colourer @ (directions * (1 - quiet / variances)) @ newest
+        return self._colourer @ (directions * (1 - quiet / variances)), newest
