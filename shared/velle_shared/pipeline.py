@@ -65,7 +65,7 @@ class Pipeline:
         if not ready:
             self.gate.shut()
         elif (fired := self.gate.process(probabilities)) is not None:
-            command = Command(t, self._commands[fired], round(float(probabilities[fired]), 3))
+            command = Command(t, self._commands[fired], round(self.gate.confidence, 3))
         return Step(t, frame, probabilities, ready, self.gate.evidence, command)
 
 

@@ -1,5 +1,6 @@
 """Writes a recording second by second, so that it is a whole file whenever the program or the disk stops."""
 
+import fcntl
 import os
 import threading
 from collections import deque
@@ -81,6 +82,8 @@ class BdfWriter:
         try:
             if self._file is None:
                 self._file = os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644)
+                # `velle pull` leaves a locked file for next time.
+                fcntl.flock(self._file, fcntl.LOCK_EX)
                 threading.Thread(target=self._keep_on_disk, args=(self._file,)).start()
                 record = self._header + record
             written = 0
