@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint programs
 
 demo: .venv/host-installed
 	$(BIN)/velle demo
 
-test: lint
+test: lint programs
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 lint: .venv/dev-installed
@@ -14,6 +14,9 @@ lint: .venv/dev-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+programs:
+	sh tools/install_programs.sh
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
