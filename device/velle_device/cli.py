@@ -6,9 +6,14 @@ from collections.abc import Sequence
 COMMANDS = (
     "check",
     "record",
+    "console",
     "run",
     "status",
     "bench",
+    "rollback",
+    "remove",
+    "install_service",
+    "remote",
 )
 
 

@@ -2,10 +2,27 @@
 
 from pathlib import Path
 
-from velle_device.store import ModelStore
-from velle_shared.bundle.archive import read_bundle_file
+from velle_device.remote.protocol import VERSION, Flash, Flashed
+from velle_device.remote.serve import take_bundle
+from velle_host.transfer.ssh import ask, printable
+from velle_host.transfer.target import parse_target
+from velle_shared.bundle.archive import decode_bundle, read_bundle_file
+from velle_shared.errors import VelleError
 
 
 def flash(bundle_path: str | Path, target: str | Path) -> None:
-    """Verifies a bundle and makes it the current model in the device's home folder `target`."""
-    ModelStore(Path(target)).install(read_bundle_file(Path(bundle_path)), str(bundle_path))
+    """Makes a bundle the current model of a device, `user@host[:DIR]` or a folder, once it has passed its self-test."""
+    send_bundle(Path(bundle_path), target)
+
+
+def send_bundle(path: Path, target: str | Path) -> Flashed:
+    device = parse_target(target)
+    content = read_bundle_file(path)
+    if isinstance(device, Path):
+        return take_bundle(device, content, str(path))
+    # The device checks it too, but a damaged file is refused here before any password is asked for.
+    decode_bundle(content, str(path))
+    for reply, _ in list(ask(device, Flash(VERSION, device.home, printable(path.name)), content)):
+        if isinstance(reply, Flashed):
+            return Flashed(f"{device.login}:{printable(reply.home)}", reply.model, reply.running)
+    raise VelleError(f"{device.login} did not say that it took the model. Update Velle on both machines.")

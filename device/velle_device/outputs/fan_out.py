@@ -10,11 +10,12 @@ from velle_device.outputs.worker import Worker
 from velle_shared.errors import VelleError, unknown
 from velle_shared.pipeline import Command
 
+_OPEN_S = 0.5
 _CLOSE_S = 1.0
 
 
 class Outputs:
-    """No call waits for an output, but that `close` gives them one second in all to let go.
+    """No call waits for an output, but for half a second in all as they open, and one second as they close.
 
     Nothing here raises either: a wrong output must not take the wearer's voice away. See `check_outputs`.
     """
@@ -30,6 +31,10 @@ class Outputs:
             for index, output in enumerate(settings)
             if not self._faults[index]
         ]
+        # A file replayed at full speed would be over before they had opened.
+        until_s = time.monotonic() + _OPEN_S
+        for worker in self._workers:
+            worker.wait_for_first_try(until_s)
 
     def set_commands(self, commands: Collection[str]) -> None:
         """Takes the labels of the models that now run. With none, no label counts as mistyped."""

@@ -45,11 +45,12 @@ class OscOutput:
         except (OSError, UnicodeError) as error:
             raise VelleError(f"The name {settings.host!r} is not known. Check `host` and the network.") from error
         # Most OSC programs listen on IPv4 alone, and `localhost` lists IPv6 first.
-        family, *_, self._receiver = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        family, _, _, _, receiver = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        self._receiver = receiver
         self._socket = socket.socket(family, socket.SOCK_DGRAM)
         self._socket.setblocking(False)
 
-    def send(self, command: Command) -> None:
+    def send(self, command: Command, stale_at_s: float) -> None:
         self._socket.sendto(self._build(self._address, [command.label, command.confidence]).dgram, self._receiver)
 
     def release(self) -> None:

@@ -23,7 +23,8 @@ class Library(NamedTuple):
 class Output(Protocol):
     """An open connection. Any error from it means that it is dead: it is closed, and another is opened."""
 
-    def send(self, command: Command) -> None: ...
+    def send(self, command: Command, stale_at_s: float) -> None:
+        """Delivers the command before that time on the monotonic clock, or else never."""
 
     def release(self) -> None:
         """Lets go of whatever `send` holds."""

@@ -1,6 +1,7 @@
 """One line of text for each command on a serial port, for an Arduino."""
 
 import os
+import time
 from typing import Annotated, ClassVar
 
 from msgspec import Meta, Struct
@@ -42,8 +43,13 @@ class SerialOutput:
                 f"Can't open {settings.port}: {reason}. Plug it in, check `port`, and be in the group dialout."
             ) from error
 
-    def send(self, command: Command) -> None:
-        self._port.write(command.label.encode() + b"\n")
+    def send(self, command: Command, stale_at_s: float) -> None:
+        self._port.write(" ".join(command.label.splitlines()).encode() + b"\n")
+        # A board that hangs leaves the line in the driver's buffer, and would take it whenever it woke.
+        while self._port.out_waiting:
+            if time.monotonic() > stale_at_s:
+                raise VelleError("It takes no more data. Reset the board, and check `baud`.")
+            time.sleep(0.01)
 
     def release(self) -> None:
         pass
@@ -53,4 +59,8 @@ class SerialOutput:
         self._port.read(4096)
 
     def close(self) -> None:
-        self._port.close()
+        try:
+            if self._port.out_waiting:
+                self._port.reset_output_buffer()
+        finally:
+            self._port.close()

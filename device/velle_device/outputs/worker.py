@@ -22,14 +22,18 @@ class Worker:
     def __init__(self, settings: Settings, report: Callable[[str | None], None]) -> None:
         self._settings = settings
         self._report = report
-        self._waiting: deque[tuple[float, Command]] = deque(maxlen=_MOST_WAITING)
+        self._waiting: deque[tuple[Command, float]] = deque(maxlen=_MOST_WAITING)
         self._wake = threading.Event()
         self._releasing = threading.Event()
         self._closing = threading.Event()
         self._opened = threading.Event()
+        self._tried = threading.Event()
         self._busy_since_s = math.inf
         self._thread = threading.Thread(target=self._run, name=settings.name, daemon=True)
         self._thread.start()
+
+    def wait_for_first_try(self, until_s: float) -> None:
+        self._tried.wait(max(0.0, until_s - time.monotonic()))
 
     def send(self, command: Command) -> None:
         if self._settings.labels and command.label not in self._settings.labels:
@@ -37,7 +41,7 @@ class Worker:
         now_s = time.monotonic()
         if now_s - self._busy_since_s > STALE_S:
             self._report("It does not respond, so its commands are dropped.")
-        self._waiting.append((now_s + STALE_S, command))
+        self._waiting.append((command, now_s + STALE_S))
         self._wake.set()
 
     def release(self) -> None:
@@ -61,12 +65,15 @@ class Worker:
             except Exception as error:  # Each library has errors of its own, and none may end the retries.
                 self._report(_explain(error))
             self._busy_since_s = math.inf
+            self._tried.set()
             if self._closing.wait(RETRY_S):
                 return
 
     def _serve_once(self) -> None:
+        self._busy_since_s = time.monotonic()
         output = self._settings.open()
         self._opened.set()
+        self._tried.set()
         try:
             self._serve(output)
         finally:
@@ -86,10 +93,10 @@ class Worker:
                 output.release()
                 held_until_s = math.inf
             output.check()
-            if command := self._next_fresh():
+            if fresh := self._next_fresh():
                 # One hold at a time: left must end before right begins.
                 output.release()
-                output.send(command)
+                output.send(*fresh)
                 held_until_s = time.monotonic() + (self._settings.hold_s or math.inf)
             elif closing:
                 return
@@ -98,12 +105,12 @@ class Worker:
             if not (self._waiting or closing):
                 self._wake.wait(min(_CHECK_S, held_until_s - time.monotonic()))
 
-    def _next_fresh(self) -> Command | None:
+    def _next_fresh(self) -> tuple[Command, float] | None:
         with suppress(IndexError):
             while True:
-                stale_at_s, command = self._waiting.popleft()
+                command, stale_at_s = self._waiting.popleft()
                 if time.monotonic() <= stale_at_s:
-                    return command
+                    return command, stale_at_s
         return None
 
 

@@ -1,0 +1,1 @@
+"""Runs the device under systemd."""

@@ -1,0 +1,70 @@
+"""Brings a device's recordings home."""
+
+import hashlib
+import itertools
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import IO
+
+from velle_device.home import make_folder
+from velle_device.remote.protocol import VERSION, Pull, Sending, Skipped
+from velle_device.remote.recordings import offer_recordings, read_blocks, recordings_in, sha256_of
+from velle_host.transfer.ssh import ask, printable
+from velle_host.transfer.target import parse_target
+from velle_shared.errors import VelleError
+
+
+def pull(target: str | Path, folder: Path) -> Iterator[Path | Skipped]:
+    """Copies each finished recording that `folder` lacks, under any name. Nothing is changed on either side."""
+    device = parse_target(target)
+    try:
+        have = frozenset(map(sha256_of, recordings_in(folder)))
+        offers = (
+            offer_recordings(device, have)
+            if isinstance(device, Path)
+            else ask(device, Pull(VERSION, device.home, have))
+        )
+        with closing(offers):
+            for offer, stream in offers:
+                if isinstance(offer, Sending):
+                    yield _receive(offer, stream, make_folder(folder))
+                elif isinstance(offer, Skipped):
+                    yield Skipped(printable(offer.name), offer.growing)
+    except OSError as error:
+        raise VelleError(f"Can't keep recordings in {folder}: {error.strerror}. Give -o another folder.") from error
+
+
+def _receive(offer: Sending, stream: IO[bytes], folder: Path) -> Path:
+    # The other machine chose this name, so it must not lead out of the folder.
+    stem = "".join("_" if letter in '/\\:*?"<>|' else letter for letter in printable(offer.name))[:-4].lstrip(".")
+    scratch = folder / f".partial-{secrets.token_hex(4)}"
+    digest = hashlib.sha256()
+    try:
+        with scratch.open("xb") as file:
+            for block in read_blocks(stream, offer.n_bytes):
+                digest.update(block)
+                file.write(block)
+            file.flush()
+            os.fsync(file.fileno())
+        if digest.hexdigest() != offer.sha256:
+            raise VelleError(f"{stem}.bdf did not arrive whole, so it was not kept. Pull again.")
+        names = (f"{stem or 'recording'}{f'-{number}' if number > 1 else ''}.bdf" for number in itertools.count(1))
+        return next(folder / name for name in names if _claim(scratch, folder / name))
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def _claim(scratch: Path, path: Path) -> bool:
+    """Gives the file its name, unless that is taken. A rename alone would overwrite."""
+    try:
+        try:
+            path.hardlink_to(scratch)
+        except OSError:  # FAT has no links.
+            path.touch(exist_ok=False)
+            scratch.replace(path)
+    except FileExistsError:
+        return False
+    return True

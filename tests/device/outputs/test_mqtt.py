@@ -1,0 +1,100 @@
+import getpass
+import json
+import queue
+import signal
+import subprocess
+import threading
+from contextlib import contextmanager
+
+import pytest
+
+from tests.device.outputs.helpers import LEFT, RIGHT, eventually, free_port, listens, next_problem, opened, until_well
+from tests.support import need_program
+
+mqtt = pytest.importorskip("paho.mqtt.client")
+
+
+@contextmanager
+def broker(folder, port, more="allow_anonymous true"):
+    (folder / "broker.conf").write_text(f"user {getpass.getuser()}\nlistener {port} 127.0.0.1\n{more}\n")
+    with subprocess.Popen([need_program("mosquitto"), "-c", folder / "broker.conf"]) as process:
+        try:
+            eventually(lambda: listens(port))
+            yield process
+        finally:
+            process.kill()
+
+
+@contextmanager
+def subscriber(port, login=(None, None), trusting=None):
+    """Gives a function that waits for the next message."""
+    got, subscribed = queue.Queue(), threading.Event()
+    client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
+    client.on_message = lambda client, data, message: got.put((message.topic, json.loads(message.payload)))
+    client.on_subscribe = lambda *_: subscribed.set()
+    client.username_pw_set(*login)
+    if trusting:
+        client.tls_set(trusting)
+    client.connect("127.0.0.1", port)
+    client.subscribe("#")
+    client.loop_start()
+    try:
+        assert subscribed.wait(20)
+        yield lambda: got.get(timeout=20)
+    finally:
+        client.disconnect()
+        client.loop_stop()
+
+
+def test_a_broker_that_starts_late_or_restarts_gets_only_new_commands(tmp_path):
+    port = free_port()
+    with opened({"type": "mqtt", "port": port}) as outputs:
+        for _ in range(2):
+            eventually(lambda: "Can't reach the broker" in next_problem(outputs))
+            outputs.send(LEFT)
+            with broker(tmp_path, port), subscriber(port) as receive:
+                until_well(outputs)
+                outputs.send(RIGHT)
+                assert receive() == (
+                    "velle/command",
+                    {"type": "command", "t": 3.0, "label": "right", "confidence": 0.5},
+                )
+
+
+def test_a_frozen_broker_passes_no_old_command_on_when_it_wakes(tmp_path):
+    port = free_port()
+    with (
+        broker(tmp_path, port) as process,
+        subscriber(port) as receive,
+        opened({"type": "mqtt", "port": port}) as outputs,
+    ):
+        outputs.send(RIGHT)
+        assert receive()[1]["label"] == "right"
+        outputs.problems()
+        process.send_signal(signal.SIGSTOP)
+        outputs.send(LEFT)
+        assert "does not answer" in next_problem(outputs)
+        process.send_signal(signal.SIGCONT)
+        until_well(outputs)
+        outputs.send(RIGHT)
+        assert receive()[1]["label"] == "right"
+
+
+def test_tls_and_the_password_are_both_checked(tmp_path, monkeypatch):
+    port, key, certificate = free_port(), tmp_path / "key", tmp_path / "certificate"
+    request = "req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=broker -addext"
+    for command in (
+        [need_program("openssl"), *request.split(), "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate],
+        [need_program("mosquitto_passwd"), "-b", "-c", tmp_path / "passwords", "velle", "secret"],
+    ):
+        subprocess.run(command, check=True, capture_output=True)
+    table = {"type": "mqtt", "port": port, "tls": True, "username": "velle", "password": "secret", "topic": "bed/lamp"}
+    with broker(tmp_path, port, f"keyfile {key}\ncertfile {certificate}\npassword_file {tmp_path}/passwords"):
+        with opened(table) as outputs:
+            assert "certificate verify failed" in next_problem(outputs)
+        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+        with opened({**table, "password": "wrong"}) as outputs:
+            assert "Check `username` and `password`" in next_problem(outputs)
+        with subscriber(port, ("velle", "secret"), certificate) as receive, opened(table) as outputs:
+            outputs.send(LEFT)
+            assert receive()[0] == "bed/lamp"
