@@ -1,70 +1,59 @@
-"""Any board that BrainFlow drives."""
+"""Any board that BrainFlow drives, but for a Cyton on its dongle."""
 
-import sys
-import time
-from contextlib import suppress
-from importlib.resources import files
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 
-import numpy as np
-from brainflow import board_shim
-from brainflow.board_shim import BoardIds, BoardShim, BrainFlowInputParams
-from brainflow.exit_codes import BrainFlowError
+from msgspec.structs import replace
 
-from velle_device.sources.source import Link
-from velle_shared.errors import VelleError
-from velle_shared.stage import STEP_S, Array
+from velle_device.sources.brainflow_stream import BrainFlowStream, describe
+from velle_device.sources.counter import CounterWatch
+from velle_device.sources.cyton_wire import N_COUNTS
+from velle_device.sources.dongle import GANGLION_DONGLE, DongleFinder, check_plugged_in, hold_port
+from velle_device.sources.receiver import Pull
+from velle_device.sources.settings import SourceSettings
+from velle_shared.stage import Array
 
+SYNTHETIC, GANGLION, GANGLION_NATIVE = -1, 1, 46
+# This one takes an SPI device as its `serial_port`.
+_PIEEG = 56
 # How far the packet counter moves with each sample, on the boards where that is known.
-_COUNTER_STEP = {BoardIds.CYTON_BOARD: 1, BoardIds.CYTON_DAISY_BOARD: 2}
-
-if sys.version_info < (3, 12):
-    # BrainFlow asks for its library by a module's name, which Python 3.11 refuses, and then falls back
-    # on pkg_resources, which setuptools no longer has.
-    board_shim.files = lambda module: files(module.partition(".")[0])
+_COUNTER_STEPS = {SYNTHETIC: 1, 0: 1, 2: 2}
 
 
 class BrainFlowBoard:
     channels: tuple[str, ...] | None = None
-    live = True
     driver = "brainflow"
-    link: Link = "up"
 
-    def __init__(self, board_id: int, name: str, port: str = "") -> None:
-        self.name = name
-        params = BrainFlowInputParams()
-        params.serial_port = port
-        try:
-            BoardShim.disable_board_logger()
-            self.rate_hz = float(BoardShim.get_sampling_rate(board_id))
-            self._rows = BoardShim.get_eeg_channels(board_id)
-            self._counter_row = BoardShim.get_package_num_channel(board_id)
-            self._board = BoardShim(board_id, params)
-            self._board.prepare_session()
-            self._board.start_stream()
-        except (BrainFlowError, OSError) as error:
-            raise VelleError(
-                f"No board answers as {name} ({error}). Check that the dongle is plugged in, the board is "
-                "switched on, and no other program is using it."
-            ) from error
-        self.n_channels = len(self._rows)
-        self._counter_step = _COUNTER_STEP.get(board_id)
-        self._last_count: float | None = None
+    def __init__(self, number: int, settings: SourceSettings) -> None:
+        self.name = settings.name
+        self._number, self._settings = number, settings
+        origin, self.rate_hz, rows = describe(number, settings)
+        self.n_channels = len(rows)
+        self._counter_step = _COUNTER_STEPS.get(origin, 0)
+        self.counter_turn = N_COUNTS // self._counter_step if self._counter_step else 0
+        self._finder = DongleFinder(GANGLION_DONGLE, settings.serial_port)
 
-    def read(self) -> Array:
-        time.sleep(STEP_S / 2)
-        data = self._board.get_board_data()
-        samples_uv = data[self._rows]
-        if self._counter_step is None or not data.shape[1]:
-            return samples_uv
-        counts = data[self._counter_row]
-        before = counts[0] - self._counter_step if self._last_count is None else self._last_count
-        self._last_count = counts[-1]
-        lost = (np.diff(counts, prepend=before) - 1) % 256 // self._counter_step
-        return np.insert(samples_uv, np.repeat(np.arange(len(counts)), lost.astype(int)), np.nan, axis=1)
+    def route(self) -> tuple[int, str]:
+        """The board id and port to try now. A Ganglion with no dongle is sought by this machine's own Bluetooth."""
+        if self._number != GANGLION:
+            return self._number, self._settings.serial_port
+        port = next(iter(self._finder.ports()), self._settings.serial_port)
+        return GANGLION if port else GANGLION_NATIVE, port
 
-    def measure_impedance(self) -> list[float] | None:
-        return None
+    @contextmanager
+    def connect(self) -> Iterator[Pull]:
+        number, port = self.route()
+        with ExitStack() as stack:
+            held = stack.enter_context(hold_port(port)) if port and number != _PIEEG else None
+            stream = stack.enter_context(closing(BrainFlowStream(number, replace(self._settings, serial_port=port))))
+            counter = CounterWatch(self._counter_step)
+            if number == GANGLION:
+                self._finder.remember(port)
 
-    def close(self) -> None:
-        with suppress(BrainFlowError):
-            self._board.release_session()
+            def pull() -> Array:
+                if held is not None:
+                    check_plugged_in(held)
+                samples_uv, counts = stream.pull()
+                return counter.process(samples_uv, counts) if self._counter_step else samples_uv
+
+            yield pull

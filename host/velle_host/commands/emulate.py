@@ -1,12 +1,14 @@
 """Play a recording as a Cyton or Daisy on a pseudo-terminal, whose path is printed first."""
 
 import logging
+import tempfile
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from velle_device.program import catch_stop_signals, not_negative
-from velle_host.commands.arguments import names
+from velle_device.program import catch_stop_signals, names, not_negative
+from velle_host.commands.emulate_faults import add_fault_arguments, faults_from
 from velle_host.commands.reading import add_reading_arguments, read_one
+from velle_shared.errors import VelleError
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +26,15 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--speed", type=not_negative, default=1.0, help="times real time; 0 is as fast as it is read")
     parser.add_argument("--loop", action="store_true", help="start again at the end")
+    parser.add_argument("--link", type=Path, metavar="PATH", help="make this path lead to the port")
+    parser.add_argument(
+        "--impedance",
+        type=lambda text: [1000 * not_negative(part) for part in text.split(",")],
+        default=[],
+        metavar="KOHM,KOHM",
+        help="of pins 1, 2 and so on, in kilohms (default: 8 each)",
+    )
+    add_fault_arguments(parser)
     add_reading_arguments(parser)
 
 
@@ -36,8 +47,22 @@ def run(args: Namespace) -> None:
     is_daisy = args.board == "daisy" if args.board else len(args.channels or ()) > CYTON.n_channels
     board = DAISY if is_daisy else CYTON
     recording = recording.pick(args.channels or recording.channels[: board.n_channels])
+    if len(args.impedance) > board.n_channels:
+        raise VelleError(f"A {board.name} has {board.n_channels} pins. Give --impedance no more values than that.")
+    faults = faults_from(args, board.n_channels, None if args.loop else recording.duration_s)
     stopping = catch_stop_signals()
-    with Emulator(play_recording(recording, board, args.loop), board, args.speed) as emulator:
+    with (
+        tempfile.TemporaryDirectory(prefix="velle-") as folder,
+        Emulator(
+            play_recording(recording, board, args.loop),
+            board,
+            args.speed,
+            faults=faults,
+            link=args.link or (Path(folder, "dongle") if args.unplug else None),
+            left_streaming=args.left_streaming,
+            impedances_ohm=args.impedance,
+        ) as emulator,
+    ):
         print(emulator.port, flush=True)
         log.info("Pins: %s. Read it with --source %s:%s", " ".join(recording.channels), board.name, emulator.port)
         while not (emulator.wait(0.1) or stopping()):

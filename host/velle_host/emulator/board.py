@@ -1,16 +1,17 @@
 """The emulated board: answers a driver's commands, and streams packets at the board's pace."""
 
-import os
-import select
 import threading
 import time
-import tty
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Self
 
-import numpy as np
-
-from velle_host.emulator.wire import Board, encode_packets
+from velle_device.sources.cyton_wire import RESET, START, STOP, Board
+from velle_host.emulator.faults import OUTAGES, Fault, Mishaps
+from velle_host.emulator.firmware import Firmware
+from velle_host.emulator.port import Port
+from velle_host.emulator.wire import NO_BOARD_REPLY
+from velle_shared.errors import VelleError
 from velle_shared.stage import Array
 
 Feed = Callable[[int], Array]
@@ -20,25 +21,45 @@ _TICK_S = 0.02
 _MOST_SAMPLES_A_TICK = 1000
 # After the last packet the port stays open this long, for closing it discards what is still unread.
 _LINGER_S = 5.0
+# Before an outage, the driver has this long to read what was sent.
+_DRAIN_S = 1.0
 
 
 class Emulator:
-    """A context manager that serves `port` from a thread. At `speed` 0 it streams as fast as it is read."""
+    """A context manager that serves `port` from a thread. At `speed` 0 it streams as fast as it is read.
 
-    def __init__(self, feed: Feed, board: Board, speed: float = 1.0) -> None:
+    The signal waits while a driver has the board stopped. But from an outage until the driver has the stream again
+    it runs on unheard, in real time, as a wearer does. So the driver's clock can be checked against it.
+    """
+
+    def __init__(
+        self,
+        feed: Feed,
+        board: Board,
+        speed: float = 1.0,
+        *,
+        faults: Sequence[Fault] = (),
+        link: Path | None = None,
+        left_streaming: bool = False,
+        impedances_ohm: Sequence[float] = (),
+    ) -> None:
         self._feed, self._board, self._speed = feed, board, speed
-        self._master, self._slave = os.openpty()
-        tty.setraw(self._slave)
-        os.set_blocking(self._master, False)
-        self.port = os.ttyname(self._slave)
-        self.streaming = False
-        self._unsent = bytearray()
-        self._started = 0.0
-        self._n_sent = 0
-        self._ended: float | None = None
+        self._firmware = Firmware(board, impedances_ohm)
+        self._firmware.streaming = left_streaming
+        self._mishaps = Mishaps(faults, board)
+        self._outages = sorted((fault for fault in faults if fault.kind in OUTAGES), key=lambda fault: fault.at_s)
+        self._outage_ends_s: float | None = None
+        self._driver_left = left_streaming
+        self._port = Port(link)
+        self.port = self._port.name
+        self.position = 0
+        """The samples of the feed that have gone by."""
+        self._restart_clock()
+        self._ended_s: float | None = None
         self._finished = threading.Event()
         self._closing = False
-        self._thread = threading.Thread(target=self._serve, daemon=True)
+        self._failure: VelleError | None = None
+        self._thread = threading.Thread(target=self._run, daemon=True)
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -47,46 +68,96 @@ class Emulator:
     def __exit__(self, *_: object) -> None:
         self._closing = True
         self._thread.join()
-        os.close(self._master)
-        os.close(self._slave)
+        self._port.unplug()
+        if self._failure:
+            raise self._failure
+
+    @property
+    def streaming(self) -> bool:
+        return self._firmware.streaming
 
     def wait(self, timeout_s: float) -> bool:
         """Whether the feed has ended and the driver has had time to read it all."""
         return self._finished.wait(timeout_s)
 
+    @property
+    def _adrift(self) -> bool:
+        return self._outage_ends_s is not None or self._driver_left
+
+    def _restart_clock(self) -> None:
+        self._clock_from = time.monotonic(), self.position
+
+    def _run(self) -> None:
+        try:
+            self._serve()
+        except VelleError as error:
+            self._failure = error
+            self._finished.set()
+
     def _serve(self) -> None:
         while not self._closing:
-            if self.streaming and not self._unsent and self._ended is None:
-                self._stream()
-            readable, writable, _ = select.select([self._master], [self._master] if self._unsent else [], [], _TICK_S)
-            if writable:
-                del self._unsent[: os.write(self._master, self._unsent)]
-                if self._speed and not self._unsent:
-                    time.sleep(_TICK_S)
-            if readable:
-                for command in os.read(self._master, 256):
-                    self._obey(chr(command))
-            if self._ended is not None and (not self.streaming or time.monotonic() > self._ended + _LINGER_S):
+            self._follow_outages()
+            if self._ended_s is None and (self._adrift or (self.streaming and not self._port.unsent)):
+                self._play()
+            was_sending = bool(self._port.unsent)
+            for command in self._port.exchange(_TICK_S):
+                self._obey(bytes([command]))
+            if was_sending and not self._port.unsent and (self._speed or self._adrift):
+                time.sleep(_TICK_S)
+            if self._ended_s is not None and (not self.streaming or time.monotonic() > self._ended_s + _LINGER_S):
                 self._finished.set()
 
-    def _obey(self, command: str) -> None:
-        if command == "b":
-            self.streaming, self._started, self._n_sent = True, time.monotonic(), 0
-        elif command in "sv":
-            self.streaming = False
-            self._unsent = bytearray(self._board.greeting if command == "v" else b"")
-        elif command == "d" and not self.streaming:
-            self._unsent += b"updating channel settings to default$$$"
+    def _follow_outages(self) -> None:
+        if self._outage_ends_s is None:
+            if self._until_outage() == 0:
+                self._begin(self._outages.pop(0))
+        elif time.monotonic() >= self._outage_ends_s:
+            self._play()
+            self._outage_ends_s = None
+            self._port.plug_in()
+            self._restart_clock()
 
-    def _stream(self) -> None:
-        due = int((time.monotonic() - self._started) * self._board.rate_hz * self._speed) - self._n_sent
-        wanted = min(due, _MOST_SAMPLES_A_TICK) if self._speed else _MOST_SAMPLES_A_TICK
+    def _until_outage(self) -> int:
+        if not self._outages or self._outage_ends_s is not None:
+            return _MOST_SAMPLES_A_TICK
+        return max(self._outages[0].span(self._board.rate_hz).start - self.position, 0)
+
+    def _begin(self, outage: Fault) -> None:
+        deadline = time.monotonic() + _DRAIN_S
+        while not (self._adrift or self._port.drained) and time.monotonic() < deadline:
+            for command in self._port.exchange(_TICK_S):
+                self._obey(bytes([command]))
+        self._restart_clock()
+        self._outage_ends_s = time.monotonic() + outage.for_s
+        if outage.kind == "unplug":
+            self._port.unplug()
+            self._driver_left = True
+
+    def _obey(self, byte: bytes) -> None:
+        if self._outage_ends_s is not None:
+            self._driver_left = True
+            self._port.unsent += NO_BOARD_REPLY if byte == RESET else b""
+            return
+        if byte in (STOP, RESET):
+            self._port.unsent.clear()
+        self._port.unsent += self._firmware.obey(byte)
+        if byte == START:
+            self._driver_left = False
+            self._restart_clock()
+
+    def _play(self) -> None:
+        speed = 1.0 if self._adrift else self._speed
+        from_s, from_position = self._clock_from
+        due = int((time.monotonic() - from_s) * self._board.rate_hz * speed) + from_position - self.position
+        wanted = min(due if speed else _MOST_SAMPLES_A_TICK, _MOST_SAMPLES_A_TICK, self._until_outage())
         if wanted <= 0:
             return
         samples_uv = self._feed(wanted)
         if not samples_uv.shape[1]:
-            self._ended = time.monotonic()
+            self._ended_s = time.monotonic()
             return
-        on_pins = np.pad(samples_uv, ((0, self._board.n_channels - len(samples_uv)), (0, 0)))
-        self._unsent += encode_packets(on_pins, self._board, self._n_sent)
-        self._n_sent += samples_uv.shape[1]
+        if self.streaming and self._outage_ends_s is None and not self._port.unsent:
+            pins_uv = self._firmware.on_pins(samples_uv)
+            self._port.unsent += self._mishaps.encode(pins_uv, self.position, self._firmware.n_samples)
+        self.position += samples_uv.shape[1]
+        self._firmware.n_samples += samples_uv.shape[1]

@@ -1,0 +1,74 @@
+"""Chooses the board and the driver for each kind of live source."""
+
+import logging
+from collections.abc import Callable
+
+from msgspec.structs import replace
+
+from velle_device.sources.brainflow_board import GANGLION, SYNTHETIC, BrainFlowBoard
+from velle_device.sources.brainflow_stream import board_id, brainflow, need_brainflow
+from velle_device.sources.cyton import BRAINFLOW_IDS, Cyton
+from velle_device.sources.cyton_wire import CYTON, DAISY, Board
+from velle_device.sources.live import LiveSource
+from velle_device.sources.lsl_stream import LslStream
+from velle_device.sources.settings import SourceSettings
+from velle_device.sources.synthetic import NoiseBoard
+from velle_shared.errors import VelleError
+
+log = logging.getLogger(__name__)
+
+_NO_BRAINFLOW = "BrainFlow's library does not load on this machine, so %s."
+
+
+def cyton(port: str, settings: SourceSettings, wait: bool, board: Board = CYTON) -> LiveSource:
+    driver = settings.driver
+    if driver == "brainflow":
+        need_brainflow(f"{board.name} with the driver brainflow")
+    elif driver == "auto":
+        driver = "brainflow" if brainflow() else "pyserial"
+    source = LiveSource(Cyton(board, port or settings.serial_port, driver), wait)
+    if settings.driver == "auto" and driver == "pyserial":
+        log.warning(_NO_BRAINFLOW, "the pyserial driver has taken over")
+    return source
+
+
+def daisy(port: str, settings: SourceSettings, wait: bool) -> LiveSource:
+    return cyton(port, settings, wait, DAISY)
+
+
+def ganglion(port: str, settings: SourceSettings, wait: bool) -> LiveSource:
+    return any_brainflow(str(GANGLION), replace(settings, serial_port=port or settings.serial_port), wait)
+
+
+def any_brainflow(given: str, settings: SourceSettings, wait: bool) -> LiveSource:
+    need_brainflow(settings.name)
+    number = board_id(given)
+    for board, its_number in BRAINFLOW_IDS.items():
+        if number == its_number:
+            return cyton("", settings, wait, board)
+    if settings.driver == "pyserial":
+        raise VelleError(f"The pyserial driver reads only a Cyton or Daisy. Leave the driver out for {settings.name}.")
+    return LiveSource(BrainFlowBoard(number, settings), wait)
+
+
+def synthetic(_: str, settings: SourceSettings, wait: bool) -> LiveSource:
+    if brainflow():
+        return LiveSource(BrainFlowBoard(SYNTHETIC, settings), wait=False)
+    log.warning(_NO_BRAINFLOW, "the synthetic board is plain noise from Velle itself")
+    return LiveSource(NoiseBoard(), wait=False)
+
+
+def lsl(name: str, settings: SourceSettings, wait: bool) -> LiveSource:
+    """There is no starting without the stream, for only it can tell its rate and its channels."""
+    return LiveSource(LslStream(name), wait=False)
+
+
+# Each takes what follows the colon in the source's name, the settings, and whether to wait for an absent board.
+SOURCES: dict[str, Callable[[str, SourceSettings, bool], LiveSource]] = {
+    "cyton": cyton,
+    "daisy": daisy,
+    "ganglion": ganglion,
+    "brainflow": any_brainflow,
+    "lsl": lsl,
+    "synthetic": synthetic,
+}

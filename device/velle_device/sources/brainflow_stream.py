@@ -1,0 +1,112 @@
+"""BrainFlow's library, which may not load at all, and one streaming session of it."""
+
+import sys
+import time
+from contextlib import suppress
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from velle_device.sources.cyton_wire import Counts
+from velle_device.sources.receiver import POLL_S
+from velle_device.sources.settings import CONNECTION_OPTIONS, SourceSettings
+from velle_shared.errors import VelleError, unknown
+from velle_shared.stage import Array
+
+# BrainFlow's own default of 450,000 samples grows a Cyton's process by 86 MB in its first half hour. This many
+# are still 0.6 s of an emulator that runs flat out.
+_RING_S, _MOST_RING_SAMPLES = 240, 60_000
+
+
+@cache
+def brainflow() -> Any:
+    """The `board_shim` module, or None where it can't work: the wheel on PyPI has no library for a Raspberry Pi."""
+    try:
+        from brainflow import board_shim
+
+        if sys.version_info < (3, 12):
+            # BrainFlow asks for its library by a module's name, which Python 3.11 refuses, and then falls back
+            # on pkg_resources, which setuptools no longer has.
+            board_shim.files = lambda module: files(module.partition(".")[0])
+        board_shim.BoardShim.disable_board_logger()
+    except (ImportError, OSError):
+        return None
+    return board_shim
+
+
+def need_brainflow(name: str) -> Any:
+    if brainflow() is None:
+        raise VelleError(
+            f"The source {name} needs BrainFlow, whose library does not load on this machine. "
+            "On a Raspberry Pi, build BrainFlow from its source. A Cyton or Daisy works without it."
+        )
+    return brainflow()
+
+
+def board_id(given: str) -> int:
+    """From an id, or a name such as `muse-2` or `MUSE_2_BOARD`."""
+
+    def plain(name: str) -> str:
+        return name.lower().replace("_", "-").replace("-board", "")
+
+    ids = {plain(board.name): int(board) for board in brainflow().BoardIds if board.name != "NO_BOARD"}
+    by_name_or_id = ids | {str(number): number for number in ids.values()}
+    if plain(given) not in by_name_or_id:
+        raise unknown("BrainFlow board", given, ids)
+    return by_name_or_id[plain(given)]
+
+
+def describe(number: int, settings: SourceSettings) -> tuple[int, float, list[int]]:
+    """The id of the board that the samples come from, their rate, and their rows in BrainFlow's table."""
+    library = brainflow()
+    if number in (library.BoardIds.PLAYBACK_FILE_BOARD, library.BoardIds.STREAMING_BOARD):
+        if not settings.master_board:
+            raise VelleError(f"{settings.name} passes on another board's samples. Name it in the option master_board.")
+        number = board_id(settings.master_board)
+    try:
+        facts = library.BoardShim.get_board_descr(number)
+        return number, float(facts["sampling_rate"]), facts.get("eeg_channels") or facts["emg_channels"]
+    except (library.BrainFlowError, KeyError) as error:
+        raise VelleError(f"BrainFlow lists no EEG or EMG channels for {settings.name}. Use another board.") from error
+
+
+class BrainFlowStream:
+    def __init__(self, number: int, settings: SourceSettings) -> None:
+        library = brainflow()
+        self._failure = library.BrainFlowError
+        params = library.BrainFlowInputParams()
+        for option in CONNECTION_OPTIONS:
+            setattr(params, option, getattr(settings, option))
+        origin, rate_hz, self._rows = describe(number, settings)
+        params.master_board = origin if origin != number else int(library.BoardIds.NO_BOARD)
+        self._counter_row = library.BoardShim.get_board_descr(origin).get("package_num_channel", 0)
+        self._ring_samples = min(round(_RING_S * rate_hz), _MOST_RING_SAMPLES)
+        # Sessions are known by their options, so an old object's finalizer would release the session that follows it.
+        self._session = type("Session", (library.BoardShim,), {"__del__": lambda self: None})(number, params)
+        try:
+            self._session.prepare_session()
+            self._session.start_stream(self._ring_samples)
+        except self._failure as error:
+            self.close()
+            raise VelleError(
+                f"No board answers as {settings.name} ({error}). Check that it is switched on, that no other "
+                "program is using it, and its connection options."
+            ) from error
+
+    def pull(self) -> tuple[Array, Counts]:
+        time.sleep(POLL_S)
+        try:
+            table = self._session.get_board_data()
+        except self._failure as error:
+            raise ConnectionError(str(error)) from error
+        samples_uv = table[self._rows]
+        if table.shape[1] >= self._ring_samples - 1:
+            # The ring has overflowed, silently.
+            samples_uv[:, 0] = np.nan
+        return samples_uv, table[self._counter_row].astype(np.int64)
+
+    def close(self) -> None:
+        with suppress(self._failure):
+            self._session.release_session()

@@ -1,0 +1,94 @@
+"""The bytes that an OpenBCI Cyton sends and obeys, for the driver and the emulator alike.
+
+A packet is 0xA0, a counter, eight signed 24-bit big-endian samples, six auxiliary bytes, and an end byte from 0xC0
+to 0xCF. With a Daisy, a sample is an even packet of pins 9 to 16 and then an odd one of pins 1 to 8.
+"""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from velle_shared.stage import Array
+
+BAUD = 115_200
+PACKET_BYTES = 33
+COUNTER_BYTE = 1
+SAMPLE_BYTES = slice(2, 26)
+N_COUNTS = 256
+# 4.5 V over 24 signed bits, at the default gain of 24.
+RAIL_UV = 4.5e6 / 24
+UV_PER_COUNT = RAIL_UV / (2**23 - 1)
+
+START, STOP, RESET, DEFAULTS = b"b", b"s", b"v", b"d"
+END_OF_REPLY = b"$$$"
+DAISY_GREETING = b"On Daisy"
+FAILURE = b"Failure"
+PIN_LETTERS = b"12345678QWERTYUI"
+
+# In lead-off mode the board drives this current through a series resistor and the electrode.
+LEAD_OFF_HZ = 31.25
+LEAD_OFF_UA = 0.006
+SERIES_OHM = 2200.0
+
+_PACKET = re.compile(rb"\xa0.{31}[\xc0-\xcf]", re.DOTALL)
+_PLACE_VALUES = np.array([2**16, 2**8, 1])
+
+Counts = NDArray[np.int64]
+Packets = NDArray[np.uint8]
+
+
+@dataclass(frozen=True)
+class Board:
+    name: str
+    n_channels: int
+    rate_hz: int
+
+    @property
+    def packets_per_sample(self) -> int:
+        return self.n_channels // 8
+
+
+CYTON = Board("cyton", 8, 250)
+DAISY = Board("daisy", 16, 125)
+
+
+def lead_off_command(row: int, on: bool) -> bytes:
+    """Drives the N input, where an EEG electrode goes: the P inputs are joined to the reference."""
+    return b"z%c0%dZ" % (PIN_LETTERS[row], on)
+
+
+def encode_packets(samples_uv: Array, board: Board, first_sample: int) -> Packets:
+    """From `(board.n_channels, samples)` to `(samples, packets_per_sample, 33)`."""
+    counts = np.rint(samples_uv / UV_PER_COUNT).clip(-(2**23), 2**23 - 1).astype(">i4")
+    rows = counts.T.reshape(-1, board.packets_per_sample, 8)[:, ::-1].reshape(-1, 8)
+    packets = np.zeros((len(rows), PACKET_BYTES), dtype=np.uint8)
+    packets[:, 0], packets[:, -1] = 0xA0, 0xC0
+    packets[:, COUNTER_BYTE] = (first_sample * board.packets_per_sample + np.arange(len(rows))) % N_COUNTS
+    packets[:, SAMPLE_BYTES] = np.ascontiguousarray(rows).view(np.uint8).reshape(-1, 8, 4)[:, :, 1:].reshape(-1, 24)
+    return packets.reshape(-1, board.packets_per_sample, PACKET_BYTES)
+
+
+class PacketDecoder:
+    """Finds whole samples in a stream of bytes, however it is split, and skips all else."""
+
+    def __init__(self, board: Board) -> None:
+        self._board = board
+        self._unread = b""
+
+    def decode(self, data: bytes) -> tuple[Array, Counts]:
+        """Gives `(channels, samples)` in microvolts, and the counter of each sample's first packet."""
+        data = self._unread + data
+        found = list(_PACKET.finditer(data))
+        self._unread = data[max(found[-1].end() if found else 0, len(data) - PACKET_BYTES + 1) :]
+        packets = np.frombuffer(b"".join(match[0] for match in found), np.uint8).reshape(-1, PACKET_BYTES)
+        counts = packets[:, COUNTER_BYTE].astype(np.int64)
+        unsigned = packets[:, SAMPLE_BYTES].reshape(-1, 8, 3) @ _PLACE_VALUES
+        samples_uv = ((unsigned ^ 2**23) - 2**23).T * UV_PER_COUNT
+        if self._board.packets_per_sample == 1:
+            return samples_uv, counts
+        if found and counts[-1] % 2 == 0:
+            self._unread = found[-1][0] + self._unread
+        firsts = np.flatnonzero((counts[:-1] % 2 == 0) & (counts[1:] == counts[:-1] + 1))
+        return np.vstack([samples_uv[:, firsts + 1], samples_uv[:, firsts]]), counts[firsts]

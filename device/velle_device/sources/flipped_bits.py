@@ -1,0 +1,66 @@
+"""Finds the one-sample spike that a flipped bit makes, since a Cyton's packets have no checksum.
+
+A seven-tap filter with zeros at 0, 50 and 60 Hz leaves what a sample's neighbours can't explain. A flipped bit
+leaves a copy of those taps there, and nothing else. Muscle, blinks and steps leave other shapes.
+"""
+
+import numpy as np
+
+from velle_shared.stage import Array
+
+# Bit 11 is worth 46 uV. Smaller flips are no larger than the EEG itself.
+_LEAST_UV = 35.0
+# How far the spike must stand above all that it leaves unexplained nearby.
+_STANDS_OUT = 5.0
+_REACH = 3
+_BEFORE, _AFTER = 32, 5
+_LOOKS_AHEAD = _AFTER + _REACH
+_HISTORY = _BEFORE + _REACH + _LOOKS_AHEAD
+# The newest samples can't be judged yet. They are passed on, to add no delay, unless they jump this far.
+_WAIT_UV = 500.0
+
+
+class FlipWatch:
+    """Makes a damaged sample NaN. Where a small one has been passed on already, the next takes its place."""
+
+    def __init__(self, n_channels: int, rate_hz: float) -> None:
+        taps = np.poly(np.exp(2j * np.pi * np.array([0, 0, 50, -50, 60, -60]) / rate_hz)).real
+        self._taps = taps / taps[_REACH]
+        self._recent_uv: Array = np.full((n_channels, _HISTORY), np.nan)
+        self._n_waiting = 0
+
+    def process(self, samples_uv: Array) -> Array:
+        if not samples_uv.shape[1]:
+            return samples_uv
+        signal_uv = np.hstack([self._recent_uv, samples_uv])
+        first = _HISTORY - self._n_waiting
+        passed_uv = signal_uv[:, first:].copy()
+        for column in self._mend(signal_uv):
+            passed_uv[:, max(column - first, 0)] = np.nan
+        self._recent_uv = signal_uv[:, -_HISTORY:]
+        jumps = np.flatnonzero((abs(np.diff(signal_uv[:, -_LOOKS_AHEAD - 1 :])) > _WAIT_UV).any(axis=0))
+        self._n_waiting = min(_LOOKS_AHEAD - int(jumps[0]), passed_uv.shape[1]) if len(jumps) else 0
+        n_passed = passed_uv.shape[1] - self._n_waiting
+        self._recent_uv[:, _HISTORY - self._n_waiting :] = passed_uv[:, n_passed:]
+        return passed_uv[:, :n_passed]
+
+    def _mend(self, signal_uv: Array) -> list[int]:
+        """Gives the columns of the spikes that can now be judged, and takes them out, so that they hide no others."""
+        odd_uv = np.convolve(signal_uv.ravel(), self._taps, "same").reshape(signal_uv.shape)
+        start, end = _BEFORE + _REACH, signal_uv.shape[1] - _LOOKS_AHEAD
+        sizes_uv = abs(odd_uv[:, start:end])
+        if not (sizes_uv > _LEAST_UV).any():
+            return []
+        # A quick first sieve, for a clenched jaw makes every sample a suspect.
+        beside_uv = np.fmax(abs(odd_uv[:, start - 4 : end - 4]), abs(odd_uv[:, start + 4 : end + 4]))
+        columns = []
+        for row, column in np.argwhere(sizes_uv > np.fmax(_STANDS_OUT * beside_uv, _LEAST_UV)) + np.array([0, start]):
+            spike_uv = odd_uv[row, column]
+            left_uv = odd_uv[row, column - _BEFORE : column + _AFTER + 1].copy()
+            left_uv[_BEFORE - _REACH : _BEFORE + _REACH + 1] -= spike_uv * self._taps
+            # Just after a gap there is too little to compare with, and the gate is still shut.
+            if abs(spike_uv) > max(_STANDS_OUT * abs(left_uv).max(), _LEAST_UV):
+                signal_uv[row, column] -= spike_uv
+                odd_uv[row, column - _BEFORE : column + _AFTER + 1] = left_uv
+                columns.append(int(column))
+        return columns

@@ -1,0 +1,105 @@
+"""A board as a source that outlives its faults: the time in which it is silent is given as NaN."""
+
+import logging
+import queue
+import time
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from velle_device.sources.receiver import LiveBoard, News, Receiver
+from velle_device.sources.source import Link
+from velle_shared.errors import VelleError
+from velle_shared.stage import STEP_S, Array
+
+log = logging.getLogger(__name__)
+
+# Ten seconds of a live board.
+_MOST_NEWS = 250
+# The NaN of a silence stays this far behind the clock, so that the counter can settle its exact length.
+_FILL_LAG_S = 0.3
+_MOST_FILL_S = 600
+# The link counts as losing packets until this much signal has come whole.
+_WHOLE_S = 1.0
+
+
+@runtime_checkable
+class MeasuresImpedance(Protocol):
+    def measure_impedance(self) -> list[float]:
+        """Called while the board is not connected."""
+
+
+class LiveSource:
+    live = True
+
+    def __init__(self, board: LiveBoard, wait: bool) -> None:
+        self.name, self.driver = board.name, board.driver
+        self.rate_hz, self.n_channels, self.channels = board.rate_hz, board.n_channels, board.channels
+        self.link: Link = "reconnecting" if wait else "up"
+        self._board = board
+        self._news: queue.Queue[News] = queue.Queue(_MOST_NEWS)
+        self._receiver = Receiver(board, self._news, wait)
+        self._heard_s = time.monotonic()
+        self._silent = wait
+        self._n_filled = 0
+        self._n_doubtful = 0
+
+    def read(self) -> Array:
+        try:
+            news = self._news.get(timeout=STEP_S)
+        except queue.Empty:
+            return self._fill(self._n_since_heard(time.monotonic() - _FILL_LAG_S) if self._silent else 0)
+        if news.samples_uv is None:
+            self.link, self._silent = news.link, True
+            return self._fill(1)
+        samples_uv = self._end_silence(news.samples_uv, news.at_s) if self._silent else self._watch(news.samples_uv)
+        self._heard_s = news.at_s
+        return samples_uv
+
+    def measure_impedance(self) -> list[float] | None:
+        if not isinstance(self._board, MeasuresImpedance):
+            return None
+        self._receiver.stop()
+        try:
+            ohms = self._board.measure_impedance()
+        except (VelleError, OSError) as error:
+            log.warning("Can't measure impedance. %s", error)
+            ohms = None
+        # What was not yet read joins the gap, whose length is then told by the clock.
+        self._news, self._silent = queue.Queue(_MOST_NEWS), True
+        try:
+            self._receiver = Receiver(self._board, self._news, wait=False)
+        except VelleError:
+            self._receiver, self.link = Receiver(self._board, self._news, wait=True), "reconnecting"
+        return ohms
+
+    def close(self) -> None:
+        self._receiver.stop()
+
+    def _n_since_heard(self, now_s: float) -> int:
+        return round((now_s - self._heard_s) * self.rate_hz)
+
+    def _fill(self, n_in_all: int) -> Array:
+        """The NaN that brings this silence to so many samples."""
+        n_more = max(n_in_all - self._n_filled, 0)
+        self._n_filled += n_more
+        return np.full((self.n_channels, min(n_more, round(_MOST_FILL_S * self.rate_hz))), np.nan)
+
+    def _end_silence(self, samples_uv: Array, at_s: float) -> Array:
+        n_counted = int(np.isfinite(samples_uv[0]).argmax())
+        samples_uv = samples_uv[:, n_counted:]
+        n_lost = max(self._n_since_heard(at_s) - samples_uv.shape[1], 1)
+        if self.link == "stalled" and (turn := self._board.counter_turn):
+            # The counter gives the loss to the sample, and the clock says how often it came round.
+            n_lost = n_counted + turn * max(round((n_lost - n_counted) / turn), 0)
+        filled_uv = self._fill(n_lost)
+        self.link, self._silent, self._n_filled, self._n_doubtful = "up", False, 0, 0
+        return np.hstack([filled_uv, self._watch(samples_uv)])
+
+    def _watch(self, samples_uv: Array) -> Array:
+        if np.isnan(samples_uv).any():
+            self._n_doubtful = round(_WHOLE_S * self.rate_hz)
+        else:
+            self._n_doubtful = max(self._n_doubtful - samples_uv.shape[1], 0)
+        self.link = "losing packets" if self._n_doubtful else "up"
+        return samples_uv
