@@ -1,0 +1,63 @@
+"""Serve the web page that sets up a wearer, and print its address.
+
+It attaches to the device that is running in the home folder. Where none is, it starts one with these flags.
+"""
+
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
+
+from velle_device.program import not_negative
+from velle_device.settings import add_settings_arguments, settings_from
+from velle_device.speech.arguments import add_speech_arguments, with_speech_flags
+
+DEFAULT_PORT = 8765
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--port", type=port, default=DEFAULT_PORT, metavar="N", help="0 takes any free one (default: %(default)s)"
+    )
+    parser.add_argument(
+        "--host",
+        default="127.0.0.1",
+        metavar="ADDRESS",
+        help="0.0.0.0 lets a phone in, with the printed link or QR code (default: this machine only)",
+    )
+    _add_device_arguments(parser)
+
+
+def run(args: Namespace) -> int:
+    from velle_device.console.server import ConsoleSettings, serve_console
+
+    speech = with_speech_flags(settings_from(args).speech, args)
+    return serve_console(ConsoleSettings(args.home, args.port, args.host, _device_flags(args), speech))
+
+
+def port(text: str) -> int:
+    """An argument type."""
+    if not (text.isdecimal() and int(text) < 2**16):
+        raise ArgumentTypeError(f"{text!r} is not a port: give a whole number up to 65535")
+    return int(text)
+
+
+def _add_device_arguments(parser: ArgumentParser) -> None:
+    add_settings_arguments(parser)
+    parser.add_argument(
+        "--model", type=Path, action="append", metavar="M.velle", help="run this, and not the models in --home"
+    )
+    parser.add_argument("--speed", type=not_negative, help="of a file (default: 1)")
+    add_speech_arguments(parser)
+
+
+def _device_flags(args: Namespace) -> tuple[str, ...]:
+    """Spells out again each of `run`'s flags that was given."""
+    parser = ArgumentParser()
+    _add_device_arguments(parser)
+    flags = []
+    for name, default in vars(parser.parse_args([])).items():
+        given, flag = getattr(args, name), f"--{name.replace('_', '-')}"
+        if name == "home" or given == default:
+            continue
+        for value in given if isinstance(given, list) else [given]:
+            flags.append(flag if value is True else f"{flag}={','.join(value) if isinstance(value, tuple) else value}")
+    return tuple(flags)

@@ -1,0 +1,1 @@
+"""The console: one web page that sets up a wearer. Only `velle-device console` imports it."""

@@ -1,0 +1,56 @@
+// Builds the page from nodes and text. No string is ever parsed as markup.
+
+/** @type {(id: string) => any} */
+export const byId = (id) => document.getElementById(id);
+
+function build(node, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === "function") node.addEventListener(name, value);
+    else if (value !== false) node.setAttribute(name, value === true ? "" : value);
+  }
+  return fill(node, ...children);
+}
+
+/** A function among the attributes listens to the event of that name. */
+export const el = (tag, attributes = {}, ...children) => build(document.createElement(tag), attributes, children);
+
+export const svg = (tag, attributes = {}, ...children) =>
+  build(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+
+/** Replaces a node's children, leaving out any that are false or null. */
+export function fill(node, ...children) {
+  node.replaceChildren(...children.flat().filter((child) => child || child === 0));
+  return node;
+}
+
+export const icon = (name) =>
+  svg("svg", { class: "icon", "aria-hidden": "true" }, svg("use", { href: `#icon-${name}` }));
+
+/** A grade always has its own shape and words, as well as its colour. */
+export const pill = (grade, text) => el("span", { class: "pill", "data-grade": grade }, icon(grade), text);
+
+export const note = (grade, ...lines) =>
+  el("div", { class: "note", "data-grade": grade }, icon(grade), el("span", { class: "lines" }, ...lines));
+
+/** Calls `draw` only with values that differ from the last, so that focus stays and screen readers don't repeat. */
+export function whenChanged(draw) {
+  let last;
+  return (...values) => {
+    const key = JSON.stringify(values);
+    if (key === last) return;
+    last = key;
+    draw(...values);
+  };
+}
+
+export function setText(node, text) {
+  if (node.textContent !== text) node.textContent = text;
+}
+
+/** Shows a `.note` that is already in the page, or hides it when there is no text. */
+export function setNote(node, text, ...after) {
+  node.hidden = !text;
+  if (node.dataset.text === text) return;
+  node.dataset.text = text;
+  fill(node, icon(node.dataset.grade), el("span", {}, text), ...after);
+}

@@ -1,0 +1,40 @@
+// Starts the page, and shows the view that the address names.
+
+import { connect, tell } from "./connection.js";
+import { byId } from "./dom.js";
+import "./views/condition.js";
+import "./views/electrodes.js";
+import "./views/traces.js";
+import "./views/calibrate.js";
+import "./views/recordings.js";
+import "./views/training.js";
+import "./views/stage.js";
+import "./views/practise.js";
+import "./views/talk.js";
+import "./views/editor.js";
+import "./views/models.js";
+
+const tabs = [...document.querySelector("nav").querySelectorAll("a")];
+const viewOf = (tab) => byId(`${tab.hash.slice(1)}-view`);
+
+function showView() {
+  const current = tabs.find((tab) => tab.hash === location.hash) ?? tabs[0];
+  for (const tab of tabs) {
+    viewOf(tab).hidden = tab !== current;
+    if (tab === current) tab.setAttribute("aria-current", "page");
+    else tab.removeAttribute("aria-current");
+  }
+  document.title = `${current.textContent} · Velle`;
+  tell("view", current.hash.slice(1));
+  return viewOf(current);
+}
+
+addEventListener("hashchange", () => {
+  showView().querySelector("h1").focus({ preventScroll: true });
+  scrollTo(0, 0);
+});
+
+// The token is in a cookie by now, and should not stay in view or in the history.
+if (location.search) history.replaceState(null, "", location.pathname + location.hash);
+showView();
+connect();

@@ -1,0 +1,60 @@
+// Each electrode's state, and what to do about the ones that are not good.
+
+import { ask, latest, on, tell } from "../connection.js";
+import { byId, el, fill, note, pill, whenChanged } from "../dom.js";
+import { capital, count, listed } from "../words.js";
+import { hasSignal } from "./condition.js";
+import { drawSites, place } from "./head_map.js";
+
+function advice(contacts) {
+  if (!contacts.length || contacts[0].grade === "unknown") {
+    return [el("h2", {}, "Waiting for the signal"), el("p", { class: "quiet" }, "The electrodes appear with it.")];
+  }
+  const troubled = contacts.filter(({ grade }) => grade !== "good");
+  if (!troubled.length) {
+    const title = contacts.length > 1 ? `All ${contacts.length} electrodes are good` : "The electrode is good";
+    return [el("h2", {}, title), note("good", "Each one is giving a steady signal.")];
+  }
+  const title = `${count(troubled.length, "electrode")} need${troubled.length > 1 ? "" : "s"} attention`;
+  if (troubled.length === contacts.length && contacts.length > 2) {
+    const shared = "When all fail together, look at what they share: both ear clips, and the board's battery.";
+    return [el("h2", {}, title), note("off", shared)];
+  }
+  const notes = [...new Set(troubled.map((contact) => contact.advice))].map((text) => {
+    const alike = troubled.filter((contact) => contact.advice === text);
+    const names = listed(alike.map(({ name, pin }) => `${name} (pin ${pin})`));
+    return note(alike[0].grade, el("b", {}, `${names} ${alike.length > 1 ? "are" : "is"} ${alike[0].grade}`), text);
+  });
+  return [el("h2", {}, title), ...notes];
+}
+
+function pinRow({ pin, name, grade, impedance_ohm }) {
+  const impedance = impedance_ohm === null ? "Not measured" : `${Math.round(impedance_ohm / 1000)} kΩ`;
+  const cells = [pin, name, pill(grade, capital(grade)), impedance];
+  return el("tr", {}, cells.map((cell) => el("td", {}, cell)));
+}
+
+const show = whenChanged((contacts) => {
+  fill(byId("sites"), drawSites(contacts));
+  fill(byId("advice"), advice(contacts));
+  fill(byId("pin-rows"), contacts.map(pinRow));
+  if (contacts.some(({ name }) => !place(name))) byId("pins").open = true;
+});
+
+const unknown = (contacts) => contacts.map((contact) => ({ ...contact, grade: "unknown" }));
+
+on("state", ({ device, contacts }) => show(hasSignal(device) ? contacts : unknown(contacts)));
+on("lost", () => show(unknown(latest.state?.contacts ?? [])));
+
+let measuring = false;
+byId("measure").addEventListener("click", async ({ target }) => {
+  if (measuring) return;
+  measuring = true;
+  target.textContent = "Measuring…";
+  const answer = await ask("measure_impedance");
+  measuring = false;
+  target.textContent = "Measure contact";
+  if (!answer) return;
+  if (latest.state.contacts.some((contact) => contact.impedance_ohm !== null)) byId("pins").open = true;
+  else tell("refused", "This board can't measure its contact. The ticks still show that the signal is steady.");
+});

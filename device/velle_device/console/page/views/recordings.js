@@ -1,0 +1,90 @@
+// The calibrations so far: to download, or to choose for training here or elsewhere.
+
+import { ask, latest, on, tell } from "../connection.js";
+import { byId, el, fill, icon, setText, whenChanged } from "../dom.js";
+import { capital, count, shellWord, when } from "../words.js";
+
+let recordings = [];
+const ticked = new Set();
+
+export const chosen = () => recordings.filter(({ file }) => ticked.has(file));
+
+const total = ({ trials }) => Object.values(trials).reduce((sum, n) => sum + n, 0);
+
+function showCommands() {
+  const [first] = chosen();
+  byId("train").disabled = !first;
+  if (!first) return setText(byId("commands"), "Tick a recording to see its commands.");
+  const { target } = latest.hello;
+  const files = chosen().map(({ file }) => shellWord(`recordings/${file}`)).join(" ");
+  const decoder = first.task === "hands" ? "" : ` --decoder ${first.decoder}`;
+  const lines = [
+    `velle pull ${target} -o recordings`,
+    `velle train ${files}${decoder} -o ${first.task}.velle`,
+    `velle flash ${first.task}.velle ${target}`,
+  ];
+  setText(byId("commands"), lines.join("\n"));
+}
+
+function item(recording) {
+  const { file, saved_s, trials, task } = recording;
+  const change = ({ target }) => {
+    ticked[target.checked ? "add" : "delete"](file);
+    showCommands();
+  };
+  const counts = Object.entries(trials).map(([label, n]) => `${n} ${label}`).join(", ");
+  const link = { class: "button", href: `recordings/${encodeURIComponent(file)}`, download: true };
+  return el(
+    "li",
+    { class: "recording" },
+    el(
+      "label",
+      { class: "tick" },
+      el("input", { type: "checkbox", checked: ticked.has(file), change }),
+      el(
+        "span",
+        { class: "lines" },
+        el("b", {}, `${capital(task)}: ${counts}`),
+        el("span", { class: "quiet small" }, when(saved_s * 1000)),
+      ),
+    ),
+    el("a", { ...link, "aria-label": `Download ${file}` }, icon("download"), el("span", { class: "wide" }, "Download")),
+  );
+}
+
+const show = whenChanged((found) => {
+  if (found[0]?.file !== recordings[0]?.file) {
+    ticked.clear();
+    ticked.add(found[0]?.file);
+  }
+  recordings = found;
+  byId("recordings-card").hidden = !found.length;
+  setText(byId("saved"), "Tick the ones to learn from. Several of one task make a better model.");
+  fill(byId("recordings"), found.map(item));
+  showCommands();
+});
+
+async function refresh() {
+  const answer = await ask("list_recordings");
+  if (answer) show(answer.result);
+}
+
+const refreshAfter = whenChanged(refresh);
+
+on("hello", ({ can_train }) => {
+  byId("train").parentNode.hidden = !can_train;
+  if (!can_train) byId("elsewhere").open = true;
+  refresh();
+});
+on("view", (view) => view === "calibrate" && refresh());
+on("state", ({ device }) => device?.recording?.active === false && refreshAfter(device.recording.path));
+
+on("ended", async (stage) => {
+  if (stage?.kind !== "calibration") return;
+  await refresh();
+  const made = recordings.find(({ file }) => file === stage.file);
+  if (!made) return tell("refused", "No trial was finished, so there is nothing to train on.");
+  setText(byId("saved"), `Saved ${count(total(made), "trial")}. The next step is to train on them.`);
+  byId("recordings-title").focus();
+  byId("recordings-card").scrollIntoView();
+});

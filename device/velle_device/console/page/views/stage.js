@@ -1,0 +1,96 @@
+// Full-screen cues, for a calibration or a game. The console marks a cue only once this page has shown it.
+
+import { ask, latest, on, tell } from "../connection.js";
+import { byId, el, fill, icon, pill, setNote, setText, whenChanged } from "../dom.js";
+import { sound } from "../sound.js";
+import { capital, minutes } from "../words.js";
+import { signalWarning } from "./calibrate.js";
+import { evidenceBars, scoreTiles } from "./evidence.js";
+
+const ICONS = new Map([["left", "left"], ["right", "right"], ["clench", "switch"], ["rest", "rest"]]);
+const TONES_HZ = new Map([["rest", 330], ["left", 587], ["right", 988]]);
+const OTHER_TONE_HZ = 784;
+
+const dialog = byId("stage");
+const showEvidence = evidenceBars(byId("stage-evidence"));
+const steer = (control) => ask("steer", { control });
+let showing = null;
+let wakeLock = null;
+
+function showCue({ serial, label, n_done }) {
+  const hint = label === null
+    ? "Take your time."
+    : label === "rest" && !n_done && "Sit still. The first cue is coming.";
+  byId("cue").dataset.kind = label === null || label === "rest" ? "rest" : "trial";
+  fill(
+    byId("cue"),
+    icon(label === null ? "pause" : ICONS.get(label) ?? "talk"),
+    el("p", { id: "cue-word", dir: "auto" }, capital(label ?? "paused")),
+    el("p", { id: "cue-hint", class: "quiet" }, hint),
+  );
+  setText(byId("stage-pause"), label === null ? "Resume" : "Pause");
+  if (label === null) return;
+  // This runs as the frame is drawn, and never in a tab that is out of sight.
+  requestAnimationFrame(() => {
+    ask("shown", { serial });
+    sound(label, TONES_HZ.get(label) ?? OTHER_TONE_HZ);
+  });
+}
+
+const showScore = whenChanged((score, label) => {
+  fill(byId("stage-score"), scoreTiles(score));
+  if (!label || label === "rest") return;
+  const right = score.answer === label;
+  fill(byId("cue-hint"), score.answer && pill(right ? "good" : "off", right ? "Hit" : `That was ${score.answer}`));
+});
+
+async function keepAwake() {
+  wakeLock = await navigator.wakeLock?.request("screen").catch(() => null);
+}
+
+function close() {
+  showing = null;
+  dialog.close();
+  wakeLock?.release();
+}
+
+on("state", (state) => {
+  const { stage } = state;
+  if (!stage?.cue || stage.page !== latest.hello.page) {
+    if (!showing) return;
+    close();
+    return tell("ended", stage);
+  }
+  if (!dialog.open) {
+    dialog.showModal();
+    keepAwake();
+  }
+  if (stage.cue.serial !== showing?.serial) showCue(stage.cue);
+  showing = stage.cue;
+  const { n_done, n_trials, left_s, label } = showing;
+  Object.assign(byId("stage-progress"), { max: n_trials, value: n_done });
+  setText(byId("stage-count"), `${n_done} of ${n_trials} done`);
+  setText(byId("stage-left"), `${capital(minutes(left_s))} left`);
+  setNote(byId("stage-warning"), signalWarning(state));
+  byId("stage-game").hidden = stage.kind !== "game";
+  byId("stage-redo").hidden = stage.kind === "game";
+  if (stage.score) showScore(stage.score, label);
+});
+
+on("tick", ({ evidence }) => showing && showEvidence(evidence));
+
+on("lost", () => {
+  if (showing && latest.state.stage.kind === "calibration") {
+    tell("refused", "The calibration ended with the connection. Its finished trials are kept.");
+  }
+  close();
+});
+
+byId("stage-pause").addEventListener("click", () => steer(showing.label === null ? "resume" : "pause"));
+byId("stage-redo").addEventListener("click", () => steer("redo"));
+byId("stage-stop").addEventListener("click", () => steer("stop"));
+dialog.addEventListener("cancel", (event) => {
+  event.preventDefault();
+  steer(showing.label === null ? "stop" : "pause");
+});
+document.addEventListener("visibilitychange", () => showing && (document.hidden ? steer("pause") : keepAwake()));

@@ -1,0 +1,73 @@
+"""The calibrations in a home folder."""
+
+import warnings
+from collections import Counter
+from functools import lru_cache
+from pathlib import Path
+
+import edfio
+from msgspec import Struct
+
+from velle_device.cues import CALIBRATIONS
+from velle_device.home import RECORDINGS_FOLDER
+from velle_device.recorder.recorder import REDONE_LABEL
+from velle_shared.bundle.contents import REST
+from velle_shared.errors import VelleError
+
+_MOST_LISTED = 30
+# Over three hours of eight electrodes: no calibration, and too much to read for a list.
+_MOST_BYTES = 80_000_000
+
+
+class Listed(Struct, frozen=True):
+    file: str
+    saved_s: float
+    """Since the epoch."""
+    duration_s: float
+    trials: dict[str, int]
+    task: str
+    decoder: str
+
+
+def list_recordings(home: Path) -> list[Listed]:
+    """The newest that have a finished trial, newest first."""
+    found = [(path.stat().st_mtime, path) for path in _files(home)]
+    described = (describe(path) for _, path in sorted(found, reverse=True)[:_MOST_LISTED])
+    return [recording for recording in described if recording]
+
+
+def find_recording(home: Path, file: str) -> Path:
+    """The name is only ever compared, never joined to a path."""
+    for path in _files(home):
+        if path.name == file:
+            return path
+    raise VelleError(f"There is no recording {file!r} on this device. Choose one from the list.")
+
+
+def describe(path: Path) -> Listed | None:
+    stat = path.stat()
+    return _read(path, stat.st_mtime, stat.st_size) if stat.st_size <= _MOST_BYTES else None
+
+
+def _files(home: Path) -> list[Path]:
+    paths = (home / RECORDINGS_FOLDER).glob("*.bdf")
+    return [path for path in paths if path.name.isprintable() and path.is_file() and not path.name.startswith(".")]
+
+
+@lru_cache(maxsize=2 * _MOST_LISTED)
+def _read(path: Path, saved_s: float, size: int) -> Listed | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            recording = edfio.read_bdf(path)
+            notes = recording.annotations
+    except (OSError, ValueError, LookupError, ArithmeticError):
+        return None
+    struck = {note.onset for note in notes if note.text == REDONE_LABEL}
+    labels = [note.text for note in notes if note.onset not in struck]
+    trials = Counter(label for label in labels if label != REST and not label.startswith("BAD "))
+    if not trials:
+        return None
+    task = next((name for name, kind in CALIBRATIONS.items() if set(trials) <= set(kind.labels)), "words")
+    return Listed(
+        path.name, saved_s, recording.duration, dict(sorted(trials.items())), task, CALIBRATIONS[task].decoder
+    )

@@ -1,0 +1,97 @@
+"""Trains in a child process, since the device never imports the trainer, and installs the result."""
+
+import asyncio
+import sys
+from collections.abc import Callable, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Literal
+
+import msgspec
+from msgspec import Struct, structs
+
+from velle_device.console.recordings import describe, find_recording
+from velle_device.program import MISTAKE
+from velle_device.store import ModelStore
+from velle_shared.bundle import Scores
+from velle_shared.errors import VelleError
+
+_HOST_LIBRARIES = ("velle_host", "tensorflow", "mne", "sklearn", "pyriemann")
+
+
+class Training(Struct, frozen=True):
+    stage: Literal["training", "installed", "held", "failed"]
+    message: str = ""
+    """The verdict, or what went wrong."""
+
+
+class Trainer:
+    def __init__(self, home: Path, changed: Callable[[], None]) -> None:
+        self._home, self._changed = home, changed
+        self._held: tuple[bytes, str] | None = None
+        self.available = all(map(find_spec, _HOST_LIBRARIES))
+        self.latest: Training | None = None
+
+    async def train(self, files: Sequence[str]) -> None:
+        """A model that is no better than chance is held back: it must not push out one that works."""
+        if not self.available:
+            raise VelleError("The trainer is not installed on this machine. Train on another computer.")
+        if self.latest and self.latest.stage == "training":
+            raise VelleError("A model is already being trained. Wait for it to finish.")
+        self._held = None
+        self._report(Training("training"))
+        try:
+            paths = [find_recording(self._home, file) for file in files]
+            content, scores = await _run_trainer(paths, await asyncio.to_thread(_decoder_for, paths))
+            self._held = (content, f"{paths[0].stem}.velle")
+            if scores.interval[0] <= scores.chance:
+                self._report(Training("held", scores.verdict))
+            else:
+                await asyncio.to_thread(ModelStore(self._home).install, *self._held)
+                self._report(Training("installed", scores.verdict))
+        except (VelleError, OSError, msgspec.DecodeError) as error:
+            self._report(Training("failed", str(error)))
+
+    async def install_anyway(self) -> None:
+        held = self.latest
+        if not (self._held and held and held.stage == "held"):
+            raise VelleError("No trained model is waiting. Train again.")
+        await asyncio.to_thread(ModelStore(self._home).install, *self._held)
+        self._report(structs.replace(held, stage="installed"))
+
+    def _report(self, training: Training) -> None:
+        self.latest = training
+        self._changed()
+
+
+def _decoder_for(paths: Sequence[Path]) -> str:
+    decoders = {listed.decoder if (listed := describe(path)) else None for path in paths}
+    decoder = decoders.pop()
+    if decoders or decoder is None:
+        raise VelleError("One model learns one task. Choose recordings of the same task, each with finished trials.")
+    return decoder
+
+
+async def _run_trainer(paths: Sequence[Path], decoder: str) -> tuple[bytes, Scores]:
+    with TemporaryDirectory(prefix="velle-training-") as folder:
+        output = Path(folder) / "trained.velle"
+        child = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-m", "velle_host", "train", *(path.absolute() for path in paths)),
+            *("--decoder", decoder, "-o", output, "--json"),
+            stdin=asyncio.subprocess.DEVNULL,
+            stdout=asyncio.subprocess.PIPE,
+            stderr=asyncio.subprocess.PIPE,
+        )
+        try:
+            result, log = await child.communicate()
+        finally:
+            if child.returncode is None:
+                child.kill()
+                await child.wait()
+        last_line = ["", *log.decode(errors="replace").strip().splitlines()][-1]
+        if child.returncode == MISTAKE:
+            raise VelleError(last_line.removeprefix("velle: "))
+        if child.returncode:
+            raise VelleError(f"The trainer stopped (status {child.returncode}). The recordings are safe. {last_line}")
+        return output.read_bytes(), msgspec.json.decode(result, type=Scores)
