@@ -4,6 +4,9 @@ import numpy as np
 
 from velle_shared.stage import STEPS_PER_S, Array
 
+# A half, as W is the inverse square root of a power, over the departure's mean slope of about two thirds.
+_GAIN = 0.75
+
 
 class Alignment:
     """Turns one step's covariances C into their departure from the usual, in whitened terms.
@@ -34,7 +37,3 @@ class Alignment:
             self._n_steps = min(self._n_steps + 1, self._most_steps)
             self._whitener -= (_GAIN / self._n_steps) * (departure @ self._whitener)
         return departure
-
-
-# A half, as W is the inverse square root of a power, over the departure's mean slope of about two thirds.
-_GAIN = 0.75

@@ -7,7 +7,7 @@ import numpy as np
 from velle_host.decoders.quantize import tf
 from velle_shared.stage import Array
 
-# The temporal convolution's stride grows with the window, so the unrolled LSTM stays this short.
+# The temporal convolution's stride grows with the window, so the unrolled LSTM takes at most this many steps.
 _LSTM_STEPS = 3
 
 
@@ -34,7 +34,7 @@ def initial_weights(
 ) -> Weights:
     """The LSTM's head starts at zero, so the network starts as the linear decoder that it is given."""
     n_maps, n_classes = direct.shape
-    n_taps = n_steps - _stride(n_steps) * (min(n_steps, _LSTM_STEPS) - 1)
+    n_taps = n_steps - _stride(n_steps) * (min(max(n_steps - 1, 1), _LSTM_STEPS) - 1)
     weights = Weights(
         spatial=spatial,
         direct=direct,
@@ -51,7 +51,7 @@ def initial_weights(
 def logits(weights: Weights, windows: Any) -> Any:
     """From `(batch, steps, features)` to `(batch, classes)`."""
     n_steps, n_units = windows.shape[1], weights.head.shape[0]
-    maps = tf.nn.conv2d(windows[:, None], weights.spatial[None, None], 1, "VALID")
+    maps = tf.nn.conv2d(tf.expand_dims(windows, 1), weights.spatial[None, None], 1, "VALID")
     changes = tf.nn.conv2d(maps, weights.temporal[None], (1, _stride(n_steps)), "VALID")
     changes = tf.nn.relu(changes + weights.temporal_bias)
     n_changes = changes.shape[2]
@@ -63,7 +63,9 @@ def logits(weights: Weights, windows: Any) -> Any:
         admitted = tf.sigmoid(admit) * tf.tanh(candidate)
         cell = admitted if cell is None else admitted + tf.sigmoid(keep) * cell
         output = tf.sigmoid(show) * tf.tanh(cell)
-    return tf.reduce_mean(maps, axis=(1, 2)) @ weights.direct + weights.bias + output @ weights.head
+    # The mean is folded into the product, as TFLite's own is slow in int8.
+    direct = tf.tile(weights.direct / n_steps, (n_steps, 1))
+    return tf.reshape(maps, (-1, direct.shape[0])) @ direct + weights.bias + output @ weights.head
 
 
 def _stride(n_steps: int) -> int:

@@ -1,46 +1,23 @@
 """The linear decoder that the network starts from: ridge regression under a prior on the weights."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from velle_host.decoders.cnn_lstm.front import BANDS_HZ
 from velle_host.decoders.cnn_lstm.prior import weight_prior
+from velle_host.decoders.cnn_lstm.summary import Summary
 from velle_host.decoders.crops import Crops
 from velle_shared.stage import Array
 
-# The share of a window's departure from its trial's mean that counts as noise: the rest averages out.
-_WITHIN_TRIAL = 0.4
-_ALIKE_COMMANDS = 0.17
+# Against no preference (a half), this gains 2 to 3 points on left against right and costs 1 on fists against feet.
+_ALIKE_COMMANDS = 0.18
 _ALIKE_REST = 0.8
 # The prior leans toward the bands that react to imagery at all, and then toward those that told the commands apart.
 _TRUST_IN_REST_BANDS = 0.4
 _TRUST_IN_OWN_BANDS = 0.7
-
-
-@dataclass(frozen=True, eq=False)
-class Summary:
-    """All that the linear decoder needs of a set of trials."""
-
-    means: Array
-    """`(classes, features)`."""
-    counts: Array
-    """Trials of each class."""
-    noise: Array
-    """The covariance within a class."""
-
-
-def summarise(crops: Crops, n_classes: int) -> Summary:
-    windows = crops.inputs.mean(axis=1, dtype=np.float64)
-    _, first, trial_of = np.unique(crops.trials, return_index=True, return_inverse=True)
-    trial_means = np.add.reduceat(windows, first) / np.bincount(trial_of)[:, None]
-    members = np.eye(n_classes)[crops.labels]
-    means = members.T @ windows / np.maximum(members.sum(axis=0), 1)[:, None]
-    within = windows - trial_means[trial_of]
-    between = trial_means[trial_of] - means[crops.labels]
-    noise = (between.T @ between + _WITHIN_TRIAL * within.T @ within) / len(windows)
-    return Summary(means, members[first].sum(axis=0), noise)
+# Log-odds for each unit of noise. Any steeper, and the logits of a clear signal would swamp int8.
+_SLOPES = (0.05, 3.0)
 
 
 def fit_weights(summary: Summary, sources: Sequence[str], n_commands: int, shrinkage: float) -> Array:
@@ -64,3 +41,23 @@ def fit_weights(summary: Summary, sources: Sequence[str], n_commands: int, shrin
     _, parts = solve(contrasts, counts.sum(), _ALIKE_COMMANDS, band_gains)
     weights, _ = solve(contrasts, counts.sum(), _ALIKE_COMMANDS, band_gains * parts**_TRUST_IN_OWN_BANDS)
     return np.hstack([weights, against_rest])
+
+
+def direct_path(weights: Array, crops: Crops, means: Array, n_commands: int) -> tuple[Array, Array, Array]:
+    """The weights scaled to unit noise, and the matrix and bias that turn their maps into a discriminant's logits."""
+    errors = (crops.inputs.mean(axis=1) - means[crops.labels]) @ weights
+    spread = errors.std(axis=0) + 1e-9
+    spread[:n_commands] = np.sqrt(np.mean(spread[:n_commands] ** 2))
+    spatial = weights / spread
+    centres = means @ spatial
+    middle = centres[:n_commands].mean(axis=0)
+    direct, bias = np.zeros((len(means), len(means))), np.zeros(len(means))
+    own = np.diag(centres - middle)[:n_commands]
+    slope = np.clip(own.mean(), *_SLOPES)
+    direct[:n_commands, :n_commands] = slope * np.eye(n_commands)
+    bias[:n_commands] = -slope * (middle[:n_commands] + own / 2)
+    if len(means) > n_commands:
+        slope = np.clip(middle[-1] - centres[-1, -1], *_SLOPES)
+        direct[-1, -1] = -slope
+        bias[-1] = slope * (middle[-1] + centres[-1, -1]) / 2
+    return spatial, direct, bias

@@ -1,0 +1,70 @@
+"""Starts from other people's recordings, or from the wearer's earlier bundle."""
+
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import NDArray
+
+from velle_host.decoders.cnn_lstm.front import BANDS_HZ, fit_bands
+from velle_host.decoders.cnn_lstm.summary import Summary, summarise, with_trials
+from velle_host.decoders.crops import make_crops, usable_steps
+from velle_host.decoders.job import CleanRun, Job
+from velle_shared.bundle import Bundle
+from velle_shared.electrodes import standard_name
+from velle_shared.stage import STEP_S, Stage
+
+# People differ so much that a crowd is worth only a few of the wearer's own trials of each class.
+# On protocol P, 5 scored 0.4 points lower than 2, and 15 scored 2 points lower.
+_OTHERS_WORTH_TRIALS = 3.0
+_OTHERS_SHARE_OF_NOISE = 0.3
+# Each retraining fades the earlier trials, so that the model follows a wearer who learns.
+_EARLIER_WORTH = 0.8
+# The folds of one training ask for the same summaries of the same runs.
+_summaries: WeakKeyDictionary[CleanRun, dict[tuple[object, ...], Summary]] = WeakKeyDictionary()
+
+
+def with_others(own: Summary, job: Job, rows: NDArray[np.intp]) -> Summary:
+    window_steps = round(job.window_s / STEP_S)
+    others = [
+        _summary_of(run, job, rows)
+        for run in job.others
+        if any(usable_steps(run, trial, job.task.skip_s, window_steps) for trial in run.trials)
+    ]
+    if not others:
+        return own
+    counts = np.sum([other.counts for other in others], axis=0)
+    means = np.sum([other.means * other.counts[:, None] for other in others], axis=0) / np.maximum(counts, 1)[:, None]
+    noise = own.noise + _OTHERS_SHARE_OF_NOISE * (np.mean([other.noise for other in others], axis=0) - own.noise)
+    return with_trials(replace(own, noise=noise), means, np.minimum(counts, _OTHERS_WORTH_TRIALS))
+
+
+def _summary_of(run: CleanRun, job: Job, rows: NDArray[np.intp]) -> Summary:
+    known, key = _summaries.setdefault(run, {}), (job.window_s, job.task.skip_s, *rows.tolist())
+    if key not in known:
+        known[key] = summarise(make_crops(job, fit_bands(job, [run], rows), [run]), len(job.task.classes))
+    return known[key]
+
+
+def remember(stage: Stage, summary: Summary, rows: NDArray[np.intp]) -> Stage:
+    """The features with what `with_earlier` will need. The device does not read these arrays."""
+    kept = {"class_means": summary.means, "class_counts": summary.counts, "source_rows": rows.astype(np.float64)}
+    return replace(stage, arrays={**stage.arrays, **kept})
+
+
+def with_earlier(own: Summary, earlier: Bundle, sources: list[str]) -> Summary:
+    """Electrodes are matched by name. One that the earlier bundle lacks learns from the new trials alone."""
+    stage, n_classes = earlier.features, len(own.counts)
+    rows = stage.array("source_rows", None).tolist()
+    place_of = {
+        standard_name(name).casefold(): rows.index(row) for row, name in enumerate(earlier.electrodes) if row in rows
+    }
+    first, second = np.triu_indices(len(rows))
+    pairs = stage.array("class_means", n_classes, len(BANDS_HZ) * len(first)).reshape(n_classes, len(BANDS_HZ), -1)
+    # The extra row and column stand for any electrode that was not there.
+    means = np.full((n_classes, len(BANDS_HZ), len(rows) + 1, len(rows) + 1), np.nan)
+    means[:, :, first, second] = means[:, :, second, first] = pairs
+    places = np.array([place_of.get(standard_name(name).casefold(), -1) for name in sources])
+    first, second = np.triu_indices(len(sources))
+    matched = means[:, :, places[first], places[second]].reshape(n_classes, -1)
+    return with_trials(own, matched, _EARLIER_WORTH * stage.array("class_counts", n_classes))
