@@ -1,6 +1,7 @@
 """Electrode names, matched however a file spells them."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 
 from velle_shared.errors import VelleError
@@ -8,10 +9,11 @@ from velle_shared.errors import VelleError
 # The 10-10 system renamed four of the 10-20 system's sites.
 _RENAMED = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _SITE = re.compile(
-    r"(?:EEG[\s_:.-]*)?"
-    r"(?P<row>FP|AF|FT|FC|TP|CP|PO|[FTCPOAMIN])(?P<place>Z|[1-9]|10)"
-    r"(?:[\s_:-]+(?:REF|LE|AR|AVG|AV|CAR|[AM][12]|A1A2|M1M2))?"
+    r"(?:(?:EEG|RAW)[\s_:.-]*)?"
+    r"(?P<row>FP|AFP?|AFF|FF[CT]|FCC|FTT|CCP|TTP|CPP|TPP|PPO|POO|FT|FC|TP|CP|PO|OI|[FTCPOAMIN])(?P<place>Z|(?:[1-9]|10)H?)"
+    r"(?:[\s_:-]+(?:REF|LE|AR|AVG|AV|CAR|EEG|[AM][12]|A1A2|M1M2))?"
 )
+_PIN = re.compile(r"(?P<word>(?:EEG|EXG)?[\s_.-]*(?:CHANNEL|CHAN|CH|PIN)?)[\s_.#-]*(?P<number>[0-9]{1,4})")
 
 
 def standard_name(name: str) -> str:
@@ -24,16 +26,46 @@ def standard_name(name: str) -> str:
     return _RENAMED.get(spelled, spelled)
 
 
+def standard_names(names: Sequence[str]) -> tuple[str, ...]:
+    """A file's names, kept distinct: `C3-A1` beside `C3-A2` keeps its spelling, and a true repeat gets its place."""
+    counts = Counter(map(standard_name, names))
+    distinct: list[str] = []
+    for number, name in enumerate(names, 1):
+        spelled = standard_name(name) if counts[standard_name(name)] == 1 else name.strip()
+        spelled = spelled.strip() or pin_name(number)
+        distinct.append(f"{spelled}#{number}" if spelled in distinct else spelled)
+    return tuple(distinct)
+
+
+def is_site(name: str) -> bool:
+    return _SITE.fullmatch(standard_name(name).upper()) is not None
+
+
+def pin_name(number: int) -> str:
+    """What an electrode is called where only its pin is known. Pins count from 1."""
+    return f"ch{number}"
+
+
 def find_electrodes(wanted: Sequence[str], present: Sequence[str], where: str) -> list[int]:
     """The row of each `wanted` electrode among those `present` in the file or board called `where`."""
-    keys = [standard_name(name).casefold() for name in present]
+    keys = [_key(name) for name in present]
     rows = []
     for name in wanted:
-        key = standard_name(name).casefold()
-        if key not in keys:
-            raise VelleError(f"{where} has no electrode {name!r}. It has: {', '.join(present)}.")
-        row = present.index(name) if name in present else keys.index(key)
+        if name not in present and _key(name) not in keys:
+            numbered = is_site(name) and all(_PIN.fullmatch(key.upper()) for key in keys)
+            cure = " Name the electrode on each pin with --montage." if numbered else ""
+            raise VelleError(f"{where} has no electrode {name!r}. It has: {', '.join(present)}.{cure}")
+        row = present.index(name) if name in present else keys.index(_key(name))
         if row in rows:
             raise VelleError(f"The electrode {name!r} is named twice. Name each one once.")
         rows.append(row)
     return rows
+
+
+def _key(name: str) -> str:
+    """The same for every spelling of a site, and for `Channel 1`, `EEG 1`, `ch1` and `1`."""
+    pin = _PIN.fullmatch(name.strip().upper())
+    if pin is None:
+        return standard_name(name).casefold()
+    # The OpenBCI GUI counts its columns from 0.
+    return pin_name(int(pin["number"]) + (pin["word"] == "EXG CHANNEL"))

@@ -1,12 +1,32 @@
-"""Describe a recording or a bundle."""
+"""Describe a recording, a folder of them, or a bundle."""
 
 from argparse import ArgumentParser, Namespace
+from collections import Counter
+from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from velle_device.program import print_json
 from velle_host.commands.arguments import add_json_argument
-from velle_host.commands.reading import add_reading_arguments, read_one
-from velle_shared.bundle import load_bundle
+from velle_host.commands.reading import add_reading_arguments, describe_breaks, each_recording
+
+if TYPE_CHECKING:
+    from velle_host.recording import Recording
+
+
+@dataclass(frozen=True)
+class _Summary:
+    """The fields are the keys of the JSON."""
+
+    file: str
+    rate: float
+    channels: tuple[str, ...]
+    n_samples: int
+    duration_s: float
+    events: dict[str, int]
+    bad_channels: list[str]
+    faults: dict[str, str]
+    breaks_s: tuple[tuple[float, float], ...]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -16,39 +36,83 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    if args.file.suffix.lower() == ".velle":
+    if _is_bundle(args.file):
         _inspect_bundle(args)
+        return
+    summaries, pages = [], []
+    for recording in each_recording([args.file], args):
+        summaries.append(_summarise(recording))
+        pages.append(_describe(summaries[-1], describe_breaks(recording)))
+    if args.json:
+        print_json(summaries[0] if len(summaries) == 1 else _total(summaries, args.file))
     else:
-        _inspect_recording(args)
+        print("\n\n".join(pages))
 
 
-def _inspect_recording(args: Namespace) -> None:
-    recording = read_one(args.file, args)
+def _is_bundle(path: Path) -> bool:
+    """By its name, or as a zip file with a manifest."""
+    if path.suffix.lower() == ".velle":
+        return True
+    import zipfile
+
+    try:
+        if not path.is_file():
+            return False
+        with zipfile.ZipFile(path) as archive:
+            return "manifest.json" in archive.namelist()
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        return False
+
+
+def _summarise(recording: "Recording") -> _Summary:
     from velle_host.bad_electrodes import find_bad_electrodes
 
-    bad, events = find_bad_electrodes(recording), recording.count_events()
-    if args.json:
-        print_json(
-            {
-                "rate": recording.rate_hz,
-                "channels": recording.channels,
-                "n_samples": recording.samples_uv.shape[1],
-                "events": events,
-                "bad_channels": list(bad),
-                "faults": bad,
-                "breaks_s": recording.breaks_s,
-            }
-        )
-        return
-    print(f"{recording.name}: {recording.duration_s:.1f} s at {recording.rate_hz:g} Hz")
-    print(f"Electrodes ({len(recording.channels)}):", " ".join(recording.channels))
-    print("Bad electrodes:", ", ".join(f"{name} ({fault})" for name, fault in bad.items()) or "none")
-    print("Events:", ", ".join(f"{label} ({count})" for label, count in events.items()) or "none")
-    if recording.breaks_s:
-        print(f"Gaps and joins: {len(recording.breaks_s)}, the first at {recording.breaks_s[0][0]:.1f} s")
+    faults = {name: str(fault) for name, fault in find_bad_electrodes(recording).items()}
+    return _Summary(
+        file=recording.name,
+        rate=recording.rate_hz,
+        channels=recording.channels,
+        n_samples=recording.samples_uv.shape[1] - recording.n_filled,
+        duration_s=recording.duration_s,
+        events=recording.count_events(),
+        bad_channels=list(faults),
+        faults=faults,
+        breaks_s=recording.breaks_s,
+    )
+
+
+def _total(summaries: list[_Summary], folder: Path) -> dict[str, object]:
+    """A folder has the same keys, for what a model could use of all its recordings, and then each one's own."""
+    faults = {name: fault for summary in summaries for name, fault in summary.faults.items()}
+    total = _Summary(
+        file=str(folder),
+        rate=min(summary.rate for summary in summaries),
+        channels=tuple(name for name in summaries[0].channels if all(name in one.channels for one in summaries)),
+        n_samples=sum(summary.n_samples for summary in summaries),
+        duration_s=sum(summary.duration_s for summary in summaries),
+        events=dict(sum((Counter(summary.events) for summary in summaries), Counter[str]())),
+        bad_channels=list(faults),
+        faults=faults,
+        breaks_s=(),
+    )
+    return {**asdict(total), "recordings": summaries}
+
+
+def _describe(summary: _Summary, breaks: str) -> str:
+    lines = [
+        f"{summary.file}: {summary.n_samples} samples, {summary.duration_s:.1f} s at {summary.rate:g} Hz",
+        f"Electrodes ({len(summary.channels)}): {', '.join(summary.channels)}",
+        "Bad electrodes: " + (", ".join(f"{name} ({fault})" for name, fault in summary.faults.items()) or "none"),
+        "Events: " + (", ".join(f"{label} ({count})" for label, count in summary.events.items()) or "none"),
+        "Breaks: " + (breaks if summary.breaks_s else "none"),
+    ]
+    # A label is the file's text, and must not steer the terminal.
+    return "\n".join("".join(letter if letter.isprintable() else "?" for letter in line) for line in lines)
 
 
 def _inspect_bundle(args: Namespace) -> None:
+    from velle_shared.bundle import load_bundle
+
     bundle = load_bundle(args.file)
     if args.json:
         print_json(

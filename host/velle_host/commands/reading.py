@@ -1,23 +1,80 @@
 """How every command reads the recordings that it is given."""
 
+import logging
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from velle_shared.errors import VelleError
 
 if TYPE_CHECKING:
     from velle_host.recording import Recording
 
+log = logging.getLogger(__name__)
+
 
 def add_reading_arguments(parser: ArgumentParser) -> None:
-    """Adds the flags that supply what a file doesn't say. EDF, BDF and FIF need none."""
+    group = parser.add_argument_group("what a file doesn't say")
+    group.add_argument(
+        "--montage",
+        type=lambda text: text.split(","),
+        default=(),
+        metavar="C3,Cz,_,C4",
+        help="the electrode on each pin, with _ for a pin that is not in use",
+    )
+    group.add_argument("--rate", type=float, metavar="HZ", help="the sampling rate")
+    group.add_argument("--unit", metavar="uV", help="the samples' unit: uV, mV, V, nV, or a Cyton's counts")
+    group.add_argument(
+        "--event-table",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="a table of onset, duration and label; give it once for each recording, in their order",
+    )
+    group.add_argument("--label-column", metavar="NAME", help="the column that holds the events, by name or number")
+    group.add_argument("--stream", metavar="NAME", help="the stream of EEG, in an XDF file with several")
+
+
+def each_recording(paths: Iterable[Path], args: Namespace) -> Iterator["Recording"]:
+    """Reads them one at a time. A folder gives all of its recordings."""
+    from velle_host.readers import read_recording
+    from velle_host.readers.folders import find_recordings
+
+    files = [file for path in paths for file in find_recordings(path)]
+    tables = args.event_table or [None] * len(files)
+    if len(tables) != len(files):
+        raise VelleError(
+            f"Give --event-table once for each recording, in their order: that is {len(files)}, not {len(tables)}."
+        )
+    for file, table in zip(files, tables, strict=True):
+        yield read_recording(
+            file,
+            montage=args.montage,
+            rate_hz=args.rate,
+            unit=args.unit,
+            event_table=table,
+            label_column=args.label_column,
+            stream=args.stream,
+        )
 
 
 def read_recordings(paths: Iterable[Path], args: Namespace) -> list["Recording"]:
-    from velle_host.readers import read_recording
-
-    return [read_recording(path) for path in paths]
+    recordings = list(each_recording(paths, args))
+    for recording in recordings:
+        if recording.breaks_s:
+            log.info("%s has %s. No training window spans one.", recording.name, describe_breaks(recording))
+    return recordings
 
 
 def read_one(path: Path, args: Namespace) -> "Recording":
-    return read_recordings([path], args)[0]
+    from velle_host.readers.folders import find_one_recording
+
+    return read_recordings([find_one_recording(path)], args)[0]
+
+
+def describe_breaks(recording: "Recording") -> str:
+    n_breaks, lost_s = len(recording.breaks_s), sum(end_s - start_s for start_s, end_s in recording.breaks_s)
+    times = ", ".join(f"{start_s:.1f}" for start_s, _ in recording.breaks_s[:5]) + (", ..." if n_breaks > 5 else "")
+    count = "1 gap or join" if n_breaks == 1 else f"{n_breaks} gaps or joins"
+    return f"{count} (at {times} s; {lost_s:.2f} s in all)"

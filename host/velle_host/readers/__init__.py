@@ -1,17 +1,64 @@
 """Reads recordings from the files that users bring."""
 
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
-from velle_host.readers.formats import FORMATS
+import numpy as np
+
+from velle_host.readers.breaks import mark_lost_samples
+from velle_host.readers.event_table import with_event_table
+from velle_host.readers.folders import find_one_recording
+from velle_host.readers.formats import find_module
 from velle_host.readers.hints import Hints
+from velle_host.readers.limits import RATES_HZ, check_file_size
+from velle_host.readers.montage import apply_montage
+from velle_host.readers.sidecars import find_event_table, keep_listed_electrodes
 from velle_host.recording import Recording
-from velle_shared.errors import VelleError
+from velle_shared.errors import VelleError, unknown
+from velle_shared.units import UNIT_UV, parse_unit
+
+log = logging.getLogger(__name__)
 
 
-def read_recording(path: str | Path) -> Recording:
-    """Reads a recording, with its events."""
-    if not Path(path).is_file():
-        raise VelleError(f"There is no file {path}. Check the path.")
-    module = next((kind.module for kind in FORMATS if str(path).lower().endswith(kind.suffixes)), "mne_files")
-    return import_module(f"{__name__}.{module}").read(Path(path), Hints())
+def read_recording(
+    path: str | Path,
+    *,
+    montage: Sequence[str] = (),
+    rate_hz: float | None = None,
+    unit: str | None = None,
+    event_table: str | Path | None = None,
+    label_column: str | None = None,
+    stream: str | None = None,
+) -> Recording:
+    """Reads a recording, with its events. The arguments are the flags that supply what a file doesn't say."""
+    if rate_hz is not None and not RATES_HZ[0] <= rate_hz <= RATES_HZ[1]:
+        raise VelleError(f"A rate of {rate_hz:g} Hz can't be. Give one from {RATES_HZ[0]} to {RATES_HZ[1]} Hz.")
+    if unit is not None and (unit := parse_unit(unit) or unit) not in UNIT_UV:
+        raise unknown("unit", unit, UNIT_UV)
+    table = None if event_table is None else Path(event_table)
+    hints = Hints(montage, rate_hz and float(rate_hz), unit, table, label_column, stream)
+    try:
+        # A damaged file's numbers can overflow. They end as lost samples.
+        with np.errstate(all="ignore"):
+            return _read(find_one_recording(Path(path)), hints)
+    except OSError as error:
+        raise VelleError(f"Can't read {error.filename or path}: {error.strerror}. Check the path.") from error
+    except MemoryError as error:
+        raise VelleError(f"{path} does not fit in this computer's memory. Split it into parts.") from error
+
+
+def _read(path: Path, hints: Hints) -> Recording:
+    check_file_size(path)
+    hints = replace(hints, event_table=hints.event_table or find_event_table(path))
+    recording = import_module(f"{__name__}.{find_module(path)}").read(path, hints)
+    if hints.rate_hz and abs(hints.rate_hz / recording.rate_hz - 1) > 1e-3:
+        log.warning("%s states its own rate of %g Hz, so --rate is not used for it.", path, recording.rate_hz)
+    recording = keep_listed_electrodes(recording, path)
+    if hints.montage:
+        recording = apply_montage(recording, hints.montage)
+    if hints.event_table:
+        recording = with_event_table(recording, hints.event_table, hints.label_column)
+    return mark_lost_samples(recording)

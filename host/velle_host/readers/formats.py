@@ -1,6 +1,9 @@
 """The table of formats. Each has a module in this package, with `read(path, hints) -> Recording`."""
 
 from dataclasses import dataclass
+from pathlib import Path
+
+FIF_START = b"\0\0\0\x64\0\0\0\x1f"
 
 
 @dataclass(frozen=True)
@@ -12,5 +15,18 @@ class Format:
 
 
 FORMATS = (
-    Format("mne_files", (".edf", ".bdf", ".fif", ".fif.gz", ".gdf", ".set", ".vhdr")),
+    Format("edf", (".edf", ".bdf"), (b"0       ", b"\xffBIOSEMI")),
+    Format("mne_files", (".fif", ".fif.gz", ".gdf", ".set", ".fdt", ".vhdr", ".vmrk", ".eeg"), (FIF_START,)),
+    Format("xdf", (".xdf", ".xdfz"), (b"XDF:",)),
 )
+
+
+def find_module(path: Path) -> str:
+    """By the file's first bytes, else by its ending. Whatever remains is tried as text."""
+    with path.open("rb") as file:
+        head = file.read(256)
+    named = (kind for kind in FORMATS if path.name.lower().endswith(kind.suffixes))
+    # A table that is padded with spaces can start as EDF does, but soon has a line end.
+    marked = (kind for kind in FORMATS if head.startswith(kind.starts) and not (head.isascii() and b"\n" in head))
+    found = next(marked, None) or next(named, None)
+    return found.module if found else "text.reader"

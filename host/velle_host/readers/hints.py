@@ -1,5 +1,6 @@
 """What a user can tell a reader."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,7 +9,7 @@ from pathlib import Path
 class Hints:
     """Supplies what a file doesn't say. Each field is a flag of every command that reads recordings."""
 
-    montage: tuple[str, ...] = ()
+    montage: Sequence[str] = ()
     rate_hz: float | None = None
     unit: str | None = None
     event_table: Path | None = None

@@ -1,0 +1,102 @@
+"""The electrodes of an EDF or BDF file, in microvolts."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from velle_device.edf.annotations import Annotation, read_annotations
+from velle_device.edf.header import Header, Signal, read_header
+from velle_shared.channel_kinds import Kind, electrode_rows, kind_of
+from velle_shared.electrodes import standard_names
+from velle_shared.errors import VelleError
+from velle_shared.stage import Array
+from velle_shared.units import JUDGED_S, UNIT_UV, guess_unit, parse_unit, unit_correction
+
+log = logging.getLogger(__name__)
+
+_RATES_HZ = (1, 100_000)
+
+
+class EdfReader:
+    """`unit` is that of the signals that state none. Without it, their size decides."""
+
+    def __init__(self, path: Path, unit: str | None = None) -> None:
+        self.header = read_header(path)
+        self.signals = _electrodes(self.header, path)
+        self._per_record = self.signals[0].n_samples
+        self.rate_hz = round(self._per_record / self.header.record_s, 6)
+        self.channels = standard_names([signal.label for signal in self.signals])
+        self.n_samples = self.header.n_records * self._per_record
+        self._path = path
+        self._file = path.open("rb")
+        gaps = self.annotations(_is_gap)
+        times_s = np.reshape([(gap.onset_s, gap.onset_s + gap.duration_s) for gap in gaps], (-1, 2))
+        self._gaps = np.round(times_s * self.rate_hz).clip(0, self.n_samples).astype(int)
+        self._scales_uv = np.ones((len(self.signals), 1))
+        self._scales_uv = self._find_scales(unit)
+
+    def read_uv(self, start: int, end: int) -> Array:
+        """`(channels, samples)`. What the recorder marked as lost is NaN again."""
+        first, last = start // self._per_record, math.ceil(end / self._per_record)
+        counts = self.read_counts(self.signals, first, last)[:, start - first * self._per_record :][:, : end - start]
+        gains, offsets = np.transpose([(signal.gain, signal.offset) for signal in self.signals])[..., None]
+        samples_uv = (counts * gains + offsets) * self._scales_uv
+        for begin, stop in self._gaps[(self._gaps[:, 0] < end) & (self._gaps[:, 1] > start)]:
+            samples_uv[:, max(begin - start, 0) : stop - start] = np.nan
+        return samples_uv
+
+    def read_counts(self, signals: Sequence[Signal], first: int, last: int) -> NDArray[np.int32]:
+        """The stored numbers of signals of one rate, from record `first` up to `last`."""
+        self._file.seek(self.header.record_offset(first))
+        size = (last - first) * self.header.record_bytes
+        content = self._file.read(size)
+        if len(content) < size:
+            raise VelleError(f"{self._path} was cut off while it was being read. Copy it again.")
+        if self.header.sample_bytes == 2:
+            counts = np.frombuffer(content, "<i2").astype(np.int32)
+        else:
+            # Each sample is read with the byte before it, which the shift drops as it spreads the sign.
+            counts = np.ndarray(size // 3, "<i4", b"\0" + content, strides=3) >> 8
+        records = counts.reshape(last - first, -1)
+        return np.array([records[:, signal.first : signal.first + signal.n_samples].ravel() for signal in signals])
+
+    def annotations(self, wanted: Callable[[str], bool] = bool) -> list[Annotation]:
+        return read_annotations(self._file, self.header, wanted)
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _find_scales(self, unit: str | None) -> Array:
+        opening = self.read_uv(0, min(math.ceil(JUDGED_S * self.rate_hz), self.n_samples))
+        units = [parse_unit(signal.unit) for signal in self.signals]
+        unstated = [stated is None for stated in units]
+        taken = unit or guess_unit(opening[unstated], self.rate_hz)
+        if any(unstated) and not unit and taken != "uV":
+            log.warning("%s states no unit. By their size, its numbers are taken as %s.", self._path, taken)
+        scales_uv = np.array([[UNIT_UV[stated or taken]] for stated in units])
+        return scales_uv * (1 if any(unstated) else unit_correction(opening * scales_uv, self.rate_hz, str(self._path)))
+
+
+def _is_gap(text: str) -> bool:
+    return text.upper().replace("_", " ") == "BAD GAP"
+
+
+def _electrodes(header: Header, path: Path) -> list[Signal]:
+    """Those with an electrode's name or a voltage's unit, at the rate that most of them have."""
+    signals = [signal for signal in header.signals if not signal.is_annotations]
+    named = [signals[row] for row in electrode_rows([signal.label for signal in signals])]
+    likely = [signal for signal in named if parse_unit(signal.unit) or kind_of(signal.label) is Kind.ELECTRODE] or named
+    if not likely:
+        raise VelleError(f"{path} has no EEG channel. It has: {', '.join(s.label for s in header.signals)}.")
+    counts = Counter(signal.n_samples for signal in likely)
+    n_samples = max(counts, key=lambda size: (counts[size], size))
+    if not _RATES_HZ[0] * header.record_s <= n_samples <= _RATES_HZ[1] * header.record_s:
+        raise VelleError(f"{path} is damaged: it claims {n_samples} samples in {header.record_s:g} s. Copy it again.")
+    if others := [signal.label for signal in likely if signal.n_samples != n_samples]:
+        log.warning("%s has channels at another rate, which are left out: %s.", path, ", ".join(others))
+    return [signal for signal in likely if signal.n_samples == n_samples]

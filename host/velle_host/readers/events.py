@@ -1,0 +1,47 @@
+"""Makes events from a channel of codes, and tells a file's cues from its notes on the signal."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from velle_host.recording import Event, Recording
+from velle_shared.stage import Array
+
+_JOINS = ("EDGE", "BOUNDARY", "NEW SEGMENT", "BAD BOUNDARY")
+
+
+def code_label(code: float) -> str:
+    """`1` for 1.0, and no label for 0."""
+    return f"{code:.10g}" if code else ""
+
+
+def coded_events(codes: Array, rate_hz: float, label_of: Callable[[float], str] = code_label) -> list[Event]:
+    """An event for each stretch of one code that has a label. NaN has none."""
+    known = np.where(np.isnan(codes), np.inf, codes)
+    starts = np.flatnonzero(np.concatenate([[True], known[1:] != known[:-1]])[: len(codes)])
+    lengths = np.diff(starts, append=len(codes))
+    return [
+        Event(start / rate_hz, length / rate_hz, label)
+        for start, length, code in zip(starts.tolist(), lengths.tolist(), known[starts].tolist(), strict=True)
+        if code != np.inf and (label := label_of(code))
+    ]
+
+
+def annotate(recording: Recording, annotations: Iterable[Event]) -> Recording:
+    """Adds each as an event, or as a break where MNE, EEGLAB or BrainVision would mean one by its label."""
+    events, marks = list(recording.events), []
+    for event in annotations:
+        words = event.label.upper().replace("_", " ").replace("/", " ") + " "
+        if words.startswith(tuple(f"{join} " for join in _JOINS)):
+            # EEGLAB's duration is that of the signal that was cut out, and none of it is in the file.
+            if 0 < round(event.onset_s * recording.rate_hz) < recording.samples_uv.shape[1]:
+                marks.append(replace(event, duration_s=0.0))
+        else:
+            (marks if words.startswith("BAD ") else events).append(event)
+    return replace(
+        recording,
+        events=tuple(sorted(events, key=lambda event: event.onset_s)),
+        marks=(*recording.marks, *marks),
+        breaks_s=(*recording.breaks_s, *((mark.onset_s, mark.onset_s + mark.duration_s) for mark in marks)),
+    )

@@ -1,0 +1,73 @@
+"""What each column of a text file holds, and the recording that they make."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from velle_host.readers.clock import Clock
+from velle_host.readers.events import annotate, coded_events
+from velle_host.readers.hints import Hints
+from velle_host.readers.limits import check_samples
+from velle_host.readers.rate import choose_rate
+from velle_host.readers.scale import to_microvolts
+from velle_host.readers.text.layout import Layout
+from velle_host.readers.timeline import make_timeline
+from velle_host.recording import Recording
+from velle_shared.errors import VelleError
+from velle_shared.stage import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    samples: Array
+    """`(channels, rows)`"""
+    channels: tuple[str, ...]
+    units: Sequence[str | None]
+    rate_hz: float | None = None
+    counter: Array | None = None
+    clock: Clock | None = None
+    codes: Array | None = None
+    labels: Sequence[str] = ()
+    """The label of each code. An empty one is no event."""
+    joins: Sequence[int] = ()
+
+
+def make_recording(columns: Columns, name: str, hints: Hints) -> Recording:
+    samples, clock = columns.samples, columns.clock
+    rate_hz = choose_rate(columns.rate_hz, hints.rate_hz, clock, samples, name)
+    to_microvolts(samples, rate_hz, columns.units, hints.unit, name)
+    timeline = make_timeline(samples.shape[1], rate_hz, columns.counter, clock, columns.joins)
+    check_samples(len(samples), samples.shape[1] + timeline.n_filled, name)
+    recording = Recording(
+        name,
+        timeline.spread(samples),
+        rate_hz,
+        columns.channels,
+        breaks_s=timeline.joins_s(rate_hz),
+        started=clock.started if clock else None,
+        n_filled=timeline.n_filled,
+    )
+    if columns.codes is None:
+        return recording
+    return annotate(recording, coded_events(timeline.hold(columns.codes), rate_hz, lambda c: columns.labels[int(c)]))
+
+
+def find_label_column(layout: Layout, hints: Hints) -> int | None:
+    """The column that the user named or numbered, unless the name is meant for a table of events."""
+    wanted = None if hints.event_table else hints.label_column
+    if not wanted:
+        return None
+    names = [name.casefold() for name in layout.names]
+    if wanted.casefold() in names:
+        return names.index(wanted.casefold())
+    if wanted.isdecimal() and len(wanted) < 5 and 1 <= int(wanted) <= len(names):
+        return int(wanted) - 1
+    choices = ", ".join(filter(None, layout.names)) or "no names"
+    raise VelleError(
+        f"{layout.path} has no column {wanted!r}. Give --label-column a number from 1 to {len(names)}, or a name. "
+        f"It has: {choices}."
+    )
+
+
+def without_zero(labels: Sequence[str]) -> list[str]:
+    """The labels of a marker column, where 0 is no event."""
+    return ["" if label == "0" else label for label in labels]

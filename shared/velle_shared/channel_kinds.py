@@ -1,0 +1,64 @@
+"""Tells from its name what a file's channel or column holds."""
+
+import re
+from collections.abc import Sequence
+from enum import Enum, auto
+
+from velle_shared.electrodes import is_site
+
+
+class Kind(Enum):
+    ELECTRODE = auto()
+    EYE_OR_HEART = auto()
+    TIME = auto()
+    COUNTER = auto()
+    MARKER = auto()
+    """Codes, where 0 is no event."""
+    LABEL = auto()
+    """The class of each sample."""
+    OTHER = auto()
+    UNKNOWN = auto()
+
+
+# Each is searched for in the name's words, in lower case with one space between them. The first match counts.
+_PATTERNS = (
+    (
+        Kind.OTHER,
+        r"\b(acc(el\w*)?[xyz]?|gyr\w*|mag(net\w*)?[xyz]?|[agm][xyz]|imu|mot(ion)?|aux\w*|analog|digital|batt\w*|other"
+        r"|not used|unused|temp(erature)?|ppg|pleth|resp\w*|[sp]+a?o 2|gsr|eda|pulse|[ce]q|quality|hsi|interpolated"
+        r"|imped\w*|resist\w*|rssi|valid\w*|pow|delta|theta|alpha|beta|gamma|subject|participant|patient|session"
+        r"|run|trial(?! type)|epoch|block|duration|rate|sfreq|fs|sync|checksum|(marker|event) (index|date))\b",
+    ),
+    (
+        Kind.TIME,
+        r"time|^ts?( (s|ms|us|sec))?$|^(secs?|seconds|ms|millis\w*|micros|date|clock|elapsed|zeit|temps|tiempo)\b",
+    ),
+    (
+        Kind.COUNTER,
+        r"^((sample|package|packet|pkg|frame|row)s? ?(index|idx|count(er)?|num(ber)?|no|nr|id|n)?|n|i|id|no|nr)$"
+        r"|\b(counter|count|index|idx|seq(uence)?|unnamed)\b",
+    ),
+    (Kind.MARKER, r"\b(markers?|marks?|trig\w*|stim\w*|sti|status|events?|annotations?|ttl|code)\b"),
+    (
+        Kind.LABEL,
+        r"\b(labels?|class(es)?|direction|condition|target|task|cue|state|command|action|category|trial type"
+        r"|word|phrase|gesture|movement)\b|^y$",
+    ),
+    (Kind.EYE_OR_HEART, r"\b([hvlr]?eog[hvlr]?|e[ck]g|loc|roc)\b"),
+    (Kind.ELECTRODE, r"\b(eeg|exg|emg)\b|^(channel|chan|ch|pin|electrode|[a-z]) [0-9]+\b|^[0-9]+$"),
+)
+
+
+def kind_of(name: str) -> Kind:
+    if is_site(name):
+        return Kind.ELECTRODE
+    words = " ".join(re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).lower()
+    otherwise = Kind.ELECTRODE if any(map(is_site, re.split(r"[\W_]+", name))) else Kind.UNKNOWN
+    return next((kind for kind, pattern in _PATTERNS if re.search(pattern, words)), otherwise)
+
+
+def electrode_rows(names: Sequence[str]) -> list[int]:
+    """The channels that may be EEG or muscle. Those of the eyes and heart count only where there is nothing else."""
+    kinds = [kind_of(name) for name in names]
+    rows = [row for row, kind in enumerate(kinds) if kind in (Kind.ELECTRODE, Kind.UNKNOWN)]
+    return rows or [row for row, kind in enumerate(kinds) if kind is Kind.EYE_OR_HEART]
