@@ -75,6 +75,14 @@ class ModelStore:
                 _log.warning("%s", warning)
         return [bundle for bundle, _ in found if bundle]
 
+    def earlier(self) -> Iterator[list[Bundle]]:
+        """What `current` gave before each flash, newest first, for when the current models don't fit the device."""
+        entries = self._entries()
+        for n_undone in range(1, len(entries)):
+            found = [self._newest_good(entries[n_undone:], slot)[0] for slot in get_args(Slot)]
+            if any(found):
+                yield [bundle for bundle in found if bundle]
+
     def changed(self) -> bool:
         """Whether the models were changed since `current` was last called. It reads one small file."""
         return self._read_list() != self._seen

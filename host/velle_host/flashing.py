@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from velle_device.remote.protocol import VERSION, Flash, Flashed
 from velle_device.remote.serve import take_bundle
 from velle_host.transfer.ssh import ask, printable
@@ -16,6 +18,16 @@ def flash(bundle_path: str | Path, target: str | Path) -> None:
 
 
 def send_bundle(path: Path, target: str | Path) -> Flashed:
+    flashed = _send(path, target)
+    if flashed.problem:
+        raise VelleError(
+            f"{path} is installed in {flashed.home}, but is not running. {printable(flashed.problem)} "
+            "Mend the settings and restart the device, or undo the flash with `velle-device rollback`."
+        )
+    return flashed
+
+
+def _send(path: Path, target: str | Path) -> Flashed:
     device = parse_target(target)
     content = read_bundle_file(path)
     if isinstance(device, Path):
@@ -24,5 +36,5 @@ def send_bundle(path: Path, target: str | Path) -> Flashed:
     decode_bundle(content, str(path))
     for reply, _ in list(ask(device, Flash(VERSION, device.home, printable(path.name)), content)):
         if isinstance(reply, Flashed):
-            return Flashed(f"{device.login}:{printable(reply.home)}", reply.model, reply.running)
+            return replace(reply, home=f"{device.login}:{printable(reply.home)}")
     raise VelleError(f"{device.login} did not say that it took the model. Update Velle on both machines.")

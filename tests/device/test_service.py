@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import os
 import pwd
@@ -9,6 +10,8 @@ import pytest
 
 from tests.support import DEVICE, assert_refused, device, need_program, succeeded
 from velle_device.watchdog import Watchdog
+from velle_shared import save_bundle
+from velle_shared.errors import VelleError
 
 USER = "daemon" if os.geteuid() == 0 else pwd.getpwuid(os.geteuid()).pw_name
 
@@ -79,16 +82,22 @@ def test_pets_are_few_and_never_wait_for_systemd(systemd, monkeypatch):
     assert [systemd.recv(100), systemd.recv(100)] == [b"WATCHDOG=1", b"READY=1"]
 
 
-def test_the_service_pets_while_it_waits_and_takes_a_flash_with_no_restart(systemd, monkeypatch, tmp_path, bundle_path):
+def test_the_service_pets_while_it_waits_and_takes_a_flash_with_no_restart(
+    systemd, monkeypatch, tmp_path, bundle_path, bundle
+):
     from velle_host.flashing import send_bundle
 
     monkeypatch.setenv("WATCHDOG_USEC", "1000000")
+    (tmp_path / "settings.toml").write_text(f"pins = {list(bundle.electrodes)}")
+    save_bundle(dataclasses.replace(bundle, electrodes=("O1", *bundle.electrodes[1:])), tmp_path / "other.velle")
     command = [*DEVICE, "run", "--home", tmp_path, "--wait", "--source", "synthetic"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             assert [systemd.recv(100) for _ in range(4)] == [b"READY=1", *[b"WATCHDOG=1"] * 3]
             assert send_bundle(bundle_path, tmp_path).running
             assert any(json.loads(line)["type"] == "models" and "left" in line for line in process.stdout)
+            with pytest.raises(VelleError, match=r"is not running.*O1.*rollback"):
+                send_bundle(tmp_path / "other.velle", tmp_path)
         finally:
             process.terminate()
     assert process.returncode == 0

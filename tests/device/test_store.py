@@ -70,6 +70,8 @@ def test_a_switch_runs_beside_the_main_model_and_is_rolled_back_or_removed_alone
         flash(name, **({"decoder": "switch"} if "clench" in name else {}))
     assert running(store) == ["hands 2", "clench 2"]
     assert [model.current for model in store.installed()] == [True, True, False, False]
+    earlier = [[bundle.trained_on[0] for bundle in bundles] for bundles in store.earlier()]
+    assert earlier == [["hands 2", "clench 1"], ["hands 1", "clench 1"], ["clench 1"]]
     store.rollback()
     assert running(store) == ["hands 2", "clench 1"]
     succeeded(device("remove", "switch", "--home", tmp_path))

@@ -7,6 +7,7 @@ from typing import ClassVar
 from msgspec import Struct
 
 from velle_device.outputs.output import STALE_S, Library, Text
+from velle_shared.errors import VelleError
 from velle_shared.pipeline import Command
 
 
@@ -31,7 +32,10 @@ class LslSettings(Struct, frozen=True, forbid_unknown_fields=True, tag="lsl"):
 
 class LslOutput:
     def __init__(self, settings: LslSettings) -> None:
-        import pylsl
+        try:
+            import pylsl
+        except (RuntimeError, OSError) as error:
+            raise VelleError("pylsl can't load liblsl. Install liblsl, and set PYLSL_LIB to its path.") from error
 
         # By its source's id, an inlet finds the stream again after the device restarts.
         source = f"velle {socket.gethostname()} {settings.stream}"

@@ -11,7 +11,8 @@ from velle_device.outputs.output import STALE_S, Output, Settings
 from velle_shared.errors import VelleError
 from velle_shared.pipeline import Command
 
-RETRY_S = 1.0
+# The tries slow down as an outage goes on, for some cost a library's whole import.
+_QUICK_RETRY_S, _SLOW_RETRY_S, _QUICK_TRIES = 1.0, 5.0, 15
 _CHECK_S = 0.25
 _MOST_WAITING = 64
 
@@ -29,6 +30,7 @@ class Worker:
         self._opened = threading.Event()
         self._tried = threading.Event()
         self._busy_since_s = math.inf
+        self._n_tries = 0
         self._thread = threading.Thread(target=self._run, name=settings.name, daemon=True)
         self._thread.start()
 
@@ -66,12 +68,14 @@ class Worker:
                 self._report(_explain(error))
             self._busy_since_s = math.inf
             self._tried.set()
-            if self._closing.wait(RETRY_S):
+            if self._closing.wait(_QUICK_RETRY_S if self._n_tries <= _QUICK_TRIES else _SLOW_RETRY_S):
                 return
 
     def _serve_once(self) -> None:
         self._busy_since_s = time.monotonic()
+        self._n_tries += 1
         output = self._settings.open()
+        self._n_tries = 0
         self._opened.set()
         self._tried.set()
         try:

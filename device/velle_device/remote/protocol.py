@@ -34,6 +34,8 @@ class Flashed(Struct, frozen=True, tag="flashed"):
     model: Entry
     running: bool
     """A device runs from that home, so it takes the model now."""
+    problem: str | None = None
+    """Why the running device can't use it, such as an electrode that is on no pin."""
 
 
 class Sending(Struct, frozen=True, tag="sending"):

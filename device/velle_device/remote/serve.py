@@ -1,12 +1,15 @@
 """Answers one request of a host."""
 
 import os
+import time
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import IO
 
 import msgspec
 
-from velle_device.link.client import connect
+from velle_device.link.client import LinkClient, connect
+from velle_device.link.protocol import GetStatus, Status
 from velle_device.remote.protocol import MARK, VERSION, Done, Flash, Flashed, Refused, Reply, Request, Sending
 from velle_device.remote.recordings import offer_recordings, read_blocks
 from velle_device.store import ModelStore
@@ -14,6 +17,7 @@ from velle_shared.bundle.members import MOST_BYTES
 from velle_shared.errors import VelleError
 
 _MOST_REQUEST_BYTES = 16_000_000
+_NOTICE_S = 10.0
 
 
 def serve(default_home: Path, source: IO[bytes], sink: IO[bytes]) -> None:
@@ -37,17 +41,23 @@ def serve(default_home: Path, source: IO[bytes], sink: IO[bytes]) -> None:
 
 def take_bundle(home: Path, content: bytes, name: str) -> Flashed:
     model = ModelStore(home).install(content, name)
-    return Flashed(str(home.absolute()), model, _running(home))
+    status = _status_once_noticed(home) if os.name == "posix" else None
+    return Flashed(str(home.absolute()), model, status is not None, status.problems.get("model") if status else None)
 
 
-def _running(home: Path) -> bool:
-    try:
-        link = connect(home) if os.name == "posix" else None
-    except (VelleError, OSError):
-        return False
-    if link is not None:
-        link.close()
-    return link is not None
+def _status_once_noticed(home: Path) -> Status | None:
+    """The running device's status after it has next looked for new models, which it does each second of signal."""
+    status = None
+    until_s = time.monotonic() + _NOTICE_S
+    with suppress(VelleError, OSError):
+        if connection := connect(home):
+            with closing(LinkClient(connection)) as client:
+                connection.settimeout(_NOTICE_S)
+                first = status = client.ask(GetStatus())
+                while status.t < first.t + 1.25 and time.monotonic() < until_s:
+                    time.sleep(0.1)
+                    status = client.ask(GetStatus())
+    return status
 
 
 def _read_request(source: IO[bytes]) -> Request:

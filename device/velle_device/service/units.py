@@ -14,7 +14,7 @@ _UNIT = """\
 # Written by `velle-device install-service`. Make changes with `systemctl edit`, which keeps them apart.
 [Unit]
 Description={description}
-After=sound.target network.target
+After={after}
 # The wearer can't restart it, so systemd must never give up.
 StartLimitIntervalSec=0
 
@@ -77,6 +77,7 @@ def _unit(
     return _UNIT.format(
         name=file.removesuffix(".service"),
         description=description,
+        after=DEVICE_UNIT if file == CONSOLE_UNIT else "sound.target",
         kind=kind,
         # systemd expands variables in the arguments, and nowhere else.
         command=" ".join([_quote(program), *(_quote(word).replace("$", "$$") for word in arguments)]),
