@@ -18,6 +18,7 @@ DECODERS = {
     "csp-svm-rbf": "classical.csp_svm:RBF",
     "csp-ann-svm": "classical.csp_ann_svm",
     "riemann": "classical.riemann",
+    "switch": "switch",
 }
 
 

@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import binomtest
 
+from velle_host.scoring.detection import score_detection
 from velle_host.scoring.replay import Trace
+from velle_host.scoring.self_paced import GRACE_S
 from velle_host.scoring.verdict import verdict
 from velle_host.trials import Trial, trial_steps
 from velle_shared.bundle import Scores, Task
@@ -20,6 +22,8 @@ def trial_evidence(trace: Trace, trial: Trial, task: Task) -> Array:
     ones would flatter the score.
     """
     n_steps = len(trace.ready)
+    if task.react_s == 0:
+        return _peak_evidence(trace, trial, task)
     steps = trial_steps(trial, task.skip_s, trace.window_steps, n_steps, trace.breaks_s)
     if trace.ready[steps].any():
         steps = steps[trace.ready[steps]]
@@ -28,15 +32,38 @@ def trial_evidence(trace: Trace, trial: Trial, task: Task) -> Array:
     return np.log(trace.probabilities[steps, : len(task.commands)] + 1e-12).mean(axis=0)
 
 
+def _peak_evidence(trace: Trace, trial: Trial, task: Task) -> Array:
+    """A switch is a brief act somewhere in its trial, so its strongest step counts, not the mean."""
+    first = min(int(trial.start_s / STEP_S), len(trace.ready) - 1)
+    steps = slice(first, int((trial.end_s + GRACE_S) / STEP_S))
+    logs = np.log(trace.probabilities[steps] + 1e-12)
+    return (logs[:, : len(task.commands)] - logs[:, -1:]).max(axis=0)
+
+
 def score_choices(traces: Sequence[Trace], task: Task) -> tuple[Scores, NDArray[np.int64]]:
-    """The scores, and the confusion matrix: a row for each cue and a column for each choice."""
+    """The scores, and the confusion matrix: a row for each cue and a column for each choice.
+
+    A lone command is chosen against rest, which is then the second column.
+    """
     n_commands = len(task.commands)
+    if n_commands == 1:
+        scores = score_detection(traces, task)
+        n_found = round(scores.accuracy * scores.n_trials)
+        return scores, np.array([[n_found, scores.n_trials - n_found]])
     confusion = np.zeros((n_commands, n_commands), dtype=np.int64)
     for trace in traces:
         for trial in trace.trials:
             if trial.label < n_commands:
                 confusion[trial.label, trial_evidence(trace, trial, task).argmax()] += 1
     return score_confusion(confusion), confusion
+
+
+def kappa(scores: Scores, confusion: NDArray[np.int64]) -> float:
+    """Cohen's: the share of the way from blind agreement to perfect."""
+    blind = scores.chance
+    if len(confusion) > 1:
+        blind = float(confusion.sum(axis=0) @ confusion.sum(axis=1)) / scores.n_trials**2
+    return (scores.accuracy - blind) / (1 - blind) if blind < 1 else 0.0
 
 
 def score_confusion(confusion: NDArray[np.int64]) -> Scores:

@@ -6,6 +6,7 @@ from typing import Protocol
 from velle_shared.errors import unknown
 from velle_shared.features.bands import Bands
 from velle_shared.features.csp import Csp
+from velle_shared.features.levels import Levels
 from velle_shared.features.tangent import Tangent
 from velle_shared.features.waveform import Waveform
 from velle_shared.stage import Array, Layout, Stage
@@ -26,6 +27,7 @@ class Features(Protocol):
 FEATURES: dict[str, Callable[[Stage, Layout], Features]] = {
     "bands": Bands,
     "csp": Csp,
+    "levels": Levels,
     "tangent": Tangent,
     "waveform": Waveform,
 }

@@ -1,0 +1,104 @@
+"""`switch`: a deliberate jaw clench or long blink as a button."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from msgspec import Struct
+from scipy import signal
+
+from velle_host.decoders.graph import fitted_graph
+from velle_host.decoders.job import Decoder, Fitted, Job, read_settings
+from velle_host.decoders.switch.detector import MEASURES, VETO, Detector, fit_detector
+from velle_host.decoders.switch.gate import REST_LOG_ODDS, fit_switch_gate
+from velle_shared.bundle import SignalSettings
+from velle_shared.errors import VelleError
+from velle_shared.features.levels import BANDS, QUIET_SHARE, Levels, LevelsSettings, Measure, log_powers
+from velle_shared.stage import Array, Stage
+
+# The low edge lets a shut eyelid's shift last for over a second. A clench shows well enough under 45 Hz,
+# so a switch that was trained on a fast board still runs on a 125 Hz one.
+_FAST = SignalSettings(rate_hz=256, band_hz=(0.1, 110.0), needs_hz=45.0)
+_SLOW = SignalSettings(rate_hz=128, band_hz=(0.1, 60.0), needs_hz=45.0)
+
+
+class Settings(Struct, frozen=True, forbid_unknown_fields=True):
+    """A switch has none."""
+
+
+def fit(job: Job) -> Fitted:
+    read_settings(job.settings, Settings)
+    if not job.task.rest:
+        raise VelleError("A switch must learn what rest looks like. Name the events of rest with --rest.")
+    arrays = _band_arrays(job)
+    everything = Stage.of("levels", LevelsSettings(MEASURES), **arrays)
+    levels = [_play(everything, job, run.samples_uv, run.trusted) for run in job.runs]
+    detectors = [fit_detector(job, levels, label) for label in range(len(job.task.commands))]
+    # A clench needs only the last few steps, so it is back at work soon after a gap.
+    used = [measure for measure in MEASURES if any(measure in detector.measures for detector in detectors)]
+    inputs = np.concatenate(levels)[:, [MEASURES.index(measure) for measure in used]]
+    inputs = inputs[np.argsort(inputs.sum(axis=(1, 2)))]
+    return fitted_graph(
+        Stage.of("levels", LevelsSettings(tuple(used)), **arrays),
+        lambda batch: _logits(batch, detectors, used),
+        inputs,
+        patterns={name: detector.weights for name, detector in zip(job.task.commands, detectors, strict=True)},
+    )
+
+
+def _band_arrays(job: Job) -> dict[str, Array]:
+    """Each band's filter, and every electrode's usual log power in it."""
+    rate_hz = job.layout.rate_hz
+    # When an electrode shifts, its hum spreads past the notches.
+    no_hum = (
+        signal.butter(3, (45, 66), "bandstop", fs=rate_hz, output="sos")
+        if rate_hz > _SLOW.rate_hz
+        else signal.butter(4, 46, fs=rate_hz, output="sos")
+    )
+    filters = {
+        "muscle": np.vstack([signal.butter(4, 28, "highpass", fs=rate_hz, output="sos"), no_hum]),
+        "slow": signal.butter(2, (1, 7), "bandpass", fs=rate_hz, output="sos"),
+        "alpha": signal.butter(2, (8, 13), "bandpass", fs=rate_hz, output="sos"),
+    }
+    powers = []
+    for run in job.runs:
+        bands_uv = np.array([signal.sosfilt(filters[band], run.samples_uv) for band in BANDS])
+        powers.append(log_powers(bands_uv.reshape(*bands_uv.shape[:2], -1, job.layout.step))[..., run.trusted])
+    return {**filters, "usual": np.quantile(np.concatenate(powers, axis=-1), QUIET_SHARE, axis=-1)}
+
+
+def _play(stage: Stage, job: Job, samples_uv: Array, trusted: Any) -> Array:
+    features = Levels(stage, job.layout)
+    steps_uv = samples_uv.reshape(len(samples_uv), -1, job.layout.step).swapaxes(0, 1)
+    return np.array([features.process(*pair) for pair in zip(steps_uv, trusted, strict=True)])
+
+
+def _logits(batch: Any, detectors: Sequence[Detector], used: Sequence[Measure]) -> Any:
+    """Each command's margin over its threshold, or under its veto if that is less. Rest has a logit of 0."""
+    from velle_host.decoders.quantize import tf
+
+    weights = np.zeros((2, len(used), batch.shape[2], len(detectors) + 1), np.float32)
+    biases = np.zeros((2, len(detectors) + 1), np.float32)
+    for column, detector in enumerate(detectors):
+        slope = REST_LOG_ODDS / (detector.rest_level - detector.threshold)
+        weights[:, used.index(detector.measure), :, column] = slope * detector.weights
+        biases[:, column] = -slope * detector.threshold
+        if detector.veto is not None:
+            weights[1, ..., column] = 0
+            weights[1, used.index(VETO), :, column] = REST_LOG_ODDS / batch.shape[2]
+            biases[1, column] = -REST_LOG_ODDS * detector.veto
+    flat = tf.reshape(batch, (-1, weights[0, ..., 0].size))
+    own, veto = (flat @ part.reshape(flat.shape[1], -1) + bias for part, bias in zip(weights, biases, strict=True))
+    return tf.minimum(own, veto)
+
+
+DECODER = Decoder(
+    fit,
+    window_s=0.25,
+    signal=lambda slowest_rate_hz: _FAST if slowest_rate_hz >= 190 else _SLOW,
+    cleaner="none",
+    skip_s=0.0,
+    react_s=0.0,
+    settings=Settings,
+    fit_gate=fit_switch_gate,
+)
