@@ -30,7 +30,7 @@ def with_speech_flags(settings: SpeechSettings, args: Namespace) -> SpeechSettin
     voice = args.voice or ""
     return replace(
         settings,
-        board=settings.board or args.board is not None or bool(args.pace or args.select or args.step),
+        board=True if args.board is not None or args.pace or args.select or args.step else settings.board,
         file=_from_here(args.board) if args.board else settings.file,
         pace_s=args.pace or settings.pace_s,
         select=args.select or settings.select,

@@ -1,6 +1,8 @@
 """Finds, reads and writes a board's file."""
 
 import json
+import logging
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -11,14 +13,27 @@ from velle_device.toml_file import MOST_BYTES, read_toml
 from velle_shared.atomic import write_atomic
 from velle_shared.errors import VelleError
 
+_log = logging.getLogger(__name__)
+
 DEFAULT_BOARD = Path(__file__).with_name("daily_needs.toml")
 EDITED_BOARD = "board.toml"
 
 
 def board_path(settings: SpeechSettings, home: Path) -> Path:
-    if settings.file:
-        return home / Path(settings.file).expanduser()
-    return home / EDITED_BOARD if (home / EDITED_BOARD).exists() else DEFAULT_BOARD
+    """The named file, unless the board was edited in the console after that file last changed."""
+    edited = home / EDITED_BOARD
+    if not settings.file:
+        return edited if edited.exists() else DEFAULT_BOARD
+    named = home / Path(settings.file).expanduser()
+    with suppress(OSError):
+        if edited.stat().st_mtime > named.stat().st_mtime:
+            _log.warning("Using %s, which is newer than %s. Remove it to go back.", edited, named)
+            return edited
+    return named
+
+
+def is_on(settings: SpeechSettings, home: Path) -> bool:
+    return bool(settings.file or (home / EDITED_BOARD).exists()) if settings.board is None else settings.board
 
 
 def load_board(settings: SpeechSettings, home: Path) -> Board:

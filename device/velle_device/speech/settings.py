@@ -11,8 +11,8 @@ SLOWEST_PACE_S = 30.0
 class SpeechSettings(Struct, frozen=True, forbid_unknown_fields=True):
     """A relative path here starts from the home folder."""
 
-    board: bool = False
-    """Whether the phrase board is on."""
+    board: bool | None = None
+    """Whether the phrase board is on. Unset, it is on if `file` names one or the home folder has a board.toml."""
     file: str = ""
     """A .toml, .obf or .obz board. Without one: board.toml in the home folder, or else the board of daily needs."""
     pace_s: Annotated[float, Meta(ge=FASTEST_PACE_S, le=SLOWEST_PACE_S)] = 1.25

@@ -8,7 +8,7 @@ from threading import RLock
 from msgspec.structs import replace
 
 from velle_device.speech.board import Board
-from velle_device.speech.board_file import EDITED_BOARD, board_path, read_board
+from velle_device.speech.board_file import is_on, load_board
 from velle_device.speech.messages import BoardView, SpeechMessage, Spoken
 from velle_device.speech.phrase_board import PhraseBoard
 from velle_device.speech.roles import assign_roles
@@ -25,12 +25,13 @@ class Talker:
     def __init__(
         self, settings: SpeechSettings, home: Path, commands: Sequence[str], emit: Callable[[SpeechMessage], None]
     ) -> None:
-        self._settings = settings
+        self._settings = settings = replace(settings, board=is_on(settings, home))
+        self._commands = commands
         self._home = home
         self._emit = emit
         self._lock = RLock()
         self._roles = assign_roles(settings, commands)
-        board = read_board(board_path(settings, home)) if settings.board else None
+        board = load_board(settings, home) if settings.board else None
         self._voice = Voice(settings, home, board.language if board else "en")
         self._board = PhraseBoard(board, settings, home, self._voice, emit) if board else None
         self._t: float | None = None
@@ -47,6 +48,7 @@ class Talker:
 
     def set_commands(self, commands: Sequence[str]) -> None:
         """A new model may lack the commands that the settings name. The wearer must not lose their voice for that."""
+        self._commands = commands
         try:
             self._roles = assign_roles(self._settings, commands)
         except VelleError as error:
@@ -84,14 +86,16 @@ class Talker:
             return self._board.view(scanning=not self._roles.step) if self._board else None
 
     def reload(self) -> None:
-        """Reads the board again, or the home folder's edited copy if that is newer. A broken one changes nothing."""
-        if self._board:
-            named, edited = board_path(self._settings, self._home), self._home / EDITED_BOARD
-            newer = edited.exists() and (not named.exists() or edited.stat().st_mtime >= named.stat().st_mtime)
-            board = read_board(edited if newer else named)
-            with self._lock:
+        """Reads the board again, and turns it on if it was off. A broken one changes nothing."""
+        board = load_board(self._settings, self._home)
+        with self._lock:
+            self._voice.language = board.language
+            if self._board:
                 self._board.change(board)
-                self._voice.language = board.language
+            else:
+                self._settings = replace(self._settings, board=True)
+                self._board = PhraseBoard(board, self._settings, self._home, self._voice, self._emit)
+                self.set_commands(self._commands)
 
     def close(self) -> None:
         """Finishes what is being said, within a few seconds."""
