@@ -31,9 +31,10 @@ def velle_stack(folder: Path) -> Step:
     """All that `velle-device run` loads, BrainFlow's library included."""
     from velle_device import Controller
     from velle_device.sources import open_source
+    from velle_device.sources.settings import SourceSettings
     from velle_shared import load_bundle
 
-    open_source("synthetic").close()
+    open_source(SourceSettings("synthetic")).close()
     return Controller(load_bundle(folder / "model.velle"), RATE_HZ).push
 
 

@@ -12,7 +12,7 @@ from velle_device.link import protocol as ask
 from velle_device.messages import Models, Problem, Quality, State
 from velle_device.runtime.loop import Runtime
 from velle_device.runtime.remote import Remote
-from velle_device.runtime.serve import serve
+from velle_device.runtime.serve import serve, take_current_models
 from velle_device.runtime.wiring import wire
 from velle_device.settings import PauseSettings, Settings
 from velle_device.speech.talker import Talker
@@ -144,6 +144,16 @@ def test_a_flashed_model_is_taken_without_a_restart_unless_it_does_not_fit(start
     assert {command.label for command in of(Command, told) if 11 < command.t < 33} <= {"left", "right"}
     assert any(11 < command.t < 33 for command in of(Command, told))
     assert {command.label for command in of(Command, told) if command.t > 35} == {"yes", "no"}
+
+
+def test_after_a_restart_an_earlier_model_stands_in_for_one_that_does_not_fit(start, bundle, unseen_run, tmp_path):
+    store = ModelStore(tmp_path)
+    for flashed in (bundle, replace(bundle, electrodes=("O1", *ELECTRODES[1:]), pins=())):
+        store.install(encode_bundle(flashed), "model.velle")
+    runtime, _ = start(unseen_run.samples_uv, bundles=(), pins=ELECTRODES)
+    take_current_models(runtime, store)
+    assert [running.electrodes for running in runtime.decoding.bundles] == [ELECTRODES]
+    assert "'O1'" in runtime.reporter.problems["model"]
 
 
 def test_sensitivity_makes_commands_come_sooner_and_survives_a_restart(start, bundle, unseen_run):

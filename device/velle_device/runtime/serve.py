@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from velle_device.link.server import LinkServer
@@ -40,6 +40,17 @@ def take_current_models(runtime: Runtime, store: ModelStore) -> None:
         runtime.reporter.problem(runtime.t, "model", None)
     except VelleError as error:
         runtime.reporter.problem(runtime.t, "model", f"The current model can't be used here. {error}")
+        if not runtime.decoding.bundles:
+            _take_earlier_models(runtime, store)
+
+
+def _take_earlier_models(runtime: Runtime, store: ModelStore) -> None:
+    """After a restart, an older model that fits is better than no voice."""
+    with suppress(VelleError):
+        for bundles in store.earlier():
+            with suppress(VelleError):
+                runtime.use(bundles)
+                return
 
 
 @contextmanager
