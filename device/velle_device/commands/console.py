@@ -23,6 +23,9 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="ADDRESS",
         help="0.0.0.0 lets a phone in, with the printed link or QR code (default: this machine only)",
     )
+    parser.add_argument(
+        "--service", action="store_true", help="never start a device, and keep the same link from one start to the next"
+    )
     _add_device_arguments(parser)
 
 
@@ -30,7 +33,7 @@ def run(args: Namespace) -> int:
     from velle_device.console.server import ConsoleSettings, serve_console
 
     speech = with_speech_flags(settings_from(args).speech, args)
-    return serve_console(ConsoleSettings(args.home, args.port, args.host, _device_flags(args), speech))
+    return serve_console(ConsoleSettings(args.home, args.port, args.host, args.service, _device_flags(args), speech))
 
 
 def port(text: str) -> int:
@@ -58,6 +61,6 @@ def _device_flags(args: Namespace) -> tuple[str, ...]:
         given, flag = getattr(args, name), f"--{name.replace('_', '-')}"
         if name == "home" or given == default:
             continue
-        for value in given if isinstance(given, list) else [given]:
-            flags.append(flag if value is True else f"{flag}={','.join(value) if isinstance(value, tuple) else value}")
+        values = given if isinstance(given, list) else [",".join(given) if isinstance(given, tuple) else given]
+        flags += [flag if value is True else f"{flag}={value}" for value in values]
     return tuple(flags)

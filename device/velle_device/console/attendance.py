@@ -12,7 +12,8 @@ from velle_shared.errors import VelleError
 
 _RETRY_S = 0.1
 _RESTART_S = 2.0
-_STATUS_EVERY_S = 0.5
+_LOOK_AGAIN_S = 0.5
+_STATUS_EVERY_S = 1.0
 # Enough to close a recording and finish a phrase.
 _STOP_S = 10.0
 
@@ -23,12 +24,17 @@ class DeviceRefusedError(Exception):
     """The console's own device would not start, and has said why."""
 
 
-async def attend(hub: Hub, flags: Sequence[str]) -> None:
+async def keep_attached(hub: Hub) -> None:
     """A service that goes is only waited for: it is restarting, and would find its board taken."""
+    while True:
+        if not await _attend_once(hub):
+            await asyncio.sleep(_LOOK_AGAIN_S)
+
+
+async def attend(hub: Hub, flags: Sequence[str]) -> None:
     if hub.device.is_running():
         _log.info("Attached to the device that is running.%s", " Its source and model stay." if flags else "")
-        while True:
-            await _attend_once(hub)
+        await keep_attached(hub)
     attended = False
     while True:
         child = await asyncio.create_subprocess_exec(

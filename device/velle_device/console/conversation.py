@@ -6,6 +6,7 @@ import itertools
 import shlex
 import socket
 from collections.abc import Coroutine
+from pathlib import Path
 
 import msgspec
 from aiohttp import WSMsgType, web
@@ -24,6 +25,8 @@ _MOST_JOBS = 256
 _LONGEST_REQUEST = 4_000_000
 # A phone that has left the Wi-Fi says no goodbye. It is dropped after one and a half times this.
 _HEARTBEAT_S = 15.0
+# Left alone, the kernel would queue a minute of old signal ahead of a cue for a page on slow Wi-Fi.
+_SEND_BUFFER_BYTES = 32_000
 
 
 class Hello(Struct, frozen=True, tag="hello"):
@@ -54,6 +57,8 @@ class Conversations:
         # Compressing the signal for each page would cost a Pi more than the Wi-Fi saves.
         line = web.WebSocketResponse(heartbeat=_HEARTBEAT_S, max_msg_size=_LONGEST_REQUEST, compress=False)
         await line.prepare(request)
+        if connection := request.get_extra_info("socket"):
+            connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
         number = next(self._numbers)
         hello = Hello(number, self._simulated, self._hub.trainer.available, self._target(), CALIBRATIONS, MOST_BYTES)
         await line.send_frame(msgspec.json.encode(hello), WSMsgType.TEXT)
@@ -94,4 +99,5 @@ class Conversations:
 
     def _target(self) -> str:
         machine = socket.gethostname()
-        return shlex.quote(f"{getpass.getuser()}@{machine if '.' in machine else f'{machine}.local'}:{self._hub.home}")
+        login = f"{getpass.getuser()}@{machine if '.' in machine else f'{machine}.local'}"
+        return shlex.quote(login if self._hub.home == Path.home() / ".velle" else f"{login}:{self._hub.home}")

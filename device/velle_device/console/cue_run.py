@@ -14,6 +14,9 @@ from velle_device.cues import Cue
 
 Control = Literal["pause", "resume", "redo", "stop"]
 
+# The wearer has no commands during a run, so one that is left paused or unseen for this long is ended.
+_ABANDONED_S = 600.0
+
 
 class Keeper(Protocol):
     """What becomes of the cues: a recording, or a game's score."""
@@ -47,6 +50,7 @@ class CueRun:
         self._acknowledged = self._paused = False
         self._t = 0.0
         self._ends_s: float | None = None
+        self._moved_s: float | None = None
 
     @property
     def cue(self) -> Cue | None:
@@ -72,8 +76,12 @@ class CueRun:
 
     def tick(self, t: float) -> None:
         self._t = t
+        if self._moved_s is None:
+            self._moved_s = t
         if self._ends_s is not None and t >= self._ends_s:
             self._inbox.put_nowait("due")
+        elif t - self._moved_s > _ABANDONED_S:
+            self._inbox.put_nowait("stop")
 
     async def play(self) -> None:
         """Returns when the script is done or is stopped, with every finished trial kept."""
@@ -101,5 +109,5 @@ class CueRun:
     def _go_to(self, place: int, paused: bool = False) -> None:
         self._place, self._paused = place, paused
         self._serial += 1
-        self._acknowledged, self._ends_s = False, None
+        self._acknowledged, self._ends_s, self._moved_s = False, None, None
         self._changed()

@@ -1,14 +1,22 @@
 """Who may use the console: this machine's own browser, or anyone who holds the printed link."""
 
 import ipaddress
+import re
 import secrets
 import socket
+from contextlib import suppress
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from velle_shared.atomic import replacing
+
 LOOPBACK = ("127.0.0.1", "::1", "localhost")
+TOKEN_FILE = "console-token"
+# A bookmark holds no token, so the cookie has to outlast the browser.
+_COOKIE_S = 365 * 24 * 3600
 
 _HEADERS = {
     # Trusted Types makes the browser itself refuse any string that a script would turn into markup.
@@ -22,10 +30,10 @@ _HEADERS = {
 
 
 class Guard:
-    """Checks every request to a console that listens on `host`."""
+    """Checks every request to a console that listens on `host`. With a folder to `keep_in`, the token lasts."""
 
-    def __init__(self, host: str) -> None:
-        self.token = None if host in LOOPBACK else secrets.token_urlsafe(16)
+    def __init__(self, host: str, keep_in: Path | None = None) -> None:
+        self.token = None if host in LOOPBACK else _kept_token(keep_in / TOKEN_FILE) if keep_in else _new_token()
         self._names = set(LOOPBACK)
         if self.token:
             machine = socket.gethostname().lower()
@@ -78,7 +86,23 @@ class Guard:
     async def _add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
         response.headers.update(_HEADERS)
         if self._fits(request.query.get("token")):
-            response.headers.add("Set-Cookie", f"{_jar(request)}={self.token}; Path=/; HttpOnly; SameSite=Lax")
+            cookie = f"{_jar(request)}={self.token}; Path=/; Max-Age={_COOKIE_S}; HttpOnly; SameSite=Lax"
+            response.headers.add("Set-Cookie", cookie)
+
+
+def _new_token() -> str:
+    return secrets.token_urlsafe(16)
+
+
+def _kept_token(path: Path) -> str:
+    with suppress(OSError, UnicodeError):
+        if re.fullmatch(r"[\w-]{22}", token := path.read_text(), re.ASCII):
+            return token
+    token = _new_token()
+    with replacing(path) as scratch:
+        scratch.touch(mode=0o600)
+        scratch.write_text(token)
+    return token
 
 
 def _own_address(request: web.Request) -> tuple[str, int]:

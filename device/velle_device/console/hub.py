@@ -47,6 +47,7 @@ class Hub:
         """The answer for the page, once the work is over. That is minutes for a calibration."""
         match request:
             case requests.Calibrate():
+                self.trainer.forget()
                 await self.stage.calibrate(request, page)
             case requests.Play():
                 await self.stage.practise(page)

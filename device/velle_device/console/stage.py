@@ -42,7 +42,7 @@ class Stage:
         cue = self._run.view if self._run else None
         if isinstance(self._keeper, GameKeeper):
             return StageView("game", self._page, cue, self._keeper.score(self._t), None)
-        return self._keeper and StageView("calibration", self._page, cue, None, self._keeper.file)
+        return StageView("calibration", self._page, cue, None, self._keeper.file) if self._keeper else None
 
     async def calibrate(self, request: Calibrate, page: int) -> None:
         words = request.words if request.task == "words" else ()

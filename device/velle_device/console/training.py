@@ -60,6 +60,11 @@ class Trainer:
         await asyncio.to_thread(ModelStore(self._home).install, *self._held)
         self._report(structs.replace(held, stage="installed"))
 
+    def forget(self) -> None:
+        """The last verdict must not be taken for a new recording's."""
+        if self.latest and self.latest.stage != "training":
+            self.latest = self._held = None
+
     def _report(self, training: Training) -> None:
         self.latest = training
         self._changed()
@@ -77,8 +82,8 @@ async def _run_trainer(paths: Sequence[Path], decoder: str) -> tuple[bytes, Scor
     with TemporaryDirectory(prefix="velle-training-") as folder:
         output = Path(folder) / "trained.velle"
         child = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-m", "velle_host", "train", *(path.absolute() for path in paths)),
-            *("--decoder", decoder, "-o", output, "--json"),
+            *(sys.executable, "-m", "velle_host", "train", *map(str, paths)),
+            *("--decoder", decoder, "-o", str(output), "--json"),
             stdin=asyncio.subprocess.DEVNULL,
             stdout=asyncio.subprocess.PIPE,
             stderr=asyncio.subprocess.PIPE,
@@ -91,7 +96,7 @@ async def _run_trainer(paths: Sequence[Path], decoder: str) -> tuple[bytes, Scor
                 await child.wait()
         last_line = ["", *log.decode(errors="replace").strip().splitlines()][-1]
         if child.returncode == MISTAKE:
-            raise VelleError(last_line.removeprefix("velle: "))
+            raise VelleError(last_line.removeprefix("velle: ").replace(f"{paths[0].parent}/", ""))
         if child.returncode:
             raise VelleError(f"The trainer stopped (status {child.returncode}). The recordings are safe. {last_line}")
         return output.read_bytes(), msgspec.json.decode(result, type=Scores)

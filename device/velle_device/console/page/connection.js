@@ -1,6 +1,6 @@
 // The page's line to the console. It reconnects by itself.
 
-// The console speaks twice a second, so this much silence is a dead Wi-Fi link that has not said so.
+// The console speaks every second, so this much silence is a dead Wi-Fi link that has not said so.
 const SILENCE_MS = 10000;
 const RETRY_MS = 1000;
 

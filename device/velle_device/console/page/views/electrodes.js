@@ -38,6 +38,7 @@ const show = whenChanged((contacts) => {
   fill(byId("sites"), drawSites(contacts));
   fill(byId("advice"), advice(contacts));
   fill(byId("pin-rows"), contacts.map(pinRow));
+  byId("to-calibrate").classList.toggle("main", contacts.every(({ grade }) => grade === "good"));
   if (contacts.some(({ name }) => !place(name))) byId("pins").open = true;
 });
 

@@ -1,6 +1,8 @@
 // Draws traces and spectra in the page's own colours.
 
-const ROW_UV = 130;
+const ROW_UV = 110;
+// A panel narrower than this shows only the newer half of the signal.
+const NARROW_PX = 260;
 const TOP_HZ = 45;
 const DECADES = [0.1, 1, 10];
 const SPECTRUM_UV = [0.05, 60];
@@ -43,8 +45,10 @@ export function drawTraces(canvas, names, traces, absent) {
     pen.fillText(name, 6, middle, left - 8);
     if (!trace) return;
     pen.strokeStyle = colour(trace.raw ? "--quiet" : "--accent");
-    const step = (width - left - 6) / trace.samplesUv.length;
-    line(pen, trace.samplesUv, (index) => left + index * step, (uv) => middle - (uv / ROW_UV) * rowHeight);
+    const samplesUv = trace.samplesUv.subarray(width < NARROW_PX ? trace.samplesUv.length >> 1 : 0);
+    if (samplesUv.every(Number.isNaN)) return pen.fillText("No signal", left + 8, middle);
+    const step = (width - left - 6) / samplesUv.length;
+    line(pen, samplesUv, (index) => left + index * step, (uv) => middle - (uv / ROW_UV) * rowHeight);
   });
 }
 

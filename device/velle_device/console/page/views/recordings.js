@@ -19,11 +19,11 @@ function showCommands() {
   const files = chosen().map(({ file }) => shellWord(`recordings/${file}`)).join(" ");
   const decoder = first.task === "hands" ? "" : ` --decoder ${first.decoder}`;
   const lines = [
-    `velle pull ${target} -o recordings`,
+    `velle pull ${target}`,
     `velle train ${files}${decoder} -o ${first.task}.velle`,
     `velle flash ${first.task}.velle ${target}`,
   ];
-  setText(byId("commands"), lines.join("\n"));
+  fill(byId("commands"), lines.map((line) => el("code", {}, `${line}\n`)));
 }
 
 function item(recording) {

@@ -5,6 +5,7 @@ import { byId, el, fill, icon, pill, setNote, setText, whenChanged } from "../do
 import { sound } from "../sound.js";
 import { capital, minutes } from "../words.js";
 import { signalWarning } from "./calibrate.js";
+import { hasSignal } from "./condition.js";
 import { evidenceBars, scoreTiles } from "./evidence.js";
 
 const ICONS = new Map([["left", "left"], ["right", "right"], ["clench", "switch"], ["rest", "rest"]]);
@@ -74,6 +75,7 @@ on("state", (state) => {
   setNote(byId("stage-warning"), signalWarning(state));
   byId("stage-game").hidden = stage.kind !== "game";
   byId("stage-redo").hidden = stage.kind === "game";
+  if (label !== null && !hasSignal(state.device)) steer("pause");
   if (stage.score) showScore(stage.score, label);
 });
 

@@ -2,13 +2,13 @@
 
 import { ask, on } from "../connection.js";
 import { byId, el, fill, setText, whenChanged } from "../dom.js";
+import { capital } from "../words.js";
 
-const HINTS = {
-  scanning: "Select the row, then the phrase. The space bar selects too.",
-  stepping: "One command steps and another selects. The space bar selects too.",
-  asleep: "The board is resting. Select to wake it.",
-};
-const WAITING = "The scan waits until the device is listening.";
+function hint({ state, select, step }) {
+  if (state === "asleep") return "The board is resting. Select to wake it.";
+  if (step) return `“${capital(step)}” moves on, and “${select}” selects.`;
+  return select ? `“${capital(select)}” selects a row, and then a phrase.` : "Select a row, and then a phrase.";
+}
 
 const showRows = whenChanged((rows) =>
   fill(
@@ -42,7 +42,7 @@ function showSpeech({ sentence, said }) {
   byId("speech").classList.toggle("spelling", Boolean(sentence));
 }
 
-on("tick", ({ board, state }) => {
+on("tick", ({ board }) => {
   const editing = !byId("editor").hidden;
   byId("talking").hidden = editing || !board;
   byId("board-off").hidden = editing || Boolean(board);
@@ -50,7 +50,9 @@ on("tick", ({ board, state }) => {
   showRows(board.rows);
   showScan(board.row, board.button, board.rows);
   showSpeech(board);
-  setText(byId("scan-hint"), state === "paused" ? WAITING : HINTS[board.state]);
+  setText(byId("scan-hint"), hint(board));
+  byId("step").hidden = !board.step;
+  setText(byId("keys-hint"), `The space bar selects${board.step ? ", and the right arrow moves on" : ""}.`);
 });
 
 byId("board-on").addEventListener("click", async () => {
@@ -59,14 +61,16 @@ byId("board-on").addEventListener("click", async () => {
 });
 
 byId("press").addEventListener("click", () => ask("press"));
+byId("step").addEventListener("click", () => ask("press", { step: true }));
 
 // A button takes the space bar as it is let go, which is too late for a scan.
-function takeSpace(event) {
-  const elsewhere = event.target.matches("button:not(#press), input, select, summary");
-  if (event.key !== " " || elsewhere || byId("talk-view").hidden || byId("talking").hidden) return;
+function takeKey(event) {
+  const step = event.key === "ArrowRight" && !event.altKey && !event.metaKey && !byId("step").hidden;
+  const select = event.key === " " && !event.target.matches("button:not(#press, #step)");
+  if (!(step || select) || byId("talk-view").hidden || byId("talking").hidden) return;
   event.preventDefault();
-  if (event.type === "keydown" && !event.repeat) ask("press");
+  if (event.type === "keydown" && !event.repeat) ask("press", { step });
 }
 
-addEventListener("keydown", takeSpace);
-addEventListener("keyup", takeSpace);
+addEventListener("keydown", takeKey);
+addEventListener("keyup", takeKey);

@@ -16,11 +16,15 @@ const lay = whenChanged((names, rateHz, cleanedNames, cleanedRateHz) => {
   raw = new Map(names.map((name) => [name, new Trace(rateHz, true)]));
   cleaned = new Map(cleanedNames.map((name) => [name, new Trace(cleanedRateHz, false)]));
   fill(byId("spectrum-of"), names.map((name) => el("option", { value: name }, name)));
-  const hint = cleaned.size
-    ? "Ask the wearer to blink. It shows on the left, and should be gone on the right."
-    : "Ask the wearer to blink, and look for the bump. Cleaning starts once a model is installed.";
-  setText(byId("signal-hint"), hint);
 });
+
+function hint({ models: [model], electrodes }) {
+  if (!model) return "Ask the wearer to blink, and look for the bump. Cleaning starts once a model is installed.";
+  if (electrodes.some(({ name, fault }) => fault && model.electrodes.includes(name))) {
+    return "Cleaning waits until the electrodes are good.";
+  }
+  return "Ask the wearer to blink. It shows on the left, and should be gone on the right.";
+}
 
 function draw() {
   const [names, chosen] = [[...raw.keys()], byId("spectrum-of").value];
@@ -33,6 +37,7 @@ on("state", ({ device }) => {
   if (!device) return;
   const [model] = device.models;
   lay(device.electrodes.map(({ name }) => name), device.rate_hz, model?.electrodes ?? [], model?.rate_hz);
+  setText(byId("signal-hint"), hint(device));
 });
 
 on("tick", ({ raw_uv, cleaned_uv, faults }) => {
