@@ -4,23 +4,31 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from velle_host.api import evaluate, train
+    from velle_host.api import compare, evaluate, train
+    from velle_host.comparison.table import Comparison
+    from velle_host.estimator import VelleClassifier
     from velle_host.flashing import flash
     from velle_host.readers import read_recording
     from velle_host.recording import Recording
     from velle_host.scoring.evaluation import Evaluation
 
 __all__ = [
+    "Comparison",
     "Evaluation",
     "Recording",
+    "VelleClassifier",
+    "compare",
     "evaluate",
     "flash",
     "read_recording",
     "train",
 ]
 _MODULES = {
+    "Comparison": "comparison.table",
     "Evaluation": "scoring.evaluation",
     "Recording": "recording",
+    "VelleClassifier": "estimator",
+    "compare": "api",
     "evaluate": "api",
     "flash": "flashing",
     "read_recording": "readers",

@@ -10,6 +10,8 @@ COMMANDS = (
     "inspect",
     "train",
     "evaluate",
+    "compare",
+    "dataset",
     "clean",
     "emulate",
     "flash",

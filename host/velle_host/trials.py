@@ -16,6 +16,8 @@ from velle_shared.stage import STEP_S
 SHORTEST_EVENT_S = 0.25
 # The shortest imagery period in common use, so it stays inside the trial of most recordings.
 ASSUMED_TRIAL_S = (0.0, 3.0)
+# Files round their marks to a sample, or to a hundredth of a second.
+_ROUNDING_S = 0.02
 
 
 @dataclass(frozen=True)
@@ -34,10 +36,11 @@ class Run:
     trials: tuple[Trial, ...]
 
     def crop(self, start_s: float, end_s: float) -> "Run":
-        """This stretch alone. A trial that crosses its edge keeps only the part inside."""
+        """This stretch alone. A trial that crosses its edge goes, cut short, to the side that has its middle."""
         clipped = (
             Trial(max(trial.start_s, start_s) - start_s, min(trial.end_s, end_s) - start_s, trial.label)
             for trial in self.trials
+            if start_s <= (trial.start_s + trial.end_s) / 2 < end_s
         )
         trials = tuple(trial for trial in clipped if trial.end_s - trial.start_s >= SHORTEST_EVENT_S)
         return Run(self.recording.crop(start_s, end_s), trials)
@@ -47,8 +50,9 @@ class Run:
 
 
 def find_trials(recording: Recording, task: Task, commands: Sequence[str] = ()) -> tuple[Trial, ...]:
-    """The trials of commands and of rest, in order. One with less than half of it recorded is left out.
+    """The trials of commands and of rest, in order.
 
+    One with less than half of it recorded is left out, and so is one that lies wholly in a stretch marked bad.
     Labels count along `commands`, which are the task's own unless it only renames a bundle's events.
     """
     commands = commands or task.commands
@@ -63,7 +67,16 @@ def find_trials(recording: Recording, task: Task, commands: Sequence[str] = ()) 
         start_s, end_s = (event.onset_s + time_s for time_s in _span_s(event, task))
         if start_s >= 0 and (start_s + end_s) / 2 < recording.duration_s:
             trials.add(Trial(start_s, min(end_s, recording.duration_s), label))
+    trials = {trial for trial in trials if not _is_marked_bad(trial, recording.breaks_s)}
     return tuple(sorted(trials, key=lambda trial: (trial.start_s, trial.label)))
+
+
+def _is_marked_bad(trial: Trial, breaks_s: Sequence[tuple[float, float]]) -> bool:
+    reached_s = trial.start_s
+    for begin_s, end_s in sorted(breaks_s):
+        if begin_s <= reached_s + _ROUNDING_S:
+            reached_s = max(reached_s, end_s)
+    return reached_s >= trial.end_s - _ROUNDING_S and reached_s > trial.start_s
 
 
 def _span_s(event: Event, task: Task) -> tuple[float, float]:

@@ -1,15 +1,15 @@
-"""Argument types, and the flags that name a recording's trials."""
+"""Argument types, and the flags that several commands share."""
 
 import math
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import Action, ArgumentError, ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
 
-
-def names(text: str) -> tuple[str, ...]:
-    """`A,B,C`"""
-    found = tuple(filter(None, (name.strip() for name in text.split(","))))
-    if not found:
-        raise ArgumentTypeError("give at least one name")
-    return found
+from velle_device.program import add_json_argument as add_json_argument
+from velle_device.program import names, not_negative
+from velle_shared.atomic import check_writable
+from velle_shared.errors import VelleError
 
 
 def renames(text: str) -> dict[str, str]:
@@ -24,6 +24,13 @@ def renames(text: str) -> dict[str, str]:
     return found
 
 
+def settings(text: str) -> dict[str, str]:
+    """`c=1,filters=6`"""
+    if not all(pair.count("=") == 1 and all(pair.split("=")) for pair in names(text)):
+        raise ArgumentTypeError(f"{text!r} is not NAME=VALUE, as in c=0.1")
+    return renames(text)
+
+
 def span(text: str) -> tuple[float, float]:
     """`START:END` in seconds."""
     try:
@@ -35,10 +42,29 @@ def span(text: str) -> tuple[float, float]:
     raise ArgumentTypeError(f"{text!r} is not START:END in seconds, as in 0:4")
 
 
+def seconds(text: str) -> tuple[float, ...]:
+    """`0.5,1,2`"""
+    return tuple(map(not_negative, names(text)))
+
+
 def seed(text: str) -> int:
     if not (text.isdecimal() and int(text) < 2**31):
         raise ArgumentTypeError(f"{text!r} is not a whole number from 0 to {2**31 - 1}")
     return int(text)
+
+
+def count(text: str) -> int:
+    if not (text.isdecimal() and 1 <= int(text) <= 1000):
+        raise ArgumentTypeError(f"{text!r} is not a whole number from 1 to 1000")
+    return int(text)
+
+
+class _EventsIn(Action):
+    def __call__(self, parser: ArgumentParser, args: Namespace, values: Any, flag: str | None = None) -> None:
+        try:
+            args.events_in = args.events_in | dict.fromkeys(names(values[0]), renames(values[1]))
+        except ArgumentTypeError as error:
+            raise ArgumentError(self, str(error)) from error
 
 
 def add_trial_arguments(parser: ArgumentParser) -> None:
@@ -47,6 +73,14 @@ def add_trial_arguments(parser: ArgumentParser) -> None:
         type=renames,
         metavar="T1=left,T2=right",
         help="the events that cue commands, and the commands' names",
+    )
+    parser.add_argument(
+        "--events-in",
+        action=_EventsIn,
+        nargs=2,
+        default={},
+        metavar=("R06,R10", "T1=fists,T2=feet"),
+        help="takes the place of --events in the files that have one of these in their name",
     )
     parser.add_argument("--rest", type=names, default=(), metavar="T0", help="the events that mark rest")
     parser.add_argument(
@@ -57,5 +91,39 @@ def add_trial_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def add_json_argument(parser: ArgumentParser) -> None:
-    parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+def add_learning_arguments(parser: ArgumentParser) -> None:
+    """What `train` and `compare` both take."""
+    parser.add_argument("recordings", nargs="+", type=Path, metavar="REC")
+    add_trial_arguments(parser)
+    parser.add_argument(
+        "--channels", type=names, metavar="C3,Cz,C4", help="the electrodes, in the order of the board's pins"
+    )
+    parser.add_argument(
+        "--others", nargs="+", type=Path, default=(), metavar="REC", help="other people's recordings to start from"
+    )
+    parser.add_argument("--set", type=settings, default={}, metavar="NAME=VALUE,...", help="the decoder's own settings")
+    parser.add_argument(
+        "--search",
+        type=not_negative,
+        default=0.0,
+        metavar="SECONDS",
+        help="search the decoder's settings for this long",
+    )
+    parser.add_argument("--seed", type=seed, default=0)
+
+
+def add_report_argument(parser: ArgumentParser) -> None:
+    parser.add_argument("--report", type=Path, metavar="OUT.html", help="also write a page of tables and plots")
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuses, before the long work, an output that can't be written or would take another file's place."""
+    taken = list(filter(None, inputs))
+    for output in filter(None, outputs):
+        check_writable(output)
+        for path in taken:
+            if output.resolve() == path.resolve() or (output.exists() and path.exists() and output.samefile(path)):
+                raise VelleError(
+                    f"{output} is also read or written by this command, and would be lost. Give a new name."
+                )
+        taken.append(output)

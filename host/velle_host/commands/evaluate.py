@@ -4,10 +4,12 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from velle_device.program import print_json
-from velle_host.commands.arguments import add_json_argument, add_trial_arguments
+from velle_device.program import add_json_argument, print_json
+from velle_host.commands.arguments import add_report_argument, add_trial_arguments, check_outputs
+from velle_host.commands.columns import print_columns
 from velle_host.commands.reading import add_reading_arguments, read_recordings
 from velle_shared.bundle import load_bundle
+from velle_shared.bundle.contents import REST
 
 if TYPE_CHECKING:
     from velle_host.scoring.evaluation import Evaluation
@@ -18,17 +20,23 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("recordings", nargs="+", type=Path, metavar="REC")
     add_trial_arguments(parser)
     parser.add_argument("--allow-seen", action="store_true", help="score a recording that the bundle was trained on")
+    add_report_argument(parser)
     add_reading_arguments(parser)
     add_json_argument(parser)
 
 
 def run(args: Namespace) -> None:
+    check_outputs((args.report,), (args.bundle, *args.recordings))
     bundle = load_bundle(args.bundle)
     recordings = read_recordings(args.recordings, args)
     from velle_host.scoring.evaluation import evaluate_runs, evaluation_runs
 
-    runs = evaluation_runs(bundle, recordings, args.events, args.rest, args.trial, args.allow_seen)
-    evaluation, _ = evaluate_runs(bundle, runs)
+    runs = evaluation_runs(bundle, recordings, args.events, args.rest, args.trial, args.allow_seen, args.events_in)
+    evaluation, traces = evaluate_runs(bundle, runs)
+    if args.report:
+        from velle_host.reports.evaluation import write_evaluation_report
+
+        write_evaluation_report(args.report, args.bundle.name, bundle, runs, traces, evaluation)
     if args.json:
         print_json(evaluation)
     else:
@@ -36,11 +44,10 @@ def run(args: Namespace) -> None:
 
 
 def _print(evaluation: "Evaluation") -> None:
-    print(evaluation.verdict)
-    width = max(len("cue \\ choice"), *map(len, evaluation.classes)) + 2
-    print("\n" + "".join(name.ljust(width) for name in ("cue \\ choice", *evaluation.classes)).rstrip())
-    for name, row in zip(evaluation.classes, evaluation.confusion, strict=True):
-        print("".join(str(cell).ljust(width) for cell in (name, *row)).rstrip())
+    print(evaluation.verdict, end="\n\n")
+    choices = (*evaluation.classes, REST)[: len(evaluation.confusion[0])]
+    rows = [(name, *row) for name, row in zip(evaluation.classes, evaluation.confusion, strict=True)]
+    print_columns([("cue \\ choice", *choices), *rows])
     if paced := evaluation.self_paced:
         print(
             f"\nLeft to itself, the device gave the right command in {paced.hit_rate:.0%} of trials and a "

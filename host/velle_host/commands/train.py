@@ -3,29 +3,38 @@
 import logging
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from velle_device.program import not_negative, print_json
-from velle_host.commands.arguments import add_json_argument, add_trial_arguments, names, seed
+from velle_device.program import add_json_argument, not_negative, print_json
+from velle_host.commands.arguments import add_learning_arguments, add_report_argument, check_outputs, seconds
 from velle_host.commands.reading import add_reading_arguments, read_recordings
 from velle_host.decoders import DECODERS, DEFAULT_DECODER
 from velle_host.training.options import DEFAULT_FALSE_PER_MIN, TrainOptions
-from velle_shared.atomic import check_writable
-from velle_shared.bundle import save_bundle
+from velle_host.training.strategies import FORMS
+from velle_shared.bundle import load_bundle, save_bundle
 from velle_shared.cleaners import CLEANERS
-from velle_shared.errors import VelleError
+
+if TYPE_CHECKING:
+    from velle_host.training.trainer import Training
 
 log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("recordings", nargs="+", type=Path, metavar="REC")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="M.velle")
-    add_trial_arguments(parser)
-    parser.add_argument(
-        "--channels", type=names, metavar="C3,Cz,C4", help="the electrodes, in the order of the board's pins"
-    )
-    parser.add_argument("--decoder", choices=DECODERS, default=DEFAULT_DECODER)
+    add_learning_arguments(parser)
+    parser.add_argument("--decoder", choices=DECODERS, help=f"default: {DEFAULT_DECODER}")
     parser.add_argument("--cleaner", choices=CLEANERS, help="default: the one that suits the decoder")
+    parser.add_argument("--select", default="all", metavar="best:8", help=f"which electrodes to keep: {FORMS}")
+    parser.add_argument(
+        "--window",
+        type=seconds,
+        metavar="1,1.5,2",
+        help="the seconds that the model sees; of several, the best is kept",
+    )
+    parser.add_argument(
+        "--from", dest="earlier", type=Path, metavar="OLD.velle", help="start from this bundle, and take its options"
+    )
     parser.add_argument(
         "--false-per-min",
         type=not_negative,
@@ -33,38 +42,61 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="N",
         help="how many false commands a minute the wearer can bear (default: %(default)s)",
     )
-    parser.add_argument("--seed", type=seed, default=0)
+    add_report_argument(parser)
     add_reading_arguments(parser)
     add_json_argument(parser)
 
 
 def run(args: Namespace) -> None:
-    check_writable(args.output)
-    if args.output.resolve() in [path.resolve() for path in args.recordings]:
-        raise VelleError(f"{args.output} is one of the recordings. Give -o a new name, ending in .velle.")
+    # The new bundle may take the place of the one that it starts from. The report may not.
+    check_outputs((args.output, args.report), (*args.recordings, *args.others))
+    check_outputs((args.report,), (args.earlier,))
+    earlier = load_bundle(args.earlier) if args.earlier else None
     recordings = read_recordings(args.recordings, args)
     from velle_host.training.trainer import run_training
 
     options = TrainOptions(
         events=args.events,
+        events_in=args.events_in,
         rest=args.rest,
         trial_s=args.trial,
         channels=args.channels,
+        select=args.select,
         decoder=args.decoder,
         cleaner=args.cleaner,
+        window_s=args.window,
+        search_s=args.search,
         false_per_min=args.false_per_min,
         seed=args.seed,
+        settings=args.set,
+        others=read_recordings(args.others, args) if args.others else (),
+        earlier=earlier,
     )
-    bundle = run_training(recordings, options, progress=True).bundle
-    save_bundle(bundle, args.output)
-    assert bundle.scores is not None
+    training = run_training(recordings, options, progress=True)
+    save_bundle(training.bundle, args.output)
+    if args.report:
+        from velle_host.reports.training import write_training_report
+
+        write_training_report(args.report, args.output.name, training)
     if args.json:
-        print_json(bundle.scores)
-        return
-    print(bundle.scores.verdict)
-    print("Each trial was scored by a quantized model that was trained without it.")
-    print(f"Wrote {args.output}: {', '.join(bundle.task.classes)} from {' '.join(bundle.electrodes)}.")
-    if not bundle.task.rest:
+        print_json(training.bundle.scores)
+    else:
+        _print(training, args)
+    if not training.bundle.task.rest:
         log.warning(
             "With no --rest, the model never learned what doing nothing looks like, so it will often fire unasked."
         )
+
+
+def _print(training: "Training", args: Namespace) -> None:
+    from velle_host.training.choices import describe_choices
+    from velle_host.training.folds import describe_split
+
+    bundle = training.bundle
+    assert bundle.scores is not None
+    print(bundle.scores.verdict)
+    print("Each trial was scored by a quantized model that was trained without it.")
+    print(describe_split([fold for fold, _ in training.folds]), *describe_choices(training.final), sep="\n")
+    print(f"Wrote {args.output}: {', '.join(bundle.task.classes)} from {' '.join(bundle.electrodes)}.")
+    if args.report:
+        print(f"Wrote {args.report}.")

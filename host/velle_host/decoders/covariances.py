@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,9 +10,11 @@ from scipy import signal
 
 from velle_host.decoders.crops import usable_steps
 from velle_host.decoders.job import Job
+from velle_shared.bundle import SignalSettings
 from velle_shared.stage import Array
 
 MU_AND_BETA_HZ = ((8.0, 30.0),)
+MU_THEN_BETA_HZ = ((8.0, 14.0), (14.0, 30.0))
 # Steep enough to keep eye movements out.
 _ORDER = 4
 # As a share of an electrode's usual power. It copes with an average reference and with bridged electrodes.
@@ -47,6 +50,14 @@ def trial_covariances(job: Job, bands_hz: Sequence[tuple[float, float]] = MU_AND
     return Covariances(
         stacked + floor_uv2[:, None, None] * np.eye(layout.n_channels), np.array(labels), sections, floor_uv2
     )
+
+
+def task_bands_hz(signal: SignalSettings) -> Sequence[tuple[float, float]]:
+    """Mu and beta, or for a decoder that reads muscle, the two halves of its band from 8 Hz up."""
+    if signal.needs_hz <= MU_THEN_BETA_HZ[-1][1]:
+        return MU_THEN_BETA_HZ
+    top_hz = min(signal.band_hz[1], 0.45 * signal.rate_hz)
+    return list(pairwise(np.geomspace(max(signal.band_hz[0], 8.0), top_hz, 3).tolist()))
 
 
 def usual_whiteners(covariances: Covariances) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import msgspec
 
@@ -11,6 +11,10 @@ from velle_host.trials import Trial
 from velle_shared.bundle import Bundle, SignalSettings, Task
 from velle_shared.errors import VelleError
 from velle_shared.stage import Array, Layout, Mask, Settings, Stage
+
+if TYPE_CHECKING:
+    from velle_host.scoring.replay import Trace
+    from velle_shared.gate import GateSettings
 
 MOTOR_IMAGERY = SignalSettings(rate_hz=128, band_hz=EEG_BAND_HZ, needs_hz=30.0)
 
@@ -84,6 +88,8 @@ class Decoder:
     cleaner: str = "dmd"
     skip_s: float = 0.5
     react_s: float = 0.5
+    fit_gate: "Callable[[Sequence[Trace], Task, float], GateSettings] | None" = None
+    """Takes the place of the usual fit of the gate to held-out replays and a budget of false commands."""
     settings: type[msgspec.Struct] | None = None
     """The record that `Job.settings` changes, so that a wrong one is refused before any work."""
     search: Mapping[str, Between] = field(default_factory=dict)
@@ -100,4 +106,4 @@ def read_settings(changes: Mapping[str, float | str], kind: type[Settings]) -> S
         return msgspec.convert(dict(changes), kind, strict=False)
     except msgspec.ValidationError as error:
         names = ", ".join(kind.__struct_fields__)
-        raise VelleError(f"A setting of the decoder is wrong: {error}. It has: {names}.") from error
+        raise VelleError(f"A setting is wrong: {error}. Choose from: {names}.") from error

@@ -7,11 +7,13 @@ from msgspec import Struct, structs
 
 from velle_device.model import run_self_test
 from velle_host.bad_electrodes import find_bad_electrodes
-from velle_host.fingerprint import fingerprint
+from velle_host.fingerprint import check_distinct, find_seen
 from velle_host.recording import Recording
-from velle_host.scoring.forced_choice import score_choices
+from velle_host.scoring.forced_choice import kappa, score_choices
+from velle_host.scoring.information import bits_per_min
 from velle_host.scoring.replay import Trace, replay
 from velle_host.scoring.self_paced import SelfPaced, score_self_paced
+from velle_host.training.relabel import relabel
 from velle_host.training.task import event_labels
 from velle_host.trials import Run, find_trials
 from velle_shared.bundle import Bundle, Task
@@ -32,10 +34,13 @@ class Evaluation(Struct, frozen=True, omit_defaults=True):
     kappa: float
     classes: tuple[str, ...]
     confusion: list[list[int]]
-    """A row for each cue and a column for each choice, in the order of `classes`."""
+    """A row for each cue and a column for each choice, in the order of `classes`. A lone command adds one for rest."""
     commands: tuple[Command, ...]
     """What the device would have sent, recording after recording, each timed from its own start."""
     self_paced: SelfPaced | None = None
+    bits_per_min: float | None = None
+    seen: tuple[str, ...] = ()
+    """The recordings that the bundle was trained on. With any, no figure here is a fair one."""
 
 
 def evaluation_runs(
@@ -45,56 +50,79 @@ def evaluation_runs(
     rest: Sequence[str] = (),
     trial_s: tuple[float, float] | None = None,
     allow_seen: bool = False,
+    events_in: Mapping[str, Mapping[str, str]] | None = None,
 ) -> list[Run]:
     """Finds the bundle's trials in each recording. The event names default to those of its training."""
-    task, labels = bundle.task, event_labels(recordings)
+    if not recordings:
+        raise VelleError("Give at least one recording.")
+    task = bundle.task
+    if events_in:
+        recordings, events = relabel(recordings, events or task.events, events_in, rest or task.rest)
+    task = _renamed_task(task, event_labels(recordings), events, rest, trial_s)
+    runs = []
+    for recording in recordings:
+        picked = recording.pick(bundle.electrodes)
+        if not allow_seen and find_seen(picked, bundle.trained_on) is not None:
+            raise VelleError(
+                f"This bundle was trained on {recording.name}, or on some of its signal, so a score on it would be "
+                "too good. Use another recording, or give --allow-seen."
+            )
+        if not any(event.label in task.events for event in recording.events):
+            raise VelleError(
+                f"{recording.name} has none of the events {', '.join(events or bundle.task.events)}. Say with --events "
+                f"which of its own cue {', '.join(bundle.task.commands)}: {', '.join(event_labels([recording]))}."
+            )
+        for name, fault in find_bad_electrodes(picked).items():
+            log.warning("%s is bad (%s) in %s, and the gate stays shut while it is.", name, fault, recording.name)
+        runs.append(Run(picked, find_trials(picked, task, bundle.task.commands)))
+    # A trial that counted twice would narrow the interval for nothing.
+    check_distinct([run.recording for run in runs])
+    return runs
+
+
+def _renamed_task(
+    task: Task,
+    labels: Sequence[str],
+    events: Mapping[str, str] | None,
+    rest: Sequence[str],
+    trial_s: tuple[float, float] | None,
+) -> Task:
     for label in (*(events or ()), *rest):
         if label not in labels:
             raise unknown("event", label, labels)
     for command in (events or {}).values():
         if command not in task.commands:
             raise unknown("command in this bundle called", command, task.commands)
-    task = structs.replace(
-        task,
-        events=dict(events or task.events),
-        rest=tuple(rest or task.rest),
-        trial_s=trial_s or task.trial_s,
+    # Velle's recorder calls each cue by its command, whatever the training recordings' labels were.
+    own = {command: command for command in task.commands if command not in rest} | task.events
+    return structs.replace(
+        task, events=dict(events or own), rest=tuple(rest or task.rest), trial_s=trial_s or task.trial_s
     )
-    runs = []
-    for recording in recordings:
-        picked = recording.pick(bundle.electrodes)
-        if not allow_seen and fingerprint(picked) in bundle.trained_on:
-            raise VelleError(
-                f"This bundle was trained on {recording.name}, so a score on it would be too good. "
-                "Use another recording, or give --allow-seen."
-            )
-        if not any(event.label in task.events for event in recording.events):
-            raise VelleError(
-                f"{recording.name} has none of the events {', '.join(task.events)}. Say with --events which "
-                f"of its own cue {', '.join(bundle.task.commands)}: {', '.join(event_labels([recording]))}."
-            )
-        for name, fault in find_bad_electrodes(picked).items():
-            log.warning("%s is bad (%s) in %s, and the gate stays shut while it is.", name, fault, recording.name)
-        runs.append(Run(picked, find_trials(picked, task, bundle.task.commands)))
-    return runs
 
 
 def evaluate_runs(bundle: Bundle, runs: Sequence[Run]) -> tuple[Evaluation, list[Trace]]:
     run_self_test(bundle, "The bundle")
     traces = [replay(bundle, run) for run in runs]
-    return summarise(traces, bundle.task), traces
+    evaluation = summarise(traces, bundle.task)
+    if seen := tuple(run.recording.name for run in runs if find_seen(run.recording, bundle.trained_on) is not None):
+        words = (
+            f"This is not a fair score, for the bundle was trained on {', '.join(seen)}: {evaluation.accuracy:.0%} "
+            f"right in {evaluation.n_trials} trials. Expect less in use."
+        )
+        evaluation = structs.replace(evaluation, verdict=words, seen=seen)
+    return evaluation, traces
 
 
 def summarise(traces: Sequence[Trace], task: Task) -> Evaluation:
     if not any(trial.label < len(task.commands) for trace in traces for trial in trace.trials):
         raise VelleError("No trial lies inside the recordings. Check --trial, and the events' times.")
     scores, confusion = score_choices(traces, task)
-    agreement = float(confusion.sum(axis=0) @ confusion.sum(axis=1)) / scores.n_trials**2
     return Evaluation(
         **structs.asdict(scores),
-        kappa=(scores.accuracy - agreement) / (1 - agreement) if agreement < 1 else 0.0,
+        kappa=kappa(scores, confusion),
         classes=task.commands,
         confusion=confusion.tolist(),
         commands=tuple(command for trace in traces for command in trace.commands),
         self_paced=score_self_paced(traces, task) if task.rest else None,
+        bits_per_min=bits_per_min(scores.accuracy, traces, task),
     )

@@ -1,7 +1,8 @@
 """One fit: the cleaner and the decoder, from these runs alone."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from velle_host.decoders import find_decoder
 from velle_host.decoders.crops import usable_steps
 from velle_host.decoders.job import CleanRun, Fitted, Job
 from velle_host.filter_design import design_filter
-from velle_host.training.prepare import Plan
-from velle_host.trials import Run, find_trials
+from velle_host.training.plan import CUTOFF, Plan
+from velle_host.trials import Run
 from velle_shared.bundle import Bundle, SelfTest
 from velle_shared.errors import VelleError
 from velle_shared.frontend import FrontEnd
@@ -20,12 +21,14 @@ from velle_shared.gate import GateSettings
 from velle_shared.stage import STEP_S, Array, Layout, Stage
 
 _SELF_TEST_S = 4.0
+_NEVER = 1e9
+_CLEANED_OTHERS: WeakKeyDictionary[Run, dict[Hashable, CleanRun]] = WeakKeyDictionary()
 
 
 def fit_bundle(runs: Sequence[Run], plan: Plan) -> tuple[Bundle, Fitted]:
     """A bundle whose gate never opens, for the gate is fitted afterwards, on held-out predictions."""
     job, sections, cleaner = make_job(runs, plan)
-    fitted = find_decoder(plan.options.decoder).fit(job)
+    fitted = find_decoder(plan.decoder).fit(job)
     bundle = Bundle(
         electrodes=job.electrodes,
         task=plan.task,
@@ -33,9 +36,9 @@ def fit_bundle(runs: Sequence[Run], plan: Plan) -> tuple[Bundle, Fitted]:
         filter_sections=sections,
         cleaner=cleaner,
         features=fitted.features,
-        decoder=plan.options.decoder,
+        decoder=plan.decoder,
         model=fitted.tflite,
-        gate=GateSettings(thresholds=(2.0,) * len(plan.task.commands)),
+        gate=GateSettings(thresholds=(_NEVER,) * len(plan.task.commands)),
         self_test=_self_test_input(runs),
         pins=plan.pins,
     )
@@ -44,32 +47,54 @@ def fit_bundle(runs: Sequence[Run], plan: Plan) -> tuple[Bundle, Fitted]:
 
 def make_job(runs: Sequence[Run], plan: Plan) -> tuple[Job, Array, Stage]:
     """Cleans the runs for a decoder. Also returns the filter and the fitted cleaner that did so."""
-    options, electrodes = plan.options, runs[0].recording.channels
+    electrodes = runs[0].recording.channels
     layout = Layout(len(electrodes), plan.signal.rate_hz)
     sections = design_filter(plan.signal.band_hz, layout.rate_hz)
-
-    def clean(group: Sequence[Run]) -> tuple[list[CleanRun], Stage]:
-        filtered = [_through_front_end(run, layout, sections, Stage("none")) for run in group]
-        baselines = [stretch for run in filtered for stretch in _trusted_stretches(run, layout)]
-        cleaner = fit_cleaner(plan.cleaner, baselines, layout, electrodes)
-        return [_through_front_end(run, layout, sections, cleaner) for run in group], cleaner
-
-    cleaned, cleaner = clean(runs)
+    cleaned, cleaner = _clean(runs, plan, layout, sections)
     _check_usable(cleaned, plan)
-    others = [Run(other.pick(electrodes), find_trials(other, plan.task)) for other in options.others]
     job = Job(
         runs=cleaned,
         task=plan.task,
         layout=layout,
         electrodes=electrodes,
         window_s=plan.window_s,
-        seed=options.seed,
-        settings=options.settings,
-        # Each other person is cleaned against a baseline of their own.
-        others=[clean([other])[0][0] for other in others],
-        earlier=options.earlier,
+        seed=plan.options.seed,
+        settings=decoder_settings(plan.settings),
+        others=[_clean_other(other, electrodes, plan, sections) for other in plan.others],
+        earlier=plan.options.earlier,
     )
     return job, sections, cleaner
+
+
+def decoder_settings(settings: Mapping[str, float | str]) -> dict[str, float | str]:
+    return {name: value for name, value in settings.items() if name != CUTOFF}
+
+
+def _clean(runs: Sequence[Run], plan: Plan, layout: Layout, sections: Array) -> tuple[list[CleanRun], Stage]:
+    filtered = [clean_run(run, layout, sections, Stage("none")) for run in runs]
+    if plan.cleaner == "none":
+        return filtered, Stage("none")
+    baselines = [stretch for run in filtered for stretch in _trusted_stretches(run, layout)]
+    cleaner = fit_cleaner(plan.cleaner, baselines, layout, runs[0].recording.channels)
+    if CUTOFF in plan.settings:
+        cleaner = replace(cleaner, settings={**cleaner.settings, CUTOFF: float(plan.settings[CUTOFF])})
+    return [clean_run(run, layout, sections, cleaner) for run in runs], cleaner
+
+
+def _clean_other(other: Run, electrodes: tuple[str, ...], plan: Plan, sections: Array) -> CleanRun:
+    """Against a baseline of that person's own. It does not depend on the fold, so it is done once."""
+    made, key = (
+        _CLEANED_OTHERS.setdefault(other, {}),
+        (electrodes, plan.signal, plan.cleaner, plan.settings.get(CUTOFF)),
+    )
+    if key not in made:
+        try:
+            (made[key],), _ = _clean(
+                [other.pick(electrodes)], plan, Layout(len(electrodes), plan.signal.rate_hz), sections
+            )
+        except VelleError as error:
+            raise VelleError(f"Can't use {other.recording.name} in --others. {error}") from error
+    return made[key]
 
 
 def with_gate(bundle: Bundle, gate: GateSettings) -> Bundle:
@@ -79,7 +104,7 @@ def with_gate(bundle: Bundle, gate: GateSettings) -> Bundle:
     return replace(bundle, self_test=replace(test, probabilities=np.array(answers, dtype=np.float32)))
 
 
-def _through_front_end(run: Run, layout: Layout, sections: Array, cleaner: Stage) -> CleanRun:
+def clean_run(run: Run, layout: Layout, sections: Array, cleaner: Stage) -> CleanRun:
     recording = run.recording
     frames = list(FrontEnd(layout, sections, cleaner, recording.rate_hz).push(recording.samples_uv))
     samples_uv = np.hstack([np.empty((layout.n_channels, 0)), *(frame.cleaned_uv for frame in frames)])

@@ -8,32 +8,38 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
+from velle_host.training.options import N_FOLDS
 from velle_host.trials import Run
 from velle_shared.bundle import Task
 from velle_shared.errors import VelleError
 
-N_FOLDS = 4
+Unit = Literal["person", "recording", "stretch"]
 
 
 @dataclass(frozen=True, eq=False)
 class Fold:
     train: tuple[Run, ...]
     test: tuple[Run, ...]
+    unit: Unit
+    """What was held out whole."""
 
 
 def make_folds(runs: Sequence[Run], task: Task, n_folds: int = N_FOLDS) -> list[Fold]:
     """Holds out whole runs where there are three or more, and else unbroken stretches of a run."""
-    n_cuts = 1 if len(runs) >= 3 else math.ceil(n_folds / len(runs))
+    # A run with no cue, such as one of rest alone, gives a fold nothing to score.
+    n_cued = max(1, sum(any(trial.label < len(task.commands) for trial in run.trials) for run in runs))
+    n_cuts = 1 if n_cued >= 3 else math.ceil(n_folds / n_cued)
     pieces = [piece for run in runs for piece in _cut(run, task, n_cuts)]
     in_order = [number * min(n_folds, len(pieces)) // len(pieces) for number in range(len(pieces))]
-    folds = _deal(pieces, in_order)
+    folds = _deal(pieces, in_order, "recording" if n_cuts == 1 else "stretch")
     if _missing_class(folds, task):
         # Some class lies in one run alone, so every fold takes a stretch of every run.
         numbered = [pair for run in runs for pair in enumerate(_cut(run, task, n_folds))]
-        folds = _deal([piece for _, piece in numbered], [number for number, _ in numbered])
+        folds = _deal([piece for _, piece in numbered], [number for number, _ in numbered], "stretch")
     if missing := _missing_class(folds, task):
         names = ", ".join(run.recording.name for run in runs)
         raise VelleError(
@@ -41,6 +47,31 @@ def make_folds(runs: Sequence[Run], task: Task, n_folds: int = N_FOLDS) -> list[
             "fairly. Record the classes in mixed order, or add another recording."
         )
     return folds
+
+
+def folds_by_person(runs: Sequence[Run], people: Sequence[str], task: Task, n_folds: int = N_FOLDS) -> list[Fold]:
+    """Holds out everything of some people at a time. `people` has the person of each run."""
+    order = list(dict.fromkeys(people))
+    if len(order) < 2:
+        raise VelleError(
+            "A split by person needs the recordings of two or more people. Give more, or leave out --split."
+        )
+    folds = _deal(runs, [order.index(person) * min(n_folds, len(order)) // len(order) for person in people], "person")
+    if missing := _missing_class(folds, task):
+        raise VelleError(
+            f"Too few people have trials of {missing!r} to test on people that training never saw. "
+            "Leave it out with --events, or give --split recording."
+        )
+    return folds
+
+
+def describe_split(folds: Sequence[Fold]) -> str:
+    held_out = {
+        "person": "person: no test trial comes from anyone that its model was trained on",
+        "recording": "recording: no test trial comes from a recording that its model was trained on",
+        "stretch": "time: each model was tested on an unbroken stretch that its training left out",
+    }
+    return f"Split into {len(folds)} folds by {held_out[folds[0].unit]}."
 
 
 def _cut(run: Run, task: Task, n_pieces: int) -> list[Run]:
@@ -53,11 +84,12 @@ def _cut(run: Run, task: Task, n_pieces: int) -> list[Run]:
     return [run.crop(*span_s) for span_s in pairwise([0.0, *cuts_s, run.recording.duration_s])]
 
 
-def _deal(pieces: Sequence[Run], fold_of: Sequence[int]) -> list[Fold]:
+def _deal(pieces: Sequence[Run], fold_of: Sequence[int], unit: Unit) -> list[Fold]:
     return [
         Fold(
             train=tuple(piece for piece, number in zip(pieces, fold_of, strict=True) if number != fold),
             test=tuple(piece for piece, number in zip(pieces, fold_of, strict=True) if number == fold),
+            unit=unit,
         )
         for fold in sorted(set(fold_of))
     ]

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 
-from velle_host.decoders import find_decoder
+from velle_host.decoders import DEFAULT_DECODER, find_decoder
 from velle_host.recording import Recording
 from velle_host.training.options import TrainOptions
 from velle_host.trials import ASSUMED_TRIAL_S, SHORTEST_EVENT_S
@@ -21,7 +21,7 @@ def make_task(recordings: Sequence[Recording], options: TrainOptions) -> Task:
         events = {label: label for label in labels if label not in rest}
     else:
         events = dict(options.events)
-    decoder = find_decoder(options.decoder)
+    decoder = find_decoder(options.decoder or DEFAULT_DECODER)
     task = Task(events, rest, options.trial_s, decoder.skip_s, decoder.react_s)
     check_task(task, labels)
     cues = [event for recording in recordings for event in recording.events if event.label in events]

@@ -1,41 +1,73 @@
 """The whole of training: held-out folds for the score and the gate, then one fit on everything."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from tqdm import tqdm
 
-from velle_host.decoders.job import Fitted
-from velle_host.fingerprint import fingerprint
+from velle_host.decoders import find_decoder
+from velle_host.fingerprint import find_seen, fingerprint
 from velle_host.recording import Recording
 from velle_host.scoring.forced_choice import score_choices
 from velle_host.scoring.replay import Trace, replay
-from velle_host.training.fit import fit_bundle, with_gate
-from velle_host.training.folds import make_folds
+from velle_host.training.choices import Chosen, choose_and_fit
+from velle_host.training.fit import with_gate
+from velle_host.training.folds import Fold, make_folds
 from velle_host.training.gate_fit import fit_gate
 from velle_host.training.options import TrainOptions
+from velle_host.training.plan import Plan
 from velle_host.training.prepare import prepare
+from velle_host.trials import Run
 from velle_shared.bundle import Bundle
+from velle_shared.errors import VelleError
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
 class Training:
     bundle: Bundle
-    fitted: Fitted
     held_out: tuple[Trace, ...]
+    runs: Sequence[Run]
+    final: Chosen
+    folds: Sequence[tuple[Fold, Chosen]]
 
 
 def run_training(recordings: Sequence[Recording], options: TrainOptions, progress: bool = False) -> Training:
     runs, plan = prepare(recordings, options)
-    folds = make_folds(runs, plan.task)
+    known = _known_to_earlier(runs, plan)
+    new = [run for run in runs if run not in known]
+    folds = [replace(fold, train=(*known, *fold.train)) for fold in make_folds(new, plan.task)]
+    budget_s = options.search_s / (len(folds) + 1)
+    tested: list[tuple[Fold, Chosen]] = []
     held_out: list[Trace] = []
     with tqdm(total=len(folds) + 1, desc="Training", unit="fit", leave=False, disable=not progress) as bar:
         for fold in folds:
-            bundle, _ = fit_bundle(fold.train, plan)
-            held_out += [replay(bundle, run) for run in fold.test]
+            chosen = choose_and_fit(fold.train, plan, budget_s)
+            tested.append((fold, chosen))
+            held_out += [replay(chosen.bundle, run) for run in fold.test]
             bar.update()
-        bundle, fitted = fit_bundle(runs, plan)
-        bundle = with_gate(bundle, fit_gate(held_out, plan.task, options.false_per_min))
-    scores, _ = score_choices(held_out, plan.task)
-    trained_on = tuple(fingerprint(run.recording.pick(bundle.electrodes)) for run in runs)
-    return Training(replace(bundle, scores=scores, trained_on=trained_on), fitted, tuple(held_out))
+        final = choose_and_fit(runs, plan, budget_s)
+        gate = (find_decoder(plan.decoder).fit_gate or fit_gate)(held_out, plan.task, options.false_per_min)
+    if options.search_s and len(final.candidates) <= len(plan.windows_s):
+        log.warning("The search had time for the default settings alone. Give --search more seconds.")
+    learned = [fingerprint(run.recording.pick(final.bundle.electrodes)) for run in (*runs, *plan.others)]
+    bundle = replace(
+        with_gate(final.bundle, gate),
+        scores=score_choices(held_out, plan.task)[0],
+        trained_on=tuple(dict.fromkeys((*(options.earlier.trained_on if options.earlier else ()), *learned))),
+    )
+    return Training(bundle, tuple(held_out), runs, final, tested)
+
+
+def _known_to_earlier(runs: Sequence[Run], plan: Plan) -> list[Run]:
+    """The runs that the earlier bundle has learned already. They can be trained on, but never held out."""
+    earlier = plan.options.earlier
+    known = [run for run in runs if earlier and find_seen(run.recording, earlier.trained_on) is not None]
+    names = ", ".join(run.recording.name for run in known)
+    if len(known) == len(runs):
+        raise VelleError(f"The earlier bundle was trained on {names} already. Give --from a new recording.")
+    if known:
+        log.warning("The earlier bundle was trained on %s, so the score leaves that out.", names)
+    return known

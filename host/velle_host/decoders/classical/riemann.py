@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 from msgspec import Meta, Struct
 
-from velle_host.decoders.covariances import MU_AND_BETA_HZ, trial_covariances, usual_whiteners
+from velle_host.decoders.covariances import MU_AND_BETA_HZ, MU_THEN_BETA_HZ, trial_covariances, usual_whiteners
 from velle_host.decoders.crops import Crops, make_crops
 from velle_host.decoders.graph import fitted_graph
 from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
@@ -15,7 +15,7 @@ from velle_shared.stage import STEP_S, Array, Stage
 if TYPE_CHECKING:
     from sklearn.linear_model import LogisticRegression
 
-_BANKS_HZ = {1: MU_AND_BETA_HZ, 2: ((8.0, 14.0), (14.0, 30.0)), 3: ((8.0, 13.0), (13.0, 20.0), (20.0, 30.0))}
+_BANKS_HZ = {1: MU_AND_BETA_HZ, 2: MU_THEN_BETA_HZ, 3: ((8.0, 13.0), (13.0, 20.0), (20.0, 30.0))}
 
 
 class Settings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -63,4 +63,4 @@ def _power_pattern(crops: Crops, label: int, n_channels: int) -> Array:
     return change.reshape(-1, len(rows))[:, rows == columns].mean(axis=0)
 
 
-DECODER = Decoder(fit, settings=Settings, search={"bands": Between(1, 3), "c": Between(0.01, 10.0)})
+DECODER = Decoder(fit, window_s=1.0, settings=Settings, search={"bands": Between(1, 3), "c": Between(0.01, 10.0)})

@@ -45,7 +45,8 @@ def wide(layers: "Layers", x: Any, n_classes: int, settings: Settings) -> Any:
     x = tf.nn.relu(layers.convolve(x, 64, min(64, x.shape[1]), "VALID"))
     x = layers.lstm(tf.unstack(layers.pool(x, 3), axis=1), 32)[-1]
     for n_units in (64, 32):
-        x = layers.drop(tf.sigmoid(layers.dense(x, n_units)), settings.dropout)
+        # Centred, and with a slope of 1. Plain sigmoids under dropout learn nothing in the first hundreds of updates.
+        x = layers.drop(tf.sigmoid(4 * layers.dense(x, n_units)) - 0.5, settings.dropout)
     return layers.dense(x, n_classes)
 
 

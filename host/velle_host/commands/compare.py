@@ -1,0 +1,83 @@
+"""Cross-validate cleaners, decoders, choices of electrodes and window lengths side by side.
+
+Every combination is a row. A comparison that was interrupted goes on where it stopped when it is given again.
+"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from velle_device.program import add_json_argument, names, print_json
+from velle_host.commands.arguments import add_learning_arguments, add_report_argument, check_outputs, count, seconds
+from velle_host.commands.columns import print_columns
+from velle_host.commands.reading import add_reading_arguments, read_recordings
+from velle_host.decoders import DECODERS
+from velle_host.training.options import COMPARED_DECODERS, N_FOLDS, TrainOptions
+from velle_host.training.strategies import FORMS
+from velle_shared.cleaners import CLEANERS
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_learning_arguments(parser)
+    for flags, kind, example, about in (
+        (("--decoders", "--decoder"), names, ",".join(COMPARED_DECODERS), f"default: these; of {', '.join(DECODERS)}"),
+        (("--cleaners", "--cleaner"), names, "dmd,none", f"of {', '.join(CLEANERS)}"),
+        (("--select",), names, "all,best:8", f"each is {FORMS}"),
+        (("--windows", "--window"), seconds, "1,1.5,2", "in seconds"),
+    ):
+        parser.add_argument(*flags, type=kind, action="extend", default=[], metavar=example, help=about)
+    parser.add_argument(
+        "--split", choices=("person", "recording"), help="default: person, if the files' names tell of several"
+    )
+    parser.add_argument("--folds", type=count, default=N_FOLDS, metavar="N", help="at most (default: %(default)s)")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=count, metavar="N", help="processes (default: one a core, up to 4)")
+    where.add_argument("--dask", metavar="ADDRESS", help="run on the Dask cluster whose scheduler is here")
+    parser.add_argument(
+        "--cache", type=Path, metavar="DIR", help="keeps finished folds (default: ~/.cache/velle/compare)"
+    )
+    add_report_argument(parser)
+    add_reading_arguments(parser)
+    add_json_argument(parser)
+
+
+def run(args: Namespace) -> None:
+    check_outputs((args.report,), (*args.recordings, *args.others))
+    recordings = read_recordings(args.recordings, args)
+    from velle_host.comparison.compare import CompareOptions, run_comparison
+    from velle_host.comparison.table import HEADER, cells
+
+    common = TrainOptions(
+        events=args.events,
+        events_in=args.events_in,
+        rest=args.rest,
+        trial_s=args.trial,
+        channels=args.channels,
+        search_s=args.search,
+        seed=args.seed,
+        settings=args.set,
+        others=read_recordings(args.others, args) if args.others else (),
+    )
+    options = CompareOptions(
+        decoders=args.decoders,
+        cleaners=args.cleaners,
+        selects=args.select,
+        windows_s=args.windows,
+        split=args.split,
+        n_folds=args.folds,
+        jobs=args.jobs,
+        dask=args.dask,
+        cache=args.cache,
+    )
+    comparison = run_comparison(recordings, common, options, progress=True)
+    if args.report:
+        from velle_host.reports.comparison import write_comparison_report
+
+        write_comparison_report(args.report, comparison)
+    if args.json:
+        print_json(comparison)
+        return
+    print(comparison.verdict, comparison.method, "", sep="\n")
+    print_columns([HEADER, *map(cells, comparison.rows)])
+    for row in comparison.rows:
+        if row.problem:
+            print(f"\n{row.name} failed. {row.problem}")

@@ -1,0 +1,1 @@
+"""Cross-validates methods side by side, on the same folds."""

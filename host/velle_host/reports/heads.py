@@ -1,0 +1,92 @@
+"""Head maps, seen from above with the nose at the top. Electrodes with no known site get bars instead."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+import mne
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from velle_shared.stage import Array
+
+_COLUMNS = 4
+_FEWEST_FOR_A_MAP = 3
+
+
+def pattern_maps(patterns: Mapping[str, Array], electrodes: Sequence[str], unit: str = "") -> Figure:
+    """With a unit, all share one scale. Without, each is scaled to its own largest value."""
+    n_columns = min(len(patterns), _COLUMNS)
+    n_rows = math.ceil(len(patterns) / n_columns)
+    figure = Figure(figsize=(1 + 2.2 * n_columns, 2.4 * n_rows), layout="constrained")
+    shown = {name: row if unit else row / (np.abs(row).max() or 1) for name, row in patterns.items()}
+    top = max(float(np.abs(row).max()) for row in shown.values()) or 1.0
+    rows, places = _places(electrodes)
+    image = None
+    for number, (name, values) in enumerate(shown.items(), 1):
+        axes = figure.add_subplot(n_rows, n_columns, number, title=name[:28])
+        if len(rows) >= _FEWEST_FOR_A_MAP:
+            _draw_head(axes)
+            image = axes.scatter(*places.T, c=values[rows], cmap="RdBu_r", vmin=-top, vmax=top, **_dots(places, 2.2))
+            if len(rows) <= 2 * _COLUMNS**2:
+                _name_dots(axes, [electrodes[row] for row in rows], places, np.abs(values[rows]) > 0.6 * top, 5)
+        else:
+            axes.barh(range(len(electrodes)), values, tick_label=electrodes, color="#0072b2")
+            axes.set(xlim=(-top, top), xlabel=unit)
+    if image:
+        figure.colorbar(image, ax=figure.axes, label=unit, shrink=0.8 / n_rows)
+    return figure
+
+
+def selection_map(indices: Mapping[str, float], candidates: Sequence[str], chosen: Sequence[str]) -> Figure | None:
+    """Every candidate's site, with those to wear filled in."""
+    rows, places = _places(candidates)
+    if not rows:
+        return None
+    names = [candidates[row] for row in rows]
+    worn = np.isin(names, chosen)
+    figure = Figure(figsize=(6.5, 6.5), layout="constrained")
+    axes = figure.subplots()
+    _draw_head(axes)
+    axes.scatter(*places.T, c=np.where(worn, "#0072b2", "white"), **_dots(places, 6.5))
+    _name_dots(axes, [f"{name}\n{indices[name]:.1f}" if indices else name for name in names], places, worn, 7)
+    return figure
+
+
+def _dots(places: Array, inches: float) -> dict[str, object]:
+    """As large as they can be without touching."""
+    apart = np.linalg.norm(places[:, None] - places, axis=2)
+    across = min(0.3, float(apart[apart > 0].min(initial=1.0)))
+    return {"s": (across * inches * 72 / 2.7) ** 2, "edgecolors": "0.3", "linewidths": 0.5, "zorder": 2}
+
+
+def _name_dots(axes: Axes, names: Sequence[str], places: Array, dark: np.ndarray, size: int) -> None:
+    for name, (x, y), is_dark in zip(names, places, dark, strict=True):
+        axes.text(x, y, name, ha="center", va="center", fontsize=size, color="white" if is_dark else "black")
+
+
+def _draw_head(axes: Axes) -> None:
+    axes.add_patch(Circle((0, 0), 1, fill=False, color="0.4"))
+    axes.plot([-0.12, 0, 0.12], [0.99, 1.14, 0.99], color="0.4", linewidth=1)
+    for x, side in ((-1.17, "L"), (1.17, "R")):
+        axes.text(x, 0.3, side, ha="center", va="center", color="0.4")
+    axes.set(aspect="equal", xlim=(-1.28, 1.28), ylim=(-1.2, 1.2))
+    axes.set_axis_off()
+
+
+def _places(electrodes: Sequence[str]) -> tuple[list[int], Array]:
+    """The rows of the electrodes whose sites are known, and where those lie on the map."""
+    rows = [row for row, name in enumerate(electrodes) if name in _sites()]
+    return rows, np.array([_sites()[electrodes[row]] for row in rows]).reshape(-1, 2)
+
+
+@cache
+def _sites() -> dict[str, Array]:
+    """MNE's sites on a sphere, each as far from the centre as its angle from Cz."""
+    montage = "spherical_1005" if "spherical_1005" in mne.channels.get_builtin_montages() else "standard_1005"
+    return {
+        name: np.array([x, y]) / (math.hypot(x, y) or 1) * math.atan2(math.hypot(x, y), z) / (math.pi / 2)
+        for name, (x, y, z) in mne.channels.make_standard_montage(montage).get_positions()["ch_pos"].items()
+    }

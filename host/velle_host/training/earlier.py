@@ -1,0 +1,46 @@
+"""What an earlier bundle settles for a training that starts from it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from msgspec import structs
+
+from velle_host.training.options import TrainOptions
+from velle_shared.bundle import Bundle, Task
+from velle_shared.errors import VelleError
+from velle_shared.features import make_features
+from velle_shared.stage import STEP_S
+
+
+def inherit(options: TrainOptions, earlier: Bundle, labels: Sequence[str]) -> TrainOptions:
+    """Fills in what the user left open. `labels` are those of the new recordings."""
+    if options.decoder not in (None, earlier.decoder):
+        raise VelleError(
+            f"The earlier bundle's decoder is {earlier.decoder}, which {options.decoder} can't start from. "
+            "Leave out --decoder or --from."
+        )
+    task = earlier.task
+    # Velle's recorder calls each cue by its command, whatever the first recordings' labels were.
+    meanings = {command: command for command in task.commands} | task.events
+    events = {label: command for label, command in meanings.items() if label in labels}
+    return replace(
+        options,
+        events=options.events or (events if set(events.values()) == set(task.commands) else task.events),
+        rest=options.rest or tuple(label for label in task.rest if label in labels),
+        trial_s=options.trial_s or task.trial_s,
+        channels=options.channels or earlier.electrodes,
+        decoder=earlier.decoder,
+        cleaner=options.cleaner or earlier.cleaner.name,
+        window_s=options.window_s or make_features(earlier.features, earlier.layout).window_steps * STEP_S,
+    )
+
+
+def in_earlier_order(task: Task, earlier: Bundle) -> Task:
+    """The task with its classes in the order of the earlier model's outputs."""
+    if set(task.classes) != set(earlier.task.classes):
+        raise VelleError(
+            f"The earlier bundle knows {', '.join(earlier.task.classes)}, and these recordings give "
+            f"{', '.join(task.classes)}. Name the same ones with --events and --rest, or leave out --from."
+        )
+    order = earlier.task.classes
+    return structs.replace(task, events=dict(sorted(task.events.items(), key=lambda pair: order.index(pair[1]))))
