@@ -52,14 +52,16 @@ class MqttOutput:
         from paho.mqtt.enums import CallbackAPIVersion
 
         self._topic = settings.topic
-        self._answers: list[int] = []
+        # The callbacks must not hold `self`: paho closes its own pipes only when the client is freed.
+        answers: list[int] = []
+        self._answers = answers
         refusals: list[str] = []
         self._client = client = Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
         client.connect_timeout = _CONNECT_S
         client.on_connect = lambda _client, _data, _flags, reason, _more: refusals.extend(
             [str(reason)] * reason.is_failure
         )
-        client.on_unsubscribe = lambda _client, _data, number, _reasons, _more: self._answers.append(number)
+        client.on_unsubscribe = lambda _client, _data, number, _reasons, _more: answers.append(number)
         client.username_pw_set(settings.username, settings.password)
         if settings.tls:
             client.tls_set()

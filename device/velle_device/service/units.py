@@ -26,9 +26,10 @@ SupplementaryGroups={groups}
 Restart=always
 RestartSec=2
 TimeoutStopSec=10
-# The GPIO library makes a pipe in the working folder.
+# The GPIO library makes a pipe in the working folder, and espeak-ng a folder that would else be in ~/.config.
 RuntimeDirectory={name}
 WorkingDirectory=/run/{name}
+Environment=XDG_RUNTIME_DIR=/run/{name}
 
 ProtectSystem=strict
 ProtectHome=read-only
