@@ -61,8 +61,7 @@ class Runner:
             from meegkit import asr
 
             peer = asr.ASR(sfreq=layout.rate_hz, cutoff=20)
-            with contextlib.redirect_stdout(None):
-                peer.fit(baseline_uv)
+            peer.fit(baseline_uv)
             return peer.transform, 2 * layout.step
         name, baseline_uv = ("ica", filtered_uv) if self.name == ICA_ON_ALL else (self.name, baseline_uv)
         return make_cleaner(
@@ -84,7 +83,10 @@ def alpha_kept(name: str, mixtures: Mixtures) -> float:
 def print_table(title: str, header: Sequence[str], names: Sequence[str], row: Callable[[str], list[str]]) -> None:
     print(f"\n{title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
     for name in names:
-        print(f"| {' | '.join([name, *row(name)])} |", flush=True)
+        # meegkit prints its warnings.
+        with contextlib.redirect_stdout(None):
+            cells = row(name)
+        print(f"| {' | '.join([name, *cells])} |", flush=True)
 
 
 def protocol_row(name: str, mixtures: Mixtures) -> list[str]:
@@ -98,7 +100,7 @@ def others_row(name: str, people: Sequence[Mixtures], closed: Sequence[Mixtures]
     blinks, errors = ([scores[kind] for scores, _ in results] for kind in ("blink", "error"))
     return [
         f"{np.mean(blinks):.1f} dB ({min(blinks):.1f} to {max(blinks):.1f})",
-        f"{np.mean(errors):.1%} (at most {max(errors):.1%})",
+        f"{np.mean(errors):.1%} (median {np.median(errors):.1%}, at most {max(errors):.1%})",
         ", ".join(f"{alpha_kept(name, one):.0%}" for one in closed),
         f"{1000 * np.mean([step_s for _, step_s in results]):.3f} ms",
     ]

@@ -64,7 +64,7 @@ def choose_record(n_samples: int, rate_hz: float) -> tuple[float, float]:
         near_hz = size / record_s
         for stated_hz in (near_hz, math.nextafter(near_hz, 0), math.nextafter(near_hz, math.inf)):
             if (n_samples / stated_hz / record_s).is_integer():
-                error = round(abs(record_s / exact_s - 1), 12)
+                error = abs(near_hz - rate_hz)
                 choices.append((error, abs(math.log(record_s)), record_s, stated_hz))
                 break
     if not choices:

@@ -59,7 +59,6 @@ def test_it_removes_blinks_keeps_the_timing_and_reports(tmp_path):
     ("flags", "words"),
     [
         (["-o", "out.edf", "--baseline", "0:3"], ["at least 10 s"]),
-        (["-o", "out.edf", "--baseline", "20:90"], ["between 0 and 30 s"]),
         (["-o", "out.csv"], [".edf"]),
         (["-o", "out.edf", "--report", "nowhere/out.html"], ["no folder"]),
         (["-o", "out.edf", "--report", "out.edf"], ["both"]),
@@ -94,6 +93,11 @@ def test_a_gap_and_a_jump_are_bridged_and_marked_and_a_flat_electrode_is_left_ou
     assert list(cleaning.bad_electrodes) == ["C4"]
     assert np.abs(cleaning.cleaned.samples_uv).max() < 200
     np.testing.assert_allclose([start_s for start_s, _ in cleaning.cleaned.breaks_s], [12.4, 16], atol=0.125)
+
+
+def test_a_baseline_outside_the_recording_is_refused():
+    with pytest.raises(VelleError, match="between 0 and 30 s"):
+        clean_recording(TRUTH, "dmd", (20, 90))
 
 
 def test_a_rate_too_low_for_rhythms_is_refused():
