@@ -67,6 +67,9 @@ class SetPaused(Struct, frozen=True, tag="set_paused"):
 class Press(Struct, frozen=True, tag="press"):
     """Selects on the phrase board, as the wearer's switch would."""
 
+    step: bool = False
+    """Moves the highlight on instead."""
+
 
 class Say(Struct, frozen=True, tag="say"):
     text: Annotated[str, Meta(max_length=1000)]

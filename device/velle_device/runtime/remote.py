@@ -31,8 +31,8 @@ class Remote:
                 save_sensitivity(runtime.home, runtime.decoding.bundles, sensitivity)
             case ask.SetPaused(paused):
                 runtime.acting.set_paused(paused)
-            case ask.Press():
-                talker.press(runtime.t)
+            case ask.Press(step):
+                talker.press(runtime.t, step)
             case ask.Say(text):
                 talker.announce(text)
             case ask.ReloadBoard():
