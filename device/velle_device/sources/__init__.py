@@ -1,4 +1,4 @@
-"""Where samples come from. NumPy and a source's library are imported only when it is opened."""
+"""Where samples come from. A source's library is imported only when it is opened."""
 
 from pathlib import Path
 

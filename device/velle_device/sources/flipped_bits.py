@@ -1,7 +1,8 @@
 """Finds the one-sample spike that a flipped bit makes, since a Cyton's packets have no checksum.
 
 A seven-tap filter with zeros at 0, 50 and 60 Hz leaves what a sample's neighbours can't explain. A flipped bit
-leaves a copy of those taps there, and nothing else. Muscle, blinks and steps leave other shapes.
+leaves a copy of those taps there, and nothing else. Muscle and blinks leave other shapes.
+tools/bench_flips.py measures these constants.
 """
 
 import numpy as np
@@ -10,10 +11,13 @@ from velle_shared.stage import Array
 
 # Bit 11 is worth 46 uV. Smaller flips are no larger than the EEG itself.
 _LEAST_UV = 35.0
-# How far the spike must stand above all that it leaves unexplained nearby.
-_STANDS_OUT = 5.0
+# How far the spike must stand above all that it leaves unexplained nearby. At 5, with 5 samples after it, the
+# start of one simulated clench in 70 was taken for a flip, and so silenced.
+_STANDS_OUT = 7.0
+# And above the change of level across it, for the edge of a step looks much the same through these taps.
+_RETURNS = 2.5
 _REACH = 3
-_BEFORE, _AFTER = 32, 5
+_BEFORE, _AFTER = 32, 8
 _LOOKS_AHEAD = _AFTER + _REACH
 _HISTORY = _BEFORE + _REACH + _LOOKS_AHEAD
 # The newest samples can't be judged yet. They are passed on, to add no delay, unless they jump this far.
@@ -24,8 +28,10 @@ class FlipWatch:
     """Makes a damaged sample NaN. Where a small one has been passed on already, the next takes its place."""
 
     def __init__(self, n_channels: int, rate_hz: float) -> None:
-        taps = np.poly(np.exp(2j * np.pi * np.array([0, 0, 50, -50, 60, -60]) / rate_hz)).real
+        notch = np.poly(np.exp(2j * np.pi * np.array([50, -50, 60, -60]) / rate_hz)).real
+        taps = np.convolve(notch, [1, -2, 1])
         self._taps = taps / taps[_REACH]
+        self._shift_taps = np.r_[-notch, 0, notch] / notch.sum()
         self._recent_uv: Array = np.full((n_channels, _HISTORY), np.nan)
         self._n_waiting = 0
 
@@ -58,8 +64,9 @@ class FlipWatch:
             spike_uv = odd_uv[row, column]
             left_uv = odd_uv[row, column - _BEFORE : column + _AFTER + 1].copy()
             left_uv[_BEFORE - _REACH : _BEFORE + _REACH + 1] -= spike_uv * self._taps
-            # Just after a gap there is too little to compare with, and the gate is still shut.
-            if abs(spike_uv) > max(_STANDS_OUT * abs(left_uv).max(), _LEAST_UV):
+            shift_uv = signal_uv[row, column - 5 : column + 6] @ self._shift_taps
+            # Just after a gap these are NaN, and nothing is found. But the gate is then still shut.
+            if abs(spike_uv) > np.max([_STANDS_OUT * abs(left_uv).max(), _RETURNS * abs(shift_uv), _LEAST_UV]):
                 signal_uv[row, column] -= spike_uv
                 odd_uv[row, column - _BEFORE : column + _AFTER + 1] = left_uv
                 columns.append(int(column))

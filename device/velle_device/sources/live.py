@@ -7,7 +7,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from velle_device.sources.receiver import LiveBoard, News, Receiver
+from velle_device.sources.receiver import POLL_S, LiveBoard, News, Receiver
 from velle_device.sources.source import Link
 from velle_shared.errors import VelleError
 from velle_shared.stage import STEP_S, Array
@@ -88,7 +88,7 @@ class LiveSource:
     def _end_silence(self, samples_uv: Array, at_s: float) -> Array:
         n_counted = int(np.isfinite(samples_uv[0]).argmax())
         samples_uv = samples_uv[:, n_counted:]
-        n_lost = max(self._n_since_heard(at_s) - samples_uv.shape[1], 1)
+        n_lost = max(self._n_since_heard(at_s - POLL_S), 1)
         if self.link == "stalled" and (turn := self._board.counter_turn):
             # The counter gives the loss to the sample, and the clock says how often it came round.
             n_lost = n_counted + turn * max(round((n_lost - n_counted) / turn), 0)

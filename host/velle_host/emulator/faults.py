@@ -59,7 +59,7 @@ class Mishaps:
         packets = wire.encode_packets(pins_uv, self._board, first_count)
         if not due:
             return packets[kept].tobytes()
-        sent = [sample.tobytes() if is_kept else b"" for sample, is_kept in zip(packets, kept, strict=True)]
+        sent = [sample.tobytes() if is_kept else b"" for sample, is_kept in zip(packets, kept.tolist(), strict=True)]
         for fault, span, columns in due:
             for column in columns if fault.kind != "electrode-off" else ():
                 if sent[column]:
