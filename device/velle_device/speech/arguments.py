@@ -22,7 +22,7 @@ def add_speech_arguments(parser: ArgumentParser) -> None:
     group.add_argument("--select", metavar="LABEL", help="the command that selects on the board")
     group.add_argument("--step", metavar="LABEL", help="a command that steps the board, in place of the scan")
     group.add_argument("--speak-labels", action="store_true", help="say each command's label, as for a model of words")
-    group.add_argument("--voice", metavar="NAME", help="an espeak-ng voice, or a Piper voice's .onnx file")
+    group.add_argument("--voice", metavar="NAME", help="an espeak-ng voice such as en-us+f3, or a Piper voice")
     group.add_argument("--wav-dir", metavar="DIR", help="write speech to WAV files here, in place of the speaker")
 
 

@@ -48,3 +48,6 @@ class BoardView(Struct, frozen=True):
     """What has been spelled and not yet said."""
     said: str
     """The last thing said."""
+    select: str = ""
+    step: str = ""
+    """The commands in those two roles, where there are any."""

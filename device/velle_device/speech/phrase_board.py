@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Protocol
 
 from velle_device.speech.board import Board
 from velle_device.speech.history import add_to_history, read_history
@@ -11,7 +12,6 @@ from velle_device.speech.prediction import Predictor, common_words
 from velle_device.speech.scan import Scan, speaking_s
 from velle_device.speech.sentence import Sentence
 from velle_device.speech.settings import SpeechSettings
-from velle_device.speech.voice import Voice
 
 # A row or a question that was entered by mistake is left by waiting this many rounds.
 _ROUNDS_IN_A_ROW = 2
@@ -19,9 +19,19 @@ _ROUNDS_IN_A_ROW = 2
 _PHRASE_WEIGHT = 0.1
 
 
+class Speaker(Protocol):
+    """What the board needs of `Voice`."""
+
+    def say(self, text: str) -> str | None: ...
+
+    def prompt(self, text: str) -> None: ...
+
+    def later(self, work: Callable[[], None]) -> None: ...
+
+
 class PhraseBoard:
     def __init__(
-        self, board: Board, settings: SpeechSettings, home: Path, voice: Voice, emit: Callable[[SpeechMessage], None]
+        self, board: Board, settings: SpeechSettings, home: Path, voice: Speaker, emit: Callable[[SpeechMessage], None]
     ) -> None:
         self._settings = settings
         self._home = home

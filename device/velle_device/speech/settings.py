@@ -29,6 +29,6 @@ class SpeechSettings(Struct, frozen=True, forbid_unknown_fields=True):
     speak_labels: bool = False
     """Says the label of each command that does not work the board."""
     voice: str = ""
-    """An espeak-ng voice, or a Piper voice's .onnx file. Without one: espeak-ng in the board's language."""
+    """An espeak-ng voice, or a Piper voice by name or .onnx file. Without one: espeak-ng in the board's language."""
     wav_dir: str = ""
     """A folder that takes a WAV file for each phrase, in place of the speaker."""

@@ -71,10 +71,12 @@ class Talker:
                 text = label.replace("_", " ")
                 self._emit(Spoken(t, text, file=self._voice.say(text)))
 
-    def press(self, t: float) -> None:
-        """Selects what is highlighted, as a helper's key does."""
+    def press(self, t: float, step: bool = False) -> None:
+        """Selects what is highlighted, or moves the highlight on, as a helper's key does."""
         with self._lock:
-            if self._board:
+            if self._board and step:
+                self._board.step(t)
+            elif self._board:
                 self._board.select(t, lagging=False)
 
     def announce(self, text: str) -> None:
@@ -83,7 +85,10 @@ class Talker:
 
     def view(self) -> BoardView | None:
         with self._lock:
-            return self._board.view(scanning=not self._roles.step) if self._board else None
+            if not self._board:
+                return None
+            select, step = self._roles
+            return replace(self._board.view(scanning=not step), select=select, step=step)
 
     def reload(self) -> None:
         """Reads the board again, and turns it on if it was off. A broken one changes nothing."""

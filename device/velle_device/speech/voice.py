@@ -5,11 +5,13 @@ import os
 import re
 import shutil
 import subprocess
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import count
 from pathlib import Path
 
 from velle_device.speech.engine import TIMEOUT_S, Engine
 from velle_device.speech.espeak import Espeak
+from velle_device.speech.piper import Piper, find_piper_voice
 from velle_device.speech.settings import SpeechSettings
 from velle_device.speech.turns import Turns
 from velle_shared.atomic import write_atomic
@@ -23,11 +25,11 @@ class Voice:
     def __init__(self, settings: SpeechSettings, home: Path, language: str) -> None:
         self.language = language
         self._folder = home / Path(settings.wav_dir).expanduser() if settings.wav_dir else None
-        self._n_files = _last_number(self._folder) if self._folder else 0
-        self._engine, self._prompter = _engines(settings, home)
+        self._engines, self._prompters = _engines(settings, home)
+        self._numbers = count(1 + (_last_number(self._folder) if self._folder else 0))
         self._turns = Turns()
         self._warned: set[str] = set()
-        if not self._engine and (settings.board or settings.speak_labels):
+        if not self._engines and (settings.board or settings.speak_labels):
             self._warn(_INSTALL)
 
     def say(self, text: str) -> str | None:
@@ -39,8 +41,8 @@ class Voice:
 
     def prompt(self, text: str) -> None:
         """Anything newer cuts a prompt short. Prompts are never written to files."""
-        if (engine := self._prompter) and not self._folder:
-            self._turns.add(lambda: self._guarded(lambda: self._play(engine, text)), fleeting=True)
+        if self._prompters and not self._folder:
+            self._turns.add(lambda: self._utter(self._prompters, text, None), fleeting=True)
 
     def later(self, work: Callable[[], None]) -> None:
         """Does slow work, such as writing to the card, once what is waiting has been said."""
@@ -48,32 +50,31 @@ class Voice:
 
     def close(self) -> None:
         self._turns.close()
-        if self._engine:
-            self._engine.close()
+        for engine in self._engines:
+            engine.close()
 
     def _speak(self, text: str, kind: str) -> str | None:
-        if not (engine := self._engine):
+        if not self._engines:
             self._warn(_INSTALL)
-            _log.warning("%s", _shown(text))
+            # A terminal would obey control characters.
+            _log.warning("%s", re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))
             return None
-        if not self._folder:
-            self._turns.add(lambda: self._guarded(lambda: self._play(engine, text)))
-            return None
-        self._n_files += 1
-        path = self._folder / f"{self._n_files:04d}-{kind}.wav"
-        self._turns.add(lambda: self._guarded(lambda: write_atomic(path, engine.wav(text, self.language))))
-        return str(path)
+        path = self._folder / f"{next(self._numbers):04d}-{kind}.wav" if self._folder else None
+        self._turns.add(lambda: self._utter(self._engines, text, path))
+        return str(path) if path else None
 
-    def _play(self, engine: Engine, text: str) -> None:
-        program, content = engine.sound(text, self.language)
-        if complaint := self._turns.run(program, content, TIMEOUT_S):
-            self._warn(f"The speaker may be silent ({complaint}). Check the sound output, or use --wav-dir.")
-
-    def _guarded(self, work: Callable[[], None]) -> None:
-        try:
-            work()
-        except (OSError, subprocess.SubprocessError, VelleError) as error:
-            self._warn(f"Speech failed: {error}")
+    def _utter(self, engines: Sequence[Engine], text: str, path: Path | None) -> None:
+        """With the first engine that works."""
+        for engine in engines:
+            try:
+                if path:
+                    write_atomic(path, engine.wav(text, self.language))
+                elif complaint := self._turns.run(*engine.sound(text, self.language), TIMEOUT_S):
+                    self._warn(f"The speaker may be silent ({complaint}). Check the sound output, or use --wav-dir.")
+            except (OSError, ValueError, subprocess.SubprocessError, VelleError) as error:
+                self._warn(f"Speech failed: {error}")
+            else:
+                return
 
     def _warn(self, message: str) -> None:
         if message not in self._warned:
@@ -81,12 +82,15 @@ class Voice:
             _log.warning("%s", message)
 
 
-def _engines(settings: SpeechSettings, home: Path) -> tuple[Engine | None, Engine | None]:
-    """The engines for phrases and for prompts. Prompts must start at once, so they prefer espeak-ng."""
+def _engines(settings: SpeechSettings, home: Path) -> tuple[list[Engine], list[Engine]]:
+    """The engines for phrases, the best first, and those for prompts, which must start at once."""
+    natural = find_piper_voice(settings.voice, home)
+    best: list[Engine] = [Piper(natural)] if natural else []
     program = shutil.which("espeak-ng") or shutil.which("espeak")
     if not program:
-        return None, None
-    return Espeak(program, settings.voice), Espeak(program, settings.voice, prompting=True)
+        return best, best
+    voice = "" if natural else settings.voice
+    return [*best, Espeak(program, voice)], [Espeak(program, voice, prompting=True)]
 
 
 def _last_number(folder: Path) -> int:
@@ -99,8 +103,3 @@ def _last_number(folder: Path) -> int:
     if not os.access(folder, os.W_OK):
         raise VelleError(f"Can't keep WAV files in {folder}: you may not write there. Choose another folder.")
     return max((int(found[1]) for name in names if (found := re.fullmatch(r"([0-9]+)-\w+\.wav", name))), default=0)
-
-
-def _shown(text: str) -> str:
-    """A terminal would obey control characters."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
