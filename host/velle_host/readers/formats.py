@@ -17,6 +17,7 @@ class Format:
 FORMATS = (
     Format("edf", (".edf", ".bdf"), (b"0       ", b"\xffBIOSEMI")),
     Format("mne_files", (".fif", ".fif.gz", ".gdf", ".set", ".fdt", ".vhdr", ".vmrk", ".eeg"), (FIF_START,)),
+    Format("coretto", (".mat",)),
     Format("xdf", (".xdf", ".xdfz"), (b"XDF:",)),
 )
 
