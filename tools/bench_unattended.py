@@ -99,7 +99,7 @@ def main() -> None:
         save_bundle(train(simulate_run(12, seed=1)), home / "model.velle")
         flash(home / "model.velle", home)
         print(
-            f"| Driver | Port open after | Share of a core | After 10 min | After {args.hours:g} h | Faults | Commands |"
+            f"| Driver | Port open | Share of a core | After 10 min | After {args.hours:g} h | Faults | Commands |"
         )
         print("|---" * 7 + "|")
         for driver in DRIVERS:
