@@ -10,7 +10,7 @@ from velle_shared.errors import VelleError
 _RENAMED = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 _SITE = re.compile(
     r"(?:(?:EEG|RAW)[\s_:.-]*)?"
-    r"(?P<row>FP|AFP?|AFF|FF[CT]|FCC|FTT|CCP|TTP|CPP|TPP|PPO|POO|FT|FC|TP|CP|PO|OI|[FTCPOAMIN])(?P<place>Z|(?:[1-9]|10)H?)"
+    r"(?![AM]Z)(?P<row>FP|AFP?|AFF|FF[CT]|FCC|FTT|CCP|TTP|CPP|TPP|PPO|POO|FT|FC|TP|CP|PO|OI|[FTCPOAMIN])(?P<place>Z|(?:[1-9]|10)H?)"
     r"(?:[\s_:-]+(?:REF|LE|AR|AVG|AV|CAR|EEG|[AM][12]|A1A2|M1M2))?"
 )
 _PIN = re.compile(r"(?P<word>(?:EEG|EXG)?[\s_.-]*(?:CHANNEL|CHAN|CH|PIN)?)[\s_.#-]*(?P<number>[0-9]{1,4})")

@@ -1,6 +1,10 @@
 """Decodes a text file however it was saved."""
 
 import codecs
+import re
+import unicodedata
+
+from velle_shared.errors import VelleError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -9,6 +13,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")
+# Western words seldom have three accented letters in a row. Greek, Cyrillic and East Asian ones nearly always do.
+_OTHER_SCRIPT = re.compile("[\udcc0-\udcff][\udc80-\udcff]{2,}|[\udc81\udc8d\udc8f\udc90\udc9d]")
 
 
 def detect_encoding(head: bytes) -> str:
@@ -26,7 +33,24 @@ def detect_encoding(head: bytes) -> str:
     return "utf-8"
 
 
-def decode_text(content: bytes) -> str:
-    """The text, with every kind of line end as a line feed."""
-    text = content.decode(detect_encoding(content), errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+def decode_text(content: bytes, name: str | None = None) -> str:
+    """The text, with composed accents, and every kind of line end as a line feed.
+
+    Give the file's `name` where its words matter. A code page for another script is then refused, not garbled.
+    """
+    encoding = detect_encoding(content)
+    if encoding.startswith(("utf-16", "utf-32")):
+        text = content.decode(encoding, errors="replace")
+    else:
+        text = _decode_bytes(content.removeprefix(codecs.BOM_UTF8), name)
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode_bytes(content: bytes, name: str | None) -> str:
+    """UTF-8 wherever that is valid, and Windows-1252 elsewhere, for edits on two systems can leave both in a file."""
+    text = content.decode("utf-8", errors="surrogateescape")
+    if not _STRAY.search(text):
+        return text
+    if name and _OTHER_SCRIPT.search(text):
+        raise VelleError(f"{name} has text in a code page that it doesn't name. Save it as UTF-8.")
+    return _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"), text)

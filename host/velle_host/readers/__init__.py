@@ -10,6 +10,7 @@ import numpy as np
 
 from velle_host.readers.breaks import mark_lost_samples
 from velle_host.readers.event_table import with_event_table
+from velle_host.readers.events import warn_of_like_labels
 from velle_host.readers.folders import find_one_recording
 from velle_host.readers.formats import find_module
 from velle_host.readers.hints import Hints
@@ -61,4 +62,5 @@ def _read(path: Path, hints: Hints) -> Recording:
         recording = apply_montage(recording, hints.montage)
     if hints.event_table:
         recording = with_event_table(recording, hints.event_table, hints.label_column)
+    warn_of_like_labels(recording)
     return mark_lost_samples(recording)

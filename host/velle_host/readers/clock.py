@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 import numpy as np
+from numpy.typing import NDArray
 
 from velle_shared.stage import Array
 
 # A span of 1000 in the rate, so that only one of seconds, milliseconds, microseconds and nanoseconds fits.
 _RATES_HZ = (20, 20_000)
+_SPAN_ROWS = 500
 _UNIX_S = (9e8, 4e9)
 
 
@@ -61,7 +63,16 @@ def _usual_step(times: Array) -> tuple[float, bool]:
     # Computed times differ from a grid only by their rounding, which leaves two sizes of step.
     if len(regular) > 0.98 * len(steps) and len(np.unique(np.round(regular / usual, 2))) <= 3:
         return float(regular.mean()), True
-    apart = max(len(times) // 8, 1)
-    spans = times[apart:] - times[:-apart]
-    usual = np.quantile(spans, 0.5, method="lower")
-    return float(spans[np.abs(spans - usual) <= 0.15 * abs(usual)].mean() / apart), False
+    # Bursts are timed from the first row of one to the first of a later one, and spans with a pause are left out.
+    rough = _usual_span(times, np.arange(len(times)))
+    firsts = np.flatnonzero(steps > 0.9 * rough) + 1
+    return _usual_span(times, firsts) if len(firsts) > 2 else rough, False
+
+
+def _usual_span(times: Array, rows: NDArray[np.intp]) -> float:
+    """The time that a row takes, over spans from each of these rows to a later one."""
+    apart = max(round(len(rows) * min(_SPAN_ROWS / len(times), 1 / 8)), 1)
+    spans, n_rows = times[rows[apart:]] - times[rows[:-apart]], rows[apart:] - rows[:-apart]
+    usual = np.quantile(spans / n_rows, 0.5, method="lower")
+    near = np.abs(spans / n_rows - usual) <= 0.2 * abs(usual)
+    return float(spans[near].sum() / n_rows[near].sum())

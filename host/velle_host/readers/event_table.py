@@ -43,7 +43,7 @@ def with_event_table(recording: Recording, path: Path, label_column: str | None)
             raise VelleError(f"Line {number} of {path} has {error} for a time. Give seconds, as in 12.5.") from error
         if duration is not None and not names[duration].startswith(_DURATIONS[:2]):
             duration_s -= onset_s
-        if label and math.isfinite(onset_s):
+        if label:
             events.append(Event(onset_s, duration_s if 0 < duration_s < math.inf else 0.0, label))
     inside = [
         event for event in events if event.onset_s + event.duration_s >= 0 and event.onset_s < recording.duration_s
@@ -54,7 +54,7 @@ def with_event_table(recording: Recording, path: Path, label_column: str | None)
             "from its first sample, or name the column onset_ms or sample."
         )
     if len(inside) < len(events):
-        log.warning("%d events in %s are outside the recording, and are left out.", len(events) - len(inside), path)
+        log.warning("%d events in %s have no time in the recording, and are left out.", len(events) - len(inside), path)
     return annotate(replace(recording, events=()), inside) if events else recording
 
 
@@ -62,7 +62,7 @@ def _read(path: Path) -> tuple[list[str], list[tuple[int, list[str]]], str]:
     """The columns' names, each row with its line number, and the decimal mark."""
     if path.stat().st_size > MOST_BYTES:
         raise VelleError(f"{path} is too large for a table of events: the limit is {MOST_BYTES // 10**6} MB.")
-    lines = decode_text(path.read_bytes()).split("\n")
+    lines = decode_text(path.read_bytes(), str(path)).split("\n")
     first, delimiter, names = _find_header(lines)
     rows = [(number, split(line, delimiter)) for number, line in enumerate(lines[first:], first + 1)]
     rows = [(number, cells) for number, cells in rows if any(cells) and not cells[0].startswith(("#", "%"))]

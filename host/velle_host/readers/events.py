@@ -1,5 +1,6 @@
 """Makes events from a channel of codes, and tells a file's cues from its notes on the signal."""
 
+import logging
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -7,6 +8,8 @@ import numpy as np
 
 from velle_host.recording import Event, Recording
 from velle_shared.stage import Array
+
+log = logging.getLogger(__name__)
 
 _JOINS = ("EDGE", "BOUNDARY", "NEW SEGMENT", "BAD BOUNDARY")
 
@@ -45,3 +48,15 @@ def annotate(recording: Recording, annotations: Iterable[Event]) -> Recording:
         marks=(*recording.marks, *marks),
         breaks_s=(*recording.breaks_s, *((mark.onset_s, mark.onset_s + mark.duration_s) for mark in marks)),
     )
+
+
+def warn_of_like_labels(recording: Recording) -> None:
+    """`Left` beside `left.` is most likely a slip of the hand, which would split a class in two."""
+    seen: dict[str, str] = {}
+    for label in recording.count_events():
+        other = seen.setdefault(label.casefold().rstrip("."), label)
+        if other != label and len(label) > 2:
+            log.warning(
+                "%s has both %r and %r. If they are one event, give both the same name in --events.",
+                *(recording.name, other, label),
+            )

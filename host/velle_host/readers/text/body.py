@@ -115,9 +115,7 @@ def _read_regular(block: bytes, layout: Layout, wanted: Wanted, body: Body) -> A
             decimal=layout.decimal,
             header=None,
             usecols=wanted.columns,
-            dtype=dict.fromkeys(numeric, float)
-            | dict.fromkeys(wanted.times, object)
-            | dict.fromkeys(wanted.labels, "category"),
+            dtype=dict.fromkeys(wanted.columns, object) | dict.fromkeys(numeric, float),
             na_filter=False,
             skipinitialspace=True,
             encoding="latin-1",
@@ -131,9 +129,9 @@ def _read_regular(block: bytes, layout: Layout, wanted: Wanted, body: Body) -> A
     rows = [frame[column].to_numpy() for column in numeric]
     rows += [to_seconds(frame[column].tolist()) for column in wanted.times]
     for column in wanted.labels:
-        labels = frame[column].cat
-        codes = [body.code(decode_text(cell.encode("latin-1")).strip()) for cell in labels.categories]
-        rows.append(np.array([*codes, math.nan])[labels.codes])
+        places, cells = pd.factorize(frame[column].to_numpy())
+        codes = [body.code(decode_text(cell.encode("latin-1"), str(layout.path)).strip()) for cell in cells]
+        rows.append(np.array([*codes, math.nan])[places])
     return np.array(rows)
 
 
@@ -148,6 +146,8 @@ def _read_cells(block: bytes, layout: Layout, wanted: Wanted, body: Body, n_befo
         if not any(cells) or _is_remark(cells, layout):
             body.joins += [n_before + len(rows)] * (any(cells) and line.strip() in header)
             continue
+        if wanted.labels and not raw.isascii():
+            cells = split(decode_text(raw, str(layout.path)), layout.delimiter)
         try:
             if len(cells) <= max(wanted.signals) or not (
                 wanted.ragged or len(cells) in widths or not any(cells[len(layout.names) :])

@@ -78,7 +78,7 @@ def _find_time(layout: Layout) -> int | None:
     for time in (n_numbers - 2, n_numbers - 1):
         if time in _BOARDS and (time in _OPENBCI or time == n_numbers - 2):
             counts = layout.cells(_BOARDS[time].counter + shift)
-            is_counted = all(label_text(cell).isdecimal() for cell in counts[:20])
+            is_counted = sum(label_text(cell).isdecimal() for cell in counts) > len(counts) / 2
             if is_counted and is_unix_time(layout.usual_number(time + shift)):
                 return time + shift
     return None

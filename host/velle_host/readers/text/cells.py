@@ -52,8 +52,9 @@ def to_number(cell: str, decimal: str) -> float:
 
 def label_text(cell: str) -> str:
     """Empty for a missing label, and `1` for `1.0`."""
+    cell = " ".join(cell.replace("\0", "").split())
     whole = re.fullmatch(r"(-?\d+)[.,]0+", cell)
-    if re.fullmatch(r"-?\d[.,]\d+[eE][-+]\d\d", cell):
+    if re.fullmatch(r"-?\d([.,]\d*)?[eE][-+]\d\d?", cell):
         return f"{to_number(cell.replace(',', '.'), '.'):.10g}"
     return "" if is_missing(cell) else whole[1] if whole else cell
 

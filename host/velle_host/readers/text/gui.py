@@ -23,34 +23,30 @@ _GANGLION_HZ = (200, 1600)
 
 def recognises(layout: Layout) -> bool:
     """A file that was edited down to other columns is read as a plain table."""
-    is_gui = (
-        re.search(r"OpenBCI Raw E[EX]G|OBCI (Data Log|SD Convert)", layout.preamble) or "EXG Channel 0" in layout.names
-    )
-    is_unedited = not any(layout.names) or (
-        kind_of(layout.names[0]) is Kind.COUNTER
-        and layout.names[1:2] == ("EXG Channel 0",)
-        and not any(kind_of(name) is Kind.LABEL for name in layout.names)
-    )
-    return bool(is_gui) and is_unedited
+    if not any(layout.names):
+        return bool(re.search(r"OpenBCI Raw E[EX]G|OBCI (Data Log|SD Convert)", layout.preamble))
+    is_labelled = any(kind_of(name) is Kind.LABEL for name in layout.names)
+    is_whole = 0 < _n_named(layout) == sum(kind_of(name) is Kind.ELECTRODE for name in layout.names)
+    return kind_of(layout.names[0]) is Kind.COUNTER and is_whole and not is_labelled
 
 
 def read_columns(layout: Layout, hints: Hints) -> Columns:
     rate_hz = layout.stated(r"Sample Rate")
     n_channels = _count_channels(layout, rate_hz)
     later = range(n_channels + 1, layout.width)
-    unix = [c for c in later if layout.names[c] == "Timestamp" or is_unix_time(layout.usual_number(c))]
+    unix = [c for c in later if layout.names[c].lower() == "timestamp" or is_unix_time(layout.usual_number(c))]
     times = unix[-1:] or [column for column in later if layout.holds_times(column)]
     marker = find_label_column(layout, hints)
     if marker is None and unix and unix[-1] + 1 < layout.width and layout.holds_numbers(unix[-1] + 1):
         # Version 5 calls this column "Other". A date that a spreadsheet turned into a number is no marker.
-        marker = None if "Formatted" in layout.names[unix[-1] + 1] else unix[-1] + 1
+        marker = None if "time" in layout.names[unix[-1] + 1].lower() else unix[-1] + 1
     return read_board(layout, BoardOrder(range(1, n_channels + 1), 0, next(iter(times), None), marker), rate_hz)
 
 
 def _count_channels(layout: Layout, rate_hz: float | None) -> int:
     n_numbers = len(list(takewhile(layout.holds_numbers, range(1, layout.width))))
     stated = int(layout.stated("Number of channels") or 0)
-    if named := len(list(takewhile(lambda name: name.startswith("EXG Channel"), layout.names[1:]))):
+    if named := _n_named(layout):
         stated = min(stated or named, named)
     if stated > n_numbers or not n_numbers:
         raise VelleError(
@@ -58,3 +54,9 @@ def _count_channels(layout: Layout, rate_hz: float | None) -> int:
         )
     boards = (4,) if rate_hz in _GANGLION_HZ and n_numbers < 11 else (16, 8, 4)
     return stated or next((size for size in boards if size <= n_numbers), n_numbers)
+
+
+def _n_named(layout: Layout) -> int:
+    """How many of the columns after the counter are `EXG Channel 0`, `EXG Channel 1` and so on."""
+    in_order = (name.lower() == f"exg channel {pin}" for pin, name in enumerate(layout.names[1:]))
+    return sum(takewhile(bool, in_order))

@@ -20,7 +20,8 @@ from velle_shared.channel_kinds import Kind, kind_of
 from velle_shared.errors import VelleError
 from velle_shared.units import parse_unit
 
-_COMMENTS = ("%", "#", "//", '"%', '"#')
+# A spreadsheet's #DIV/0! or #N/A starts no comment.
+_COMMENT = re.compile(r'"?(%|//|#(?![A-Z/0]+[!?]|N/A))')
 _JUDGED_ROWS = 200
 
 
@@ -69,13 +70,13 @@ class Layout:
 
 def find_layout(lines: Sequence[str], path: Path) -> Layout:
     """`lines` are the file's first, of which the last may be cut short."""
-    content = [line for line in lines if re.search(r"\w", line) and not line.startswith(_COMMENTS)]
+    content = [line for line in lines if re.search(r"\w", line) and not _COMMENT.match(line)]
     judged = content[:-1][-20:] or content
     delimiter = choose_delimiter(judged)
     usual = sorted(_count_values(split(line, delimiter)) for line in judged)[len(judged) // 2] if judged else 0
     if not usual:
         raise VelleError(f"{path} has no rows of numbers, so it is not a recording, or has no samples yet.")
-    table = [[] if line.startswith(_COMMENTS) else split(line, delimiter) for line in lines[: 2 * _JUDGED_ROWS + 1000]]
+    table = [[] if _COMMENT.match(line) else split(line, delimiter) for line in lines[: 2 * _JUDGED_ROWS + 1000]]
     first = next((at for at, cells in enumerate(table) if _is_row(cells, usual)), 0)
     first += _numbers_columns(table[first]) and not _numbers_columns(table[min(first + 1, len(table) - 1)])
     rows = [cells for cells in table[first:-1] if any(cells)][:_JUDGED_ROWS] or [split(content[-1], delimiter)]
@@ -105,8 +106,9 @@ def _count_values(cells: Sequence[str]) -> int:
 
 
 def _is_row(cells: Sequence[str], usual: int) -> bool:
+    """A first row may have a cell that is empty or spoiled. A line of details has a word for each value."""
     n_values = _count_values(cells)
-    return n_values >= usual or (n_values > usual / 2 and n_values >= sum(map(bool, cells)) - 1 > 1)
+    return n_values >= usual or (n_values > usual / 2 and n_values >= max(sum(map(bool, cells)) / 2 + 0.5, 2))
 
 
 def _numbers_columns(cells: Sequence[str]) -> bool:

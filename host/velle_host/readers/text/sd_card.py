@@ -21,7 +21,7 @@ from velle_shared.stage import Array
 
 _ROW = re.compile(r"[0-9A-F]{1,2}(?:\W{1,4}[0-9A-F]{6}\b){8}", re.IGNORECASE)
 _SEPARATORS = bytes.maketrans(b',;|"', b"    ")
-_END = re.compile(rb"%Total time|\0|\xff\xff")
+_END = re.compile(rb"%Total time|\0{4}|\xff\xff")
 # The card gets every sample, even with a Daisy, whose radio sends half of them.
 _RATES_HZ = (250, 500, 1000, 2000, 4000, 8000, 16000)
 
@@ -82,7 +82,7 @@ def _lines(path: Path) -> Iterator[bytes]:
 def _pack(cells: list[bytes], n_channels: int, ended: bool) -> bytes | None:
     """None for a damaged row. A spreadsheet drops the zeros before a number that has no letter."""
     kept = cells[: n_channels + 1]
-    if not n_channels < len(cells) <= n_channels + 4 or max(map(len, kept)) > 6:
+    if not n_channels < len(cells) < 2 * n_channels or max(map(len, kept)) > 6:
         return None
     if not ended and len(kept[-1]) < 6:
         return None

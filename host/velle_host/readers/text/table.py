@@ -78,7 +78,9 @@ def _first_guess(layout: Layout, column: int, name: str) -> Kind:
         return kind if kind is Kind.ELECTRODE else Kind.LABEL
     if layout.holds_times(column) or (kind is Kind.UNKNOWN and is_unix_time(layout.usual_number(column))):
         return Kind.TIME
-    return kind if layout.holds_numbers(column) or kind is Kind.ELECTRODE else Kind.LABEL
+    # Numbers that are spelled oddly are still no labels, and must be refused as numbers.
+    has_decimals = np.mean([bool(re.search(r"\d[.,]\d", cell)) for cell in layout.cells(column)]) > 0.5
+    return kind if has_decimals or layout.holds_numbers(column) or kind is Kind.ELECTRODE else Kind.LABEL
 
 
 def _choose_signals(layout: Layout, kinds: Sequence[Kind]) -> list[int]:

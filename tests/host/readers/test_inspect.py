@@ -1,0 +1,85 @@
+"""`velle inspect`, and the real files that other people's tools saved."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from tests.host.readers.texts import N, gui, table, without_rows
+from tests.support import assert_refused, succeeded, velle
+from velle_host import evaluate, read_recording, train
+from velle_host.bad_electrodes import find_bad_electrodes
+
+
+def inspect(*args):
+    return json.loads(succeeded(velle("inspect", *args, "--json")))
+
+
+def test_the_length_is_the_file_s_rows_and_its_gaps_are_listed(tmp_path):
+    (tmp_path / "a.txt").write_text(without_rows(gui(6, 4, markers={9: 1}), 100, 125, 5))
+    found = inspect(tmp_path / "a.txt", "--montage", "C3,_,cz,C4")
+    assert (found["rate"], found["channels"], found["n_samples"]) == (250, ["C3", "Cz", "C4"], N - 25)
+    assert (found["events"], found["bad_channels"], found["breaks_s"]) == ({"1": 1}, [], [[0.4, 0.5]])
+
+
+def test_a_folder_gives_totals_and_each_recording(tmp_path):
+    for name in "ab":
+        (tmp_path / f"OpenBCI-RAW-{name}.txt").write_text(gui(4))
+    found = inspect(tmp_path)
+    assert (found["n_samples"], [one["n_samples"] for one in found["recordings"]]) == (2 * N, [N, N])
+
+
+def test_a_bundle_under_any_name(tmp_path, bundle_path):
+    assert inspect(shutil.copy(bundle_path, tmp_path / "model.bak"))["classes"] == ["left", "right", "rest"]
+
+
+def test_a_doubt_gets_one_message_with_its_flag(tmp_path):
+    (tmp_path / "a.csv").write_text(table(times=range(N)))
+    assert_refused(velle("inspect", tmp_path / "a.csv"), "a.csv", "--rate")
+
+
+def test_an_edf_needs_none_of_the_slow_libraries(unseen_path):
+    command = [sys.executable, "-X", "importtime", "-m", "velle_host", "inspect", unseen_path]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert "250 Hz" in result.stdout
+    assert not {line.split()[-1] for line in result.stderr.splitlines()} & {"mne", "pandas", "scipy", "tensorflow"}
+
+
+@pytest.mark.parametrize(
+    ("name", "rate_hz", "n_channels", "n_rows", "n_breaks"),
+    [
+        ("gui-bad-electrodes.txt", 250, 8, 16183, 0),
+        ("gui-old-256hz.txt", 256, 8, 33688, 1),
+        ("gui-v4-cyton.txt", 250, 8, 22490, 0),
+        ("labelled-run1.csv", 250, 8, 37050, 0),
+        ("labelled-run2.csv", 250, 8, 37040, 0),
+        ("eeglab-artifacts.set", 200, 30, 22531, 4),
+    ],
+)
+def test_real_files_open_with_no_flags(data, name, rate_hz, n_channels, n_rows, n_breaks):
+    recording = read_recording(data / "formats" / name)
+    assert (recording.rate_hz, len(recording.breaks_s)) == (rate_hz, n_breaks)
+    assert recording.samples_uv.shape == (n_channels, n_rows + recording.n_filled)
+
+
+def test_three_layouts_of_one_recording_give_the_same_samples(data):
+    path = data / "formats/gui-v4-cyton.txt"
+    expected = np.loadtxt(path, delimiter=",", comments="%", usecols=range(1, 9)).T
+    for version in (4, 5, 6):
+        np.testing.assert_allclose(
+            read_recording(path.with_name(f"gui-v{version}-cyton.txt")).samples_uv, expected, rtol=1e-14
+        )
+
+
+def test_dead_channels_are_named(data):
+    bad = find_bad_electrodes(read_recording(data / "formats/gui-bad-electrodes.txt"))
+    assert list(bad) == [f"ch{pin}" for pin in (1, 2, 3, 4, 5, 6, 8)]
+
+
+def test_one_labelled_run_trains_and_the_other_is_scored(data):
+    bundle = train(data / "formats/labelled-run1.csv")
+    assert bundle.task.classes == ("Left", "Right", "rest")
+    assert evaluate(bundle, data / "formats/labelled-run2.csv").n_trials == 8
