@@ -65,7 +65,7 @@ def device_unit(home: Path, user: str, groups: Sequence[str]) -> str:
 
 
 def console_unit(home: Path, user: str, groups: Sequence[str], flags: Sequence[str]) -> str:
-    return _unit(CONSOLE_UNIT, "Velle web console", "Type=exec", ["console", *flags], home, user, groups)
+    return _unit(CONSOLE_UNIT, "Velle web console", "Type=exec", ["console", "--service", *flags], home, user, groups)
 
 
 def _unit(
