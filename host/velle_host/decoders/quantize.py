@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from ai_edge_litert import schema_py_generated as schema
 
 from velle_shared.stage import Array
 
@@ -21,6 +22,7 @@ __all__ = ["quantize", "tf"]
 
 # Enough to find each tensor's range. A rarer, larger value saturates, which does no harm.
 _MOST_SAMPLES = 256
+_MOST_TRIES = 8
 _SILENCE = threading.RLock()
 
 
@@ -70,12 +72,22 @@ def quantize(model: Callable[[Any], Any], samples: Array) -> bytes:
     with _quiet():
         function = tf.function(lambda window: model(window), autograph=False)
         traced = function.get_concrete_function(tf.TensorSpec((1, *samples.shape[1:]), tf.float32))
-        # With no owner given, the converter freezes the graph in memory and skips a slow SavedModel.
-        converter = tf.lite.TFLiteConverter.from_concrete_functions([traced])
-        converter.optimizations = [tf.lite.Optimize.DEFAULT]
-        converter.representative_dataset = lambda: ([sample[None]] for sample in typical)
-        converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS_INT8]
-        converter.inference_input_type = converter.inference_output_type = tf.int8
-        # tflite-runtime 2.14 can't run a dense layer with a scale for each output.
-        converter._experimental_disable_per_channel_quantization_for_dense_layers = True
-        return bytes(converter.convert())
+        # About one conversion in ten leaves an operator in float if one of its outputs goes unused.
+        for _ in range(_MOST_TRIES):
+            tflite = _convert(traced, typical)
+            tensors = schema.ModelT.InitFromPackedBuf(tflite).subgraphs[0].tensors
+            if all(tensor.type != schema.TensorType.FLOAT32 for tensor in tensors):
+                return tflite
+    raise RuntimeError("TensorFlow could not convert the whole model to integers.")
+
+
+def _convert(traced: Any, typical: Array) -> bytes:
+    # With no owner given, the converter freezes the graph in memory and skips a slow SavedModel.
+    converter = tf.lite.TFLiteConverter.from_concrete_functions([traced])
+    converter.optimizations = [tf.lite.Optimize.DEFAULT]
+    converter.representative_dataset = lambda: ([sample[None]] for sample in typical)
+    converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS_INT8]
+    converter.inference_input_type = converter.inference_output_type = tf.int8
+    # tflite-runtime 2.14 can't run a dense layer with a scale for each output.
+    converter._experimental_disable_per_channel_quantization_for_dense_layers = True
+    return bytes(converter.convert())

@@ -30,6 +30,8 @@ _CROSSINGS_SENT = 0.17
 # Where trials stand far clear of rest, the threshold goes this far toward the weak ones, and saves the budget.
 _CLEAR_SHARE = 0.55
 _FEWEST_REST_STEPS = 80
+# Only a gate that never opens can promise none, so a budget of zero means one in a waking day.
+_LEAST_FALSE_PER_MIN = 1e-3
 
 
 def fit_gate(held_out: Sequence[Trace], task: Task, false_per_min: float) -> GateSettings:
@@ -43,7 +45,7 @@ def fit_gate(held_out: Sequence[Trace], task: Task, false_per_min: float) -> Gat
         follow = _FOLLOW if task.rest and n_steps >= _SLOW_STEPS else 0.0
         trial = GateTrial(held_out, task, structs.replace(base, gather_steps=n_steps, follow=follow))
         thresholds, rates = _false_rates(trial, rest, held_out, task)
-        threshold = float(np.interp(-false_per_min, -rates, thresholds))
+        threshold = float(np.interp(-max(false_per_min, _LEAST_FALSE_PER_MIN), -rates, thresholds))
         threshold = max(threshold, _CLEAR_SHARE * float(np.quantile(trial.peaks() or [0], 0.15)))
         tally = trial.tally(threshold)
         net = (tally.hits - tally.wrong) / n_trials

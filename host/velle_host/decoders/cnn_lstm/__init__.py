@@ -44,10 +44,11 @@ def fit(job: Job) -> Fitted:
     spatial, direct, bias = direct_path(linear, crops, summary.means, n_commands)
     start = initial_weights(spatial, direct, bias, crops.inputs.shape[1], settings.units, rng)
     weights, losses = tune(start, crops, settings.updates, settings.learning_rate, rng)
+    traced = tf.function(lambda windows: logits(weights, windows), autograph=False)
     return Fitted(
         features=remember(stage, own, rows),
         tflite=quantize(lambda windows: logits(weights, windows), crops.inputs),
-        float_logits=lambda windows: logits(weights, tf.constant(windows, tf.float32)).numpy(),
+        float_logits=lambda windows: traced(tf.constant(windows, tf.float32)).numpy(),
         losses=losses,
         patterns=_patterns(job, own.means, rows),
     )

@@ -42,7 +42,7 @@ def initial_weights(
         temporal=rng.normal(0, (n_taps * n_maps) ** -0.5, (n_taps, n_maps, n_units)),
         temporal_bias=np.zeros(n_units),
         lstm=rng.normal(0, n_units**-0.5, (2 * n_units, 4 * n_units)),
-        lstm_bias=np.repeat([0.0, 1.0, 0.0, 0.0], n_units),
+        lstm_bias=np.repeat([0.0, 0.0, 0.0, 1.0], n_units),
         head=np.zeros((n_units, n_classes)),
     )
     return Weights(*(part.astype(np.float32) for part in weights))
@@ -55,13 +55,16 @@ def logits(weights: Weights, windows: Any) -> Any:
     changes = tf.nn.conv2d(maps, weights.temporal[None], (1, _stride(n_steps)), "VALID")
     changes = tf.nn.relu(changes + weights.temporal_bias)
     n_changes = changes.shape[2]
-    output = cell = None
-    for change in tf.split(tf.reshape(changes, (-1, n_changes * n_units)), n_changes, axis=1):
-        inputs = change if output is None else tf.concat([change, output], axis=1)
-        sums = inputs @ weights.lstm[: inputs.shape[1]]
-        admit, keep, show, candidate = tf.split(sums + weights.lstm_bias, 4, axis=1)
-        admitted = tf.sigmoid(admit) * tf.tanh(candidate)
-        cell = admitted if cell is None else admitted + tf.sigmoid(keep) * cell
+    first, *later = tf.split(tf.reshape(changes, (-1, n_changes * n_units)), n_changes, axis=1)
+    # The first step has nothing to keep. Given a gate that goes unused, the converter may leave it in float.
+    sums = first @ weights.lstm[:n_units, : 3 * n_units] + weights.lstm_bias[: 3 * n_units]
+    admit, show, candidate = tf.split(sums, 3, axis=1)
+    cell = tf.sigmoid(admit) * tf.tanh(candidate)
+    output = tf.sigmoid(show) * tf.tanh(cell)
+    for change in later:
+        sums = tf.concat([change, output], axis=1) @ weights.lstm + weights.lstm_bias
+        admit, show, candidate, keep = tf.split(sums, 4, axis=1)
+        cell = tf.sigmoid(keep) * cell + tf.sigmoid(admit) * tf.tanh(candidate)
         output = tf.sigmoid(show) * tf.tanh(cell)
     # The mean is folded into the product, as TFLite's own is slow in int8.
     direct = tf.tile(weights.direct / n_steps, (n_steps, 1))

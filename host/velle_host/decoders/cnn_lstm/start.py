@@ -37,9 +37,10 @@ def fit_weights(summary: Summary, sources: Sequence[str], n_commands: int, shrin
         contrast = means.mean(axis=0) - summary.means[-1]
         against_rest, parts = solve(contrast[None], summary.counts.sum(), _ALIKE_REST, band_gains)
         band_gains = parts**_TRUST_IN_REST_BANDS
-    contrasts = means - means.mean(axis=0)
-    _, parts = solve(contrasts, counts.sum(), _ALIKE_COMMANDS, band_gains)
-    weights, _ = solve(contrasts, counts.sum(), _ALIKE_COMMANDS, band_gains * parts**_TRUST_IN_OWN_BANDS)
+    # Any one choice is between two commands, and rests on the trials of those two.
+    contrasts, n_trials = means - means.mean(axis=0), 2 * counts.mean()
+    _, parts = solve(contrasts, n_trials, _ALIKE_COMMANDS, band_gains)
+    weights, _ = solve(contrasts, n_trials, _ALIKE_COMMANDS, band_gains * parts**_TRUST_IN_OWN_BANDS)
     return np.hstack([weights, against_rest])
 
 

@@ -14,6 +14,9 @@ _MOST_WINDOWS = 2048
 _PULL = Weights(
     spatial=3.0, direct=1.0, bias=0.0, temporal=0.02, temporal_bias=0.02, lstm=0.02, lstm_bias=0.02, head=0.05
 )
+# Those pulls are for this many trials. Fewer are pulled harder, and more are let go, up to a point.
+_PULL_TRIALS = 60
+_LEAST_CAUTION = 0.25
 
 
 def tune(
@@ -33,7 +36,8 @@ def tune(
     )
     gradient = _gradient(tuple(part.shape for part in start), crops.inputs.shape[1:])
     origin = np.concatenate([part.ravel() for part in start])
-    pull = np.repeat(_PULL, [part.size for part in start]).astype(np.float32)
+    caution = max(_PULL_TRIALS / len(np.unique(crops.trials)), _LEAST_CAUTION)
+    pull = caution * np.repeat(_PULL, [part.size for part in start]).astype(np.float32)
     flat, mean, square, losses = origin.copy(), np.zeros_like(origin), np.zeros_like(origin), []
     for number in range(1, n_updates + 1):
         loss, slope = gradient(tf.constant(flat), *batch)

@@ -1,0 +1,144 @@
+"""Scores every motor imagery decoder on protocols P and D, beside CSP + LDA and pyRiemann. Needs `VELLE_DATA`."""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import argparse
+import logging
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+from msgspec import Struct
+from scipy.special import softmax
+from tqdm import tqdm
+
+from tools.decoding_peers import PEERS, peer_accuracy
+from tools.protocols import P_KEPT_BACK, P_PEOPLE, Split, physionet_runs, protocol_d, protocol_p
+from tools.results_cache import cached
+from velle_host.decoders import DECODERS, DEFAULT_DECODER, find_decoder
+from velle_host.decoders.job import MOTOR_IMAGERY
+from velle_host.readers import read_recording
+from velle_host.scoring.forced_choice import score_choices
+from velle_host.scoring.replay import replay
+from velle_host.training.fit import fit_bundle
+from velle_host.training.prepare import prepare
+from velle_host.trials import Run, find_trials
+from velle_shared.bundle import Task
+from velle_shared.pipeline import Predict
+
+_OWN = "velle_host.decoders.cnn_lstm"
+# The trainer cleans another person's run only once for as long as it is given the same object.
+_other_runs: dict[tuple[Path, tuple[str, ...]], Run] = {}
+
+
+@dataclass(frozen=True)
+class Row:
+    options: Mapping[str, Any] = field(default_factory=dict)
+    constants: Mapping[str, float] = field(default_factory=dict)
+    """Tuned constants to set otherwise, which takes a part out of the default decoder."""
+    others: bool = False
+    with_float: bool = False
+
+
+PARTS = {
+    "without gradient descent": Row({"settings": {"updates": 0}}),
+    "without the mirror prior": Row(constants={f"{_OWN}.start._ALIKE_COMMANDS": 0.5}),
+    "without the hand prior": Row(constants={f"{_OWN}.prior._HAND_BONUS": 0}),
+    "without band weights": Row(
+        constants={f"{_OWN}.start._TRUST_IN_REST_BANDS": 0, f"{_OWN}.start._TRUST_IN_OWN_BANDS": 0}
+    ),
+    "without following drift": Row(constants={"velle_shared.features.alignment._GAIN": 0}),
+    "with a window of 2 s": Row({"window_s": 2.0}),
+}
+
+
+class Result(Struct, frozen=True):
+    accuracy: float
+    float_accuracy: float | None = None
+    model_bytes: int | None = None
+
+
+def decoder_rows() -> dict[str, Row]:
+    """Decoders for motor imagery are those on its signal path that leave out the start of a trial."""
+    rows = {DEFAULT_DECODER: Row(with_float=True), f"{DEFAULT_DECODER} --others": Row(others=True)}
+    for name in DECODERS:
+        decoder = find_decoder(name)
+        if name not in rows and decoder.signal(250) == MOTOR_IMAGERY and decoder.skip_s > 0:
+            rows[name] = Row({"decoder": name})
+    return rows | dict.fromkeys(PEERS, Row())
+
+
+def measure(name: str, row: Row, split: Split) -> Result:
+    """One fit on the training runs. The held-out folds are skipped, as they serve only the gate."""
+    runs, plan = prepare([read_recording(path) for path in split.train], replace(split.options, **row.options))
+    read = partial(_read_run, electrodes=runs[0].recording.channels, task=plan.task)
+    tests = [read(path) for path in split.test]
+    if name in PEERS:
+        return Result(peer_accuracy(name, runs, tests, plan.task))
+    if row.others:
+        paths = [path for person in P_PEOPLE if person != split.person for path in physionet_runs(person)]
+        electrodes = runs[0].recording.channels
+        _other_runs.update({(path, electrodes): read(path) for path in paths if (path, electrodes) not in _other_runs})
+        plan = replace(plan, others=tuple(_other_runs[path, electrodes] for path in paths))
+    with ExitStack() as stack:
+        for constant, value in row.constants.items():
+            stack.enter_context(patch(constant, value))
+        bundle, fitted = fit_bundle(runs, plan)
+
+        def accuracy(predict: Predict | None) -> float:
+            return score_choices([replay(bundle, run, predict) for run in tests], plan.task)[0].accuracy
+
+        unquantized = accuracy(lambda x: softmax(fitted.float_logits(x[None])[0])) if row.with_float else None
+        return Result(accuracy(None), unquantized, len(bundle.model))
+
+
+def _read_run(path: Path, electrodes: Sequence[str], task: Task) -> Run:
+    recording = read_recording(path).pick(electrodes)
+    return Run(recording, find_trials(recording, task))
+
+
+def print_row(name: str, results: Mapping[str, Sequence[Result]], unquantized: bool = False) -> None:
+    def scores(results: Sequence[Result]) -> list[float]:
+        return [100 * ((result.float_accuracy or 0) if unquantized else result.accuracy) for result in results]
+
+    by_person = [np.mean(scores(results[person])) for person in P_PEOPLE]
+    error = np.std(by_person, ddof=1) / np.sqrt(len(by_person))
+    kept_back = np.mean([np.mean(scores(results[person])) for person in P_KEPT_BACK])
+    daisy = f"{np.mean(scores(results['D'])):.1f}" if results["D"] else ""
+    size = results[P_PEOPLE[0]][0].model_bytes
+    model = f"{size / 1000:.0f} kB" if size and not unquantized else ""
+    print(f"| {name} | {np.mean(by_person):.1f} ± {error:.1f} | {kept_back:.1f} | {daisy} | {model} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", nargs="*", help="the rows to measure (default: all)")
+    parser.add_argument("--parts", action="store_true", help="take the default decoder's parts out, one at a time")
+    parser.add_argument("--cache", type=Path, help="a folder that keeps each result, to resume from")
+    args = parser.parse_args()
+    logging.disable(logging.WARNING)
+    rows = {DEFAULT_DECODER: Row(with_float=True), **PARTS} if args.parts else decoder_rows()
+    if unknown := set(args.rows) - set(rows):
+        parser.error(f"no row {', '.join(sorted(unknown))}; choose from: {', '.join(rows)}")
+    physionet, daisy = protocol_p(), protocol_d()
+    print("| Decoder | P | P, kept-back people | D | Model on P |\n|---|---|---|---|---|")
+    for name in args.rows or rows:
+        row = rows[name]
+        results: dict[str, list[Result]] = {group: [] for group in (*P_PEOPLE, "D")}
+        for split in tqdm(physionet if row.others else physionet + daisy, name, leave=False, disable=None):
+            result = cached(args.cache, f"{name} {split.name}", Result, partial(measure, name, row, split))
+            results[split.person if split in physionet else "D"].append(result)
+        print_row(name, results)
+        if row.with_float:
+            print_row(f"{name}, before quantizing", results, unquantized=True)
+
+
+if __name__ == "__main__":
+    main()
