@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from velle_device.program import print_json
-from velle_host.commands.arguments import add_json_argument, span
+from velle_device.program import add_json_argument, print_json
+from velle_host.commands.arguments import span
 from velle_host.commands.reading import add_reading_arguments, read_one
 from velle_shared.atomic import check_writable, replacing
 from velle_shared.cleaners import CLEANERS
