@@ -91,7 +91,8 @@ def check_board(board: Board, source: str) -> Board:
         )
         for page in board.pages
     ]
-    return replace(board, pages=tuple(pages))
+    language = board.language.strip(" .").lower().replace("_", "-") or "en"
+    return replace(board, pages=tuple(pages), language=language)
 
 
 def _check_row(row: Row, pages: set[str], place: str) -> Row:

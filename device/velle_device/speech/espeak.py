@@ -39,16 +39,16 @@ class Espeak:
 
     def sound(self, text: str, language: str) -> Sound:
         voice = self._voice or self._voice_of(language)
-        if voice.lower().startswith("en"):
-            voice = self._voice_of(script_language(text)) if script_language(text) else voice
+        if voice.lower().startswith("en") and (other := script_language(text)):
+            voice = self._voice_of(other)
         return Sound([self._program, "--stdin", "-b", "1", "-v", voice, *self._style], f"{plain(text)}\n".encode())
 
     def close(self) -> None:
         pass
 
     def _voice_of(self, language: str) -> str:
-        tag = language.lower().replace("_", "-")
-        return next((name for name in (tag, tag.partition("-")[0]) if _has_voice(self._program, name)), "en")
+        names = (language, language.partition("-")[0])
+        return next((name for name in names if _has_voice(self._program, name)), "en")
 
 
 def script_language(text: str) -> str:

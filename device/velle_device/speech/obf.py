@@ -96,7 +96,7 @@ class _Reader:
                 f"{self._path} holds more than the limit of {MOST_BYTES // 10**6} MB, or {_MOST_VALUES} values, "
                 "of boards. Export fewer boards, or leave out their pictures."
             )
-        content = decode_text(content).encode()
+        content = decode_text(content, name).encode()
         try:
             return msgspec.json.decode(content, type=kind)
         except msgspec.ValidationError as error:

@@ -31,7 +31,7 @@ def read_open_board(path: Path) -> Board:
         _log.warning(
             "%s: these lead to boards outside the file, and only say their labels: %s", path, importer.unlinked[:10]
         )
-    return Board(tuple(pages), (next(iter(boards.values())).locale or "en").replace("_", "-"))
+    return Board(tuple(pages), next(iter(boards.values())).locale or "en")
 
 
 class _Importer:

@@ -55,7 +55,7 @@ class Predictor:
 
 def common_words(language: str) -> list[str]:
     """Only English comes with a list. Other languages start from the board's phrases."""
-    if language.lower().partition("-")[0] != "en":
+    if language.partition("-")[0] != "en":
         return []
     lines = _ENGLISH.read_text(encoding="utf-8").splitlines()
     return [word for line in lines if not line.startswith("#") for word in line.split()]

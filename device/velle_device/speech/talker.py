@@ -46,6 +46,11 @@ class Talker:
         """The commands that select and step."""
         return tuple(filter(None, self._roles))
 
+    @property
+    def problem(self) -> str | None:
+        """Why the latest speech may not have been heard. It clears when speech works again."""
+        return self._voice.problem
+
     def set_commands(self, commands: Sequence[str]) -> None:
         """A new model may lack the commands that the settings name. The wearer must not lose their voice for that."""
         self._commands = commands

@@ -19,6 +19,11 @@ class Turns:
         self._process: subprocess.Popen[bytes] | None = None
         self._fleeting = self._cut = self._closing = False
 
+    @property
+    def was_cut(self) -> bool:
+        """Whether the turn under way has been cut short."""
+        return self._cut
+
     def add(self, work: Callable[[], None], fleeting: bool = False) -> None:
         with self._changed:
             if self._closing:

@@ -29,6 +29,8 @@ class Voice:
         self._numbers = count(1 + (_last_number(self._folder) if self._folder else 0))
         self._turns = Turns()
         self._warned: set[str] = set()
+        self.problem: str | None = None
+        """Why the latest speech may not have been heard."""
         if not self._engines and (settings.board or settings.speak_labels):
             self._warn(_INSTALL)
 
@@ -65,19 +67,23 @@ class Voice:
 
     def _utter(self, engines: Sequence[Engine], text: str, path: Path | None) -> None:
         """With the first engine that works."""
+        problem = None
         for engine in engines:
             try:
                 if path:
                     write_atomic(path, engine.wav(text, self.language))
                 elif complaint := self._turns.run(*engine.sound(text, self.language), TIMEOUT_S):
-                    self._warn(f"The speaker may be silent ({complaint}). Check the sound output, or use --wav-dir.")
+                    problem = f"The speaker may be silent ({complaint}). Check the sound output, or use --wav-dir."
             except (OSError, ValueError, subprocess.SubprocessError, VelleError) as error:
-                self._warn(f"Speech failed: {error}")
+                problem = f"Speech failed: {error}"
             else:
-                return
+                break
+        if problem or not self._turns.was_cut:
+            self._warn(problem)
 
-    def _warn(self, message: str) -> None:
-        if message not in self._warned:
+    def _warn(self, message: str | None) -> None:
+        self.problem = message
+        if message and message not in self._warned:
             self._warned.add(message)
             _log.warning("%s", message)
 

@@ -1,0 +1,58 @@
+import pytest
+
+from velle_device.speech.messages import Prompt, Spoken
+from velle_device.speech.settings import SpeechSettings
+from velle_device.speech.talker import Talker
+
+
+class Listener:
+    """Works a board by ear alone, as a wearer with no screen does."""
+
+    def __init__(self, home, commands, settings):
+        self.heard, self.t = [], 0.0
+        self.talker = Talker(SpeechSettings(**settings), home, commands, self.heard.append)
+        self.talker.tick(self.t, True)
+
+    @property
+    def prompts(self):
+        return [message.text for message in self.heard if isinstance(message, Prompt)]
+
+    @property
+    def said(self):
+        return [message.text for message in self.heard if isinstance(message, Spoken)]
+
+    def wait(self, seconds, listening=True):
+        for _ in range(round(8 * seconds)):
+            self.t += 0.125
+            self.talker.tick(self.t, listening)
+
+    def wait_for(self, word):
+        for _ in range(400):
+            last = self.heard[-1]
+            if isinstance(last, Prompt) and last.t == self.t and word in last.text.split(", "):
+                return
+            self.wait(0.125)
+        raise AssertionError(f"{word!r} is not among {self.prompts[-20:]}")
+
+    def choose(self, *words, after_s=0.5):
+        for word in words:
+            self.wait_for(word)
+            self.wait(after_s)
+            self.talker.command("select", self.t)
+
+
+@pytest.fixture
+def listen(tmp_path):
+    """Opens a board, from this TOML if any is given, whose speech goes to WAV files."""
+    opened = []
+
+    def open_board(toml=None, commands=("select",), **settings):
+        if toml:
+            (tmp_path / "mine.toml").write_text(toml, encoding="utf-8")
+            settings["file"] = "mine.toml"
+        opened.append(Listener(tmp_path, commands, {"board": True, "wav_dir": "wav", **settings}))
+        return opened[-1]
+
+    yield open_board
+    for listener in opened:
+        listener.talker.close()
