@@ -8,6 +8,7 @@ from contextlib import suppress
 
 from velle_device.console.hub import Hub
 from velle_device.link.protocol import GetStatus
+from velle_device.program import MISTAKE
 from velle_shared.errors import VelleError
 
 _RETRY_S = 0.1
@@ -47,8 +48,13 @@ async def attend(hub: Hub, flags: Sequence[str]) -> None:
                 attended |= await _attend_once(hub)
         finally:
             await _stop(child)
-        if not attended:
+        if not attended and child.returncode == MISTAKE:
             raise DeviceRefusedError
+        if not attended:
+            raise VelleError(
+                f"The device ended (status {child.returncode}) before the console could reach it. "
+                "Give it a board, or a file that plays for longer."
+            )
         await asyncio.sleep(_RESTART_S)
 
 

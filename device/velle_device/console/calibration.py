@@ -9,14 +9,11 @@ from velle_device.link.protocol import CancelCue, GetStatus, MarkCue, StartRecor
 
 
 class CalibrationKeeper:
-    def __init__(self, device: Device) -> None:
-        self._device = device
-        self.file: str | None = None
-        """The recording's name, once it has begun."""
+    def __init__(self, device: Device, path: Path) -> None:
+        self._device, self.path = device, path
 
     async def begin(self) -> None:
-        recording = (await self._device.ask(StartRecording())).recording
-        self.file = Path(recording.path).name if recording else None
+        await self._device.ask(StartRecording(str(self.path)))
 
     async def mark(self, cue: Cue) -> float:
         # The device answers between two reads of the board, up to a step later, so the wait is taken off.

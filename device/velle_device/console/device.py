@@ -27,7 +27,7 @@ class Device:
     def __init__(
         self, home: Path, on_tick: Callable[[float, bytes], None], on_command: Callable[[Command], None]
     ) -> None:
-        self._home = home
+        self.home = home
         self._on_tick, self._on_command = on_tick, on_command
         self._writer: asyncio.StreamWriter | None = None
         self._waiting: deque[asyncio.Future[Reply | None]] = deque()
@@ -36,14 +36,14 @@ class Device:
         self.answered = asyncio.Event()
 
     def is_running(self) -> bool:
-        connection = connect(self._home)
+        connection = connect(self.home)
         if connection:
             connection.close()
         return connection is not None
 
     async def attend(self) -> bool:
         """Listens until the device goes. False at once where none is running."""
-        connection = connect(self._home)
+        connection = connect(self.home)
         if connection is None:
             return False
         reader, self._writer = await asyncio.open_unix_connection(sock=connection, limit=_LONGEST_LINE)

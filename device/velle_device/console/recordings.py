@@ -67,7 +67,10 @@ def _read(path: Path, saved_s: float, size: int) -> Listed | None:
     trials = Counter(label for label in labels if label != REST and not label.startswith("BAD "))
     if not trials:
         return None
-    task = next((name for name, kind in CALIBRATIONS.items() if set(trials) <= set(kind.labels)), "words")
+    # The console puts the task in a recording's name, since "left" and "right" may be words as well as hands.
+    named = [name for name in CALIBRATIONS if name in path.stem.split("-")]
+    alike = [name for name, kind in CALIBRATIONS.items() if set(trials) <= set(kind.labels)]
+    task = [*named, *alike, "words"][0]
     return Listed(
         path.name, saved_s, recording.duration, dict(sorted(trials.items())), task, CALIBRATIONS[task].decoder
     )

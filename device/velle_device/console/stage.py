@@ -12,6 +12,7 @@ from velle_device.console.game import GameKeeper, Score
 from velle_device.console.requests import MOST_WORDS, Calibrate, Shown, Steer
 from velle_device.cues import CALIBRATIONS, Cue, make_cues
 from velle_device.link.protocol import GetStatus
+from velle_device.recorder.recorder import new_recording_path
 from velle_shared.bundle.contents import REST
 from velle_shared.errors import VelleError
 from velle_shared.pipeline import Command
@@ -42,14 +43,16 @@ class Stage:
         cue = self._run.view if self._run else None
         if isinstance(self._keeper, GameKeeper):
             return StageView("game", self._page, cue, self._keeper.score(self._t), None)
-        return StageView("calibration", self._page, cue, None, self._keeper.file) if self._keeper else None
+        return StageView("calibration", self._page, cue, None, self._keeper.path.name) if self._keeper else None
 
     async def calibrate(self, request: Calibrate, page: int) -> None:
         words = request.words if request.task == "words" else ()
         if request.task == "words" and not 2 <= len(words) <= MOST_WORDS:
             raise VelleError(f"Give between 2 and {MOST_WORDS} words, with commas between them.")
         cues = make_cues(CALIBRATIONS[request.task], request.n_each, words)
-        await self._play(cues, CalibrationKeeper(self._device), page)
+        await self._play(
+            cues, CalibrationKeeper(self._device, new_recording_path(self._device.home, request.task)), page
+        )
 
     async def practise(self, page: int) -> None:
         game = GameKeeper(self._device, (await self._device.ask(GetStatus())).models)

@@ -148,13 +148,16 @@ class Reply(Struct, frozen=True, tag="reply"):
 
 
 class Tick(Struct, frozen=True, tag="tick"):
-    """One step of signal. Rows of samples are in microvolts, with null for a lost sample."""
+    """One step of signal. Samples are little-endian float32 microvolts, row after row, with NaN for a lost one.
+
+    They travel in base64, since writing each as a number would cost a good share of a step.
+    """
 
     t: float
     state: StateName
-    raw_uv: list[list[float | None]]
+    raw_uv: bytes
     """Each of `Status.electrodes`, at the source's rate."""
-    cleaned_uv: list[list[float]]
+    cleaned_uv: bytes
     """Each electrode of the first of `Status.models`, at that model's rate. Empty with no model."""
     faults: dict[str, str]
     evidence: dict[str, float]

@@ -1,7 +1,6 @@
 """The runtime as the link's clients see it."""
 
 from collections.abc import Sequence
-from typing import Any
 
 from velle_device.link.protocol import Electrode, RunningModel, Status, Tick
 from velle_device.recorder.recorder import Recorder
@@ -54,12 +53,12 @@ def make_tick(runtime: Runtime, step_uv: Array) -> Tick:
         t=runtime.t,
         state=runtime.reporter.state,
         raw_uv=_rows(step_uv[list(decoding.wiring.rows)]),
-        cleaned_uv=_rows(frame.cleaned_uv) if frame else [],
+        cleaned_uv=_rows(frame.cleaned_uv) if frame else b"",
         faults=runtime.bad_electrodes(),
         evidence=decoding.evidence(),
         board=runtime.acting.talker.view(),
     )
 
 
-def _rows(samples_uv: Array) -> list[list[Any]]:
-    return samples_uv.round(1).tolist()
+def _rows(samples_uv: Array) -> bytes:
+    return samples_uv.astype("<f4").tobytes()

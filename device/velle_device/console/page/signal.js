@@ -29,6 +29,13 @@ function steadier(rateHz) {
   };
 }
 
+/** The rows of a tick's samples, which come as float32 in base64. */
+export function decodeRows(text, nRows) {
+  const samples = new Float32Array(Uint8Array.from(atob(text), (character) => character.charCodeAt(0)).buffer);
+  const length = Math.floor(samples.length / nRows);
+  return Array.from({ length: nRows }, (_, row) => samples.subarray(row * length, (row + 1) * length));
+}
+
 export class Trace {
   #steady = null;
 
@@ -41,7 +48,7 @@ export class Trace {
   /** A lost sample, or a faulty electrode's, leaves a gap. */
   push(rowUv, faulty) {
     const added = rowUv.slice(-this.samplesUv.length).map((uv) => {
-      if (uv === null || faulty) {
+      if (Number.isNaN(uv) || faulty) {
         this.#steady = null;
         return NaN;
       }

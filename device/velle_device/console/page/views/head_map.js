@@ -22,7 +22,7 @@ const ROWS = {
   I: -5,
 };
 // Magnifies the crown, where a cap's electrodes crowd, so that their names fit.
-const BULGE = 0.68;
+const BULGE = 0.62;
 const RADIUS = 96;
 
 /** `[x, y]` in the map's units, or null for a name that is no site. */
@@ -41,14 +41,14 @@ export function place(name) {
 }
 
 export function drawSites(contacts) {
-  const size = contacts.length > 24 ? 0.55 : contacts.length > 8 ? 0.9 : 1;
+  const size = contacts.length > 24 ? 0.55 : contacts.length > 8 ? 0.85 : 1;
   return contacts.filter(({ name }) => place(name)).map(({ name, grade }) =>
     svg(
       "g",
       { class: "site", "data-grade": grade, transform: `translate(${place(name)}) scale(${size})` },
-      svg("circle", { r: 11.6 }),
-      svg("text", { y: -1.2 }, name),
-      svg("use", { href: `#icon-${grade}`, x: -4.5, y: 0.2, width: 9, height: 9 }),
+      svg("circle", { r: 12.4 }),
+      svg("text", { y: -0.4 }, name),
+      svg("use", { href: `#icon-${grade}`, x: -4.5, y: 1, width: 9, height: 9 }),
     )
   );
 }

@@ -67,6 +67,7 @@ const show = whenChanged((found) => {
 async function refresh() {
   const answer = await ask("list_recordings");
   if (answer) show(answer.result);
+  return Boolean(answer);
 }
 
 const refreshAfter = whenChanged(refresh);
@@ -80,8 +81,7 @@ on("view", (view) => view === "calibrate" && refresh());
 on("state", ({ device }) => device?.recording?.active === false && refreshAfter(device.recording.path));
 
 on("ended", async (stage) => {
-  if (stage?.kind !== "calibration") return;
-  await refresh();
+  if (stage?.kind !== "calibration" || !(await refresh())) return;
   const made = recordings.find(({ file }) => file === stage.file);
   if (!made) return tell("refused", "No trial was finished, so there is nothing to train on.");
   setText(byId("saved"), `Saved ${count(total(made), "trial")}. The next step is to train on them.`);

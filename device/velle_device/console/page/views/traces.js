@@ -2,7 +2,7 @@
 
 import { on } from "../connection.js";
 import { byId, el, fill, setText, whenChanged } from "../dom.js";
-import { Trace } from "../signal.js";
+import { decodeRows, Trace } from "../signal.js";
 import { drawSpectrum, drawTraces } from "./plots.js";
 
 // No faster than the device's own steps, however quickly a file is played.
@@ -41,9 +41,10 @@ on("state", ({ device }) => {
 });
 
 on("tick", ({ raw_uv, cleaned_uv, faults }) => {
-  for (const [traces, rowsUv] of [[raw, raw_uv], [cleaned, cleaned_uv]]) {
+  for (const [traces, text] of [[raw, raw_uv], [cleaned, cleaned_uv]]) {
+    const rowsUv = decodeRows(text, traces.size);
     [...traces].forEach(([name, trace], row) => {
-      trace.push(rowsUv[row] ?? [], faults[name] === "railed" || faults[name] === "spike");
+      trace.push(rowsUv[row], faults[name] === "railed" || faults[name] === "spike");
     });
   }
   if (byId("electrodes-view").hidden || document.hidden || performance.now() < drawnAt + DRAW_EVERY_MS) return;

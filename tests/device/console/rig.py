@@ -1,0 +1,77 @@
+"""A simulated wearer on an emulated Cyton, and the real `velle-device console` command in front of it."""
+
+import subprocess
+import time
+from contextlib import contextmanager
+
+import mne
+
+from tests.support import DEVICE
+from velle_host.demo.wearer import ELECTRODES, RATE_HZ, SimulatedWearer
+from velle_host.emulator.board import Emulator
+from velle_host.emulator.wire import CYTON
+
+RAIL_UV = 187_500
+
+
+class Wearer(SimulatedWearer):
+    """`loose` names an electrode that has come off, and `repeating` what they do for four seconds in every eight."""
+
+    loose = repeating = None
+    _n_read = 0
+
+    def read(self, n_samples):
+        self._n_read += n_samples
+        if self.repeating:
+            self.intent = self.repeating if self._n_read // (4 * RATE_HZ) % 2 else "rest"
+        samples_uv = super().read(n_samples)
+        if self.loose:
+            samples_uv[ELECTRODES.index(self.loose)] = RAIL_UV
+        return samples_uv
+
+
+@contextmanager
+def wearing(speed, **options):
+    """Yields the wearer, and the flag that names their board."""
+    wearer = Wearer(seed=5)
+    with Emulator(wearer.read, CYTON, speed, **options) as emulator:
+        yield wearer, f"--source=cyton:{emulator.port}"
+
+
+@contextmanager
+def running(*args):
+    process = subprocess.Popen([*DEVICE, *map(str, args)], stdout=subprocess.PIPE, text=True)
+    try:
+        yield process
+    finally:
+        process.terminate()
+        process.communicate(timeout=60)
+
+
+@contextmanager
+def console(home, *flags, port=0):
+    """Yields the link that it prints. It must end with status 0 when told to."""
+    with running("console", "--home", home, "--port", port, "--wav-dir", home / "speech", *flags) as process:
+        link = process.stdout.readline().strip()
+        assert link.startswith("http://"), "the console did not start"
+        yield link
+    assert process.returncode == 0
+
+
+def until(condition, timeout_s=60):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + timeout_s
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.05)
+    return value
+
+
+def cues_in(path):
+    """`(onset, duration, label)` of each trial in a recording, as MNE reads it."""
+    notes = mne.io.read_raw_bdf(path, verbose="error").annotations
+    return [
+        (note["onset"], note["duration"], note["description"])
+        for note in notes
+        if note["description"] not in ("rest", "BAD gap")
+    ]

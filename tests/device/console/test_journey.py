@@ -1,0 +1,51 @@
+"""From a new device to a spoken phrase, in a browser, by keyboard alone."""
+
+import re
+import wave
+
+from playwright.sync_api import expect
+
+from tests.device.console.rig import console, cues_in, until, wearing
+from tests.device.console.using import assert_accessible, button, follow_cues, key, tab
+from tests.support import need_program
+from velle_device.store import ModelStore
+
+
+def test_a_helper_fits_the_cap_calibrates_trains_and_the_wearer_speaks(open_page, tmp_path):
+    need_program("espeak-ng")
+    with wearing(speed=8) as (wearer, source), console(tmp_path, source) as link:
+        wearer.loose = "C4"
+        page = open_page(link)
+        follow_cues(page, wearer)
+        expect(page.locator("#advice")).to_contain_text("C4 (pin 5) is off")
+        expect(page.locator(".site[data-grade=off]")).to_have_text("C4")
+        assert_accessible(page)
+        wearer.loose = None
+        expect(page.locator("#advice")).to_contain_text("All 8 electrodes are good")
+
+        key(page, page.get_by_role("link", name="Next: calibrate"))
+        key(page, page.get_by_label("Usual"), "ArrowUp")
+        key(page, button(page, "Start calibration"))
+        expect(page.locator("#saved")).to_contain_text("Saved 20 trials", timeout=150_000)
+        with page.expect_download() as download:
+            key(page, page.get_by_role("link", name="Download"))
+        download.value.save_as(tmp_path / "downloaded.bdf")
+        assert sorted(label for *_, label in cues_in(tmp_path / "downloaded.bdf")) == ["left"] * 10 + ["right"] * 10
+
+        key(page, button(page, "Train and install"))
+        expect(page.locator("#training")).to_contain_text(re.compile("installed|did not work"), timeout=240_000)
+        expect(page.locator("#training")).to_contain_text(re.compile("The new model is installed.*beats chance"))
+        assert [model.classes for model in ModelStore(tmp_path).installed()] == [("left", "right", "rest")]
+        expect(page.locator("#condition")).to_have_text("Listening")
+
+        key(page, tab(page, "Talk"))
+        key(page, button(page, "Turn the board on"))
+        expect(page.locator("#scan-hint")).to_contain_text("“right” selects")
+        wearer.repeating = "right"
+        expect(page.locator("#speech-kind")).to_have_text("Said")
+        spoken = page.locator("#speech").inner_text()
+        page.close()
+        assert spoken in (tmp_path / "board.toml").read_text()
+        sounds = until(lambda: [path for path in tmp_path.glob("speech/[0-9]*.wav") if "notice" not in path.name])
+    with wave.open(str(sounds[0])) as sound:
+        assert sound.getnframes() > 0.2 * sound.getframerate()

@@ -1,0 +1,57 @@
+"""What a helper does on the page, and what must hold of every view."""
+
+import re
+
+from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+_LOOKS = (("light", 1280), ("dark", 320))
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def tab(page, name):
+    return page.get_by_role("navigation").get_by_role("link", name=name)
+
+
+def reach(page, target):
+    """Gets there by the Tab key alone."""
+    expect(target).to_be_visible()
+    for _ in range(80):
+        if target.evaluate("node => node === document.activeElement"):
+            return
+        page.keyboard.press("Tab")
+    raise AssertionError(f"the Tab key never reaches {target}")
+
+
+def key(page, target, name="Enter"):
+    reach(page, target)
+    page.keyboard.press(name)
+
+
+def follow_cues(page, wearer):
+    """The wearer does what the screen says, and knows nothing else."""
+    page.expose_function("seen", lambda word: setattr(wearer, "intent", word.lower()))
+    page.evaluate(
+        """() => new MutationObserver(() => seen(document.getElementById("cue-word").textContent))
+            .observe(document.getElementById("cue"), { childList: true })"""
+    )
+
+
+def await_trials(page, n_least):
+    fewer = "|".join(map(str, range(n_least)))
+    expect(page.locator("#stage-count")).to_have_text(re.compile(rf"^(?!({fewer}) )\d+ of"))
+
+
+def assert_accessible(page):
+    """On a light laptop and a dark, narrow phone: no finding of axe-core's, and nothing to scroll sideways for."""
+    if not page.evaluate("'axe' in window"):
+        page.evaluate(Axe().axe_script)
+    for scheme, width in reversed(_LOOKS):
+        page.emulate_media(color_scheme=scheme)
+        page.set_viewport_size({"width": width, "height": 800})
+        found = page.evaluate("axe.run({ resultTypes: ['violations'], preload: false }).then((all) => all.violations)")
+        assert [(each["id"], [node["html"] for node in each["nodes"]]) for each in found] == []
+        assert page.evaluate("document.documentElement.scrollWidth") <= width

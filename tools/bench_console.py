@@ -1,0 +1,184 @@
+"""Measures what five open pages, one of them stalled, cost the device, and whether they change a command.
+
+The device's own loop runs here on a simulated run, by turns alone and watched by the real console command. The pages
+are WebSocket clients in a third process, for real ones draw on other machines.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+
+import argparse
+import asyncio
+import multiprocessing
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, field
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import aiohttp
+import numpy as np
+import psutil
+from msgspec import Struct
+
+from velle_device.link.server import LinkServer
+from velle_device.runtime.loop import Runtime
+from velle_device.runtime.remote import Remote
+from velle_device.runtime.serve import serve
+from velle_device.settings import Settings
+from velle_device.sources.source import Link
+from velle_device.speech.settings import SpeechSettings
+from velle_shared import Bundle, Command, load_bundle
+from velle_shared.resample import Stepper
+from velle_shared.stage import STEP_S, Array
+
+RATE_HZ = 250.0
+N_READING = 4
+
+
+@dataclass
+class Times:
+    """Milliseconds for each step, as (CPU, clock)."""
+
+    step: list[tuple[float, float]] = field(default_factory=list)
+    """From the samples' arrival until the decision has gone to the outputs and the phrase board."""
+    turn: list[tuple[float, float]] = field(default_factory=list)
+    """The same, and all that follows before the loop waits for samples again."""
+
+
+class PacedSource:
+    """Gives one step at a time, when it is due, and times the loop from there."""
+
+    name = driver = "simulated"
+    rate_hz = RATE_HZ
+    channels: tuple[str, ...] | None = None
+    live = True
+    link: Link = "up"
+
+    def __init__(self, samples_uv: Array, speed: float, times: Times) -> None:
+        self.n_channels = len(samples_uv)
+        self._steps = iter(list(Stepper(self.n_channels, RATE_HZ).split(samples_uv)))
+        self._every_s, self._times = STEP_S / speed, times
+        self._began: tuple[float, float] | None = None
+
+    def since_read_ms(self) -> tuple[float, float]:
+        assert self._began
+        return 1000 * (time.thread_time() - self._began[0]), 1000 * (time.perf_counter() - self._began[1])
+
+    def read(self) -> Array | None:
+        if self._began:
+            self._times.turn.append(self.since_read_ms())
+            time.sleep(max(0.0, self._began[1] + self._every_s - time.perf_counter()))
+        step_uv = next(self._steps, None)
+        self._began = time.thread_time(), time.perf_counter()
+        return step_uv
+
+    def measure_impedance(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+async def _read_pages(address: str, report: Connection) -> None:
+    async def count_ticks(page: aiohttp.ClientWebSocketResponse) -> int:
+        return sum([message.data.startswith('{"type":"tick"') async for message in page])
+
+    async with aiohttp.ClientSession() as session:
+        stalled, *pages = [await session.ws_connect(f"{address}socket") for _ in range(1 + N_READING)]
+        stalled._response.connection.transport.pause_reading()  # type: ignore[union-attr]
+        counting = asyncio.gather(*map(count_ticks, pages))
+        report.send("open")
+        while not counting.done():
+            # It shows signs of life, or the console would soon drop it and leave nothing to measure.
+            await asyncio.gather(stalled.pong(), asyncio.sleep(1), return_exceptions=True)
+        report.send(min(counting.result()))
+
+
+def _pages(address: str, report: Connection) -> None:
+    asyncio.run(_read_pages(address, report))
+
+
+@contextmanager
+def watched(runtime: Runtime, link: LinkServer) -> Iterator[None]:
+    """Starts the console and the pages, answering the link meanwhile as a running device would."""
+    command = [sys.executable, "-m", "velle_device", "console", "--port=0", f"--home={runtime.home}"]
+    context, remote = multiprocessing.get_context("spawn"), Remote(runtime)
+    report, far_end = context.Pipe()
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as console:
+        try:
+            while not link.watched:
+                assert console.poll() is None, "the console did not start"
+                time.sleep(0.02)
+                link.serve(remote.obey, remote.status, remote.gone)
+            assert console.stdout
+            context.Process(target=_pages, args=(console.stdout.readline().strip(), far_end), daemon=True).start()
+            report.recv()
+            process = psutil.Process(console.pid)
+            process.cpu_percent()
+            yield
+            cost = f"{process.cpu_percent():.1f}% of a core and {process.memory_info().rss / 1e6:.0f} MB"
+        finally:
+            console.terminate()
+    print(f"  console: {cost}; the slowest reading page got {report.recv()} steps", file=sys.stderr)
+
+
+def one_run(bundle: Bundle, samples_uv: Array, speed: float, times: Times, with_pages: bool) -> list[Command]:
+    emitted: list[object] = []
+    source = PacedSource(samples_uv, speed, times)
+
+    def emit(message: Struct) -> None:
+        emitted.append(message)
+        link.publish(message)
+
+    class Timed(Runtime):
+        def _step(self, step_uv: Array) -> None:
+            super()._step(step_uv)
+            times.step.append(source.since_read_ms())
+
+    with ExitStack() as stack:
+        home = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        link = stack.enter_context(closing(LinkServer(home)))
+        settings = Settings(speech=SpeechSettings(board=True, prompts=False, wav_dir="speech"))
+        runtime = stack.enter_context(closing(Timed(source, [bundle], settings, home, emit)))
+        if with_pages:
+            stack.enter_context(watched(runtime, link))
+        serve(runtime, None, link, lambda: False)
+    return [message for message in emitted if isinstance(message, Command)]
+
+
+def main() -> None:
+    from velle_host import train
+    from velle_host.demo.wearer import simulate_run
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--model", type=Path, help="of the simulated wearer (default: train one)")
+    parser.add_argument("--rounds", type=int, default=6, help="each is 68 s of signal, twice (default: 6)")
+    parser.add_argument("--speed", type=float, default=1.0, help="times real time (default: 1)")
+    args = parser.parse_args()
+    bundle = load_bundle(args.model) if args.model else train([simulate_run(6, seed) for seed in (1, 2)])
+    times = {False: Times(), True: Times()}
+    commands: dict[bool, list[Command]] = {False: [], True: []}
+    for number in range(args.rounds):
+        samples_uv = simulate_run(4, seed=10 + number).samples_uv
+        for with_pages in (False, True) if number % 2 else (True, False):
+            commands[with_pages] += one_run(bundle, samples_uv, args.speed, times[with_pages], with_pages)
+    print(f"{len(times[True].step)} steps. Commands: {len(commands[False])} alone, {len(commands[True])} watched.")
+    print("| Time | Percentile | Alone (ms) | Five pages (ms) | Added |\n|---|---|---|---|---|")
+    for part in ("step", "turn"):
+        for column, kind in enumerate(("CPU", "clock")):
+            for percentile in (50, 99):
+                alone, seen = (
+                    np.percentile(getattr(each, part), percentile, axis=0)[column] for each in times.values()
+                )
+                print(f"| {part}, {kind} | {percentile} | {alone:.2f} | {seen:.2f} | {seen / alone - 1:+.0%} |")
+    if commands[False] != commands[True] or not commands[True]:
+        sys.exit("The commands differ, or there were none.")
+    print("The commands are identical in time, label and confidence.")
+
+
+if __name__ == "__main__":
+    main()
