@@ -19,6 +19,8 @@ DECODERS = {
     "csp-ann-svm": "classical.csp_ann_svm",
     "riemann": "classical.riemann",
     "switch": "switch",
+    "tfr-cnn": "tfr_cnn",
+    "tfr-cnn-deep": "tfr_cnn:DEEP",
 }
 
 

@@ -8,6 +8,7 @@ from velle_shared.features.bands import Bands
 from velle_shared.features.csp import Csp
 from velle_shared.features.levels import Levels
 from velle_shared.features.tangent import Tangent
+from velle_shared.features.tfr import Tfr
 from velle_shared.features.waveform import Waveform
 from velle_shared.stage import Array, Layout, Stage
 
@@ -29,6 +30,7 @@ FEATURES: dict[str, Callable[[Stage, Layout], Features]] = {
     "csp": Csp,
     "levels": Levels,
     "tangent": Tangent,
+    "tfr": Tfr,
     "waveform": Waveform,
 }
 

@@ -10,15 +10,30 @@ from velle_host.decoders.crops import Crops
 from velle_host.decoders.networks.layers import Layers
 from velle_host.decoders.networks.literal import Network, Settings
 from velle_host.decoders.quantize import tf
+from velle_shared.stage import Array
 
 _BATCH = 32
 _MEASURED_WINDOWS = 256
 
 
+def _turn_over(windows: Array, rng: np.random.Generator) -> Array:
+    """A rhythm's sign says nothing, so a window turned upside down is one more example."""
+    return windows * rng.choice(np.float32([-1, 1]), (_BATCH, 1, 1))
+
+
 def descend(
-    network: Network, crops: Crops, n_classes: int, settings: Settings, seed: int
+    network: Network,
+    crops: Crops,
+    n_classes: int,
+    settings: Settings,
+    seed: int,
+    vary: Callable[[Array, np.random.Generator], Array] = _turn_over,
+    anneal: bool = False,
 ) -> tuple[Callable[[Any], Any], list[float]]:
-    """The trained network as a function from windows to logits, and each update's loss."""
+    """The trained network as a function from windows to logits, and each update's loss.
+
+    `vary` makes new examples of each batch. With `anneal`, the learning rate falls evenly to zero.
+    """
     rng = np.random.default_rng(seed)
     start = Layers([], rng)
     network(start, tf.constant(crops.inputs[:1]), n_classes, settings)
@@ -30,9 +45,9 @@ def descend(
     chances = 1 / np.bincount(crops.labels)[crops.labels]
     losses = []
     for number, batch in enumerate(rng.choice(len(chances), (settings.updates, _BATCH), p=chances / chances.sum()), 1):
-        # A rhythm's sign says nothing, so a window turned upside down is one more example.
-        windows = crops.inputs[batch] * rng.choice(np.float32([-1, 1]), (_BATCH, 1, 1))
+        windows = vary(crops.inputs[batch], rng)
         rate = settings.learning_rate * (1 - 0.999**number) ** 0.5 / (1 - 0.9**number)
+        rate *= 1 - (number - 1) / settings.updates if anneal else 1
         loss, state = update(state, windows, np.int32(crops.labels[batch]), np.float32(rate), np.int32(seed ^ number))
         losses.append(float(loss))
     weights = _unpack(state[0], shapes)

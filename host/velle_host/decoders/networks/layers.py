@@ -29,6 +29,10 @@ class Layers:
         kernel = self._take((1, n_taps, x.shape[2], n_filters))
         return tf.squeeze(tf.nn.conv2d(tf.expand_dims(x, 1), kernel, 1, padding) + self._take((n_filters,)), 1)
 
+    def convolve_image(self, x: Any, n_filters: int) -> Any:
+        """3 by 3, on `(batch, columns, rows, planes)`."""
+        return tf.nn.conv2d(x, self._take((3, 3, x.shape[3], n_filters)), 1, "SAME")
+
     def normalize(self, x: Any) -> Any:
         if self._n_moments == len(self.moments):
             self.moments.append(tf.nn.moments(x, (0, 1)))

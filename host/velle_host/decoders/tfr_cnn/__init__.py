@@ -1,0 +1,79 @@
+"""`tfr-cnn`, for words: a small network on time-frequency images. `tfr-cnn-deep` is the published form."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta, Struct, structs
+
+from velle_host.decoders.graph import fitted_graph
+from velle_host.decoders.job import Axis, Between, Decoder, Fitted, Job, read_settings
+from velle_host.decoders.networks.literal import Settings as DescentSettings
+from velle_host.decoders.tfr_cnn.images import levels_tell, make_images, mean_images
+from velle_shared.bundle import SignalSettings
+from velle_shared.features.tfr import LIMIT, TfrSettings
+from velle_shared.stage import STEP_S, Stage
+
+# A mouthed word is jaw movement, from 1 Hz, and muscle signal, up to whatever the board can carry.
+_FAST = SignalSettings(rate_hz=200, band_hz=(1.0, 99.0), needs_hz=90.0)
+_SLOW = SignalSettings(rate_hz=128, band_hz=(1.0, 63.0), needs_hz=50.0)
+_EDGES_HZ = (4.0, 10.0, 25.0, 50.0)
+_COLUMNS_PER_STEP = 2
+# Six poolings bring this down to one cell.
+_DEEP_SIDE = 64
+
+
+class Settings(Struct, frozen=True, forbid_unknown_fields=True):
+    delays: Annotated[int, Meta(ge=4, le=64)] = 12
+    rank: Annotated[int, Meta(ge=2, le=64)] = 35
+    """The most modes that a decomposition keeps."""
+    together: bool = False
+    """One decomposition of all channels, in place of one for each."""
+    updates: Annotated[int, Meta(ge=1, le=100_000)] = 400
+    learning_rate: Annotated[float, Meta(gt=0, le=0.1)] = 0.005
+
+
+class DeepSettings(Settings, frozen=True):
+    delays: Annotated[int, Meta(ge=4, le=64)] = 35
+    learning_rate: Annotated[float, Meta(gt=0, le=0.1)] = 0.001
+
+
+def _fit(deep: bool, job: Job) -> Fitted:
+    settings = read_settings(job.settings, DeepSettings if deep else Settings)
+    form = _form(job, settings, deep)
+    crops = make_images(job, form)
+    if not deep and not levels_tell(crops):
+        form = structs.replace(form, centred=True)
+        crops = replace(crops, inputs=crops.inputs - crops.inputs.mean(axis=1, keepdims=True))
+    usual = crops.inputs.mean(axis=(0, 1))
+    crops = replace(crops, inputs=(crops.inputs - usual).clip(-LIMIT, LIMIT))
+    from velle_host.decoders.tfr_cnn.networks import learn_compact, learn_six_blocks
+
+    descent = DescentSettings(settings.updates, settings.learning_rate, dropout=0)
+    graph, losses = (learn_six_blocks if deep else learn_compact)(crops, len(job.task.classes), descent, job.seed)
+    return replace(
+        fitted_graph(Stage.of("tfr", form, usual=usual), graph, crops.inputs, losses),
+        images=mean_images(crops, form, job),
+        image_axes=(Axis("Time (s)", 0, job.window_s), Axis("Frequency (Hz)", 0, job.layout.rate_hz / 2)),
+    )
+
+
+def _form(job: Job, settings: Settings, deep: bool) -> TfrSettings:
+    n_steps = round(job.window_s / STEP_S)
+    make = partial(TfrSettings, n_steps, settings.delays, settings.rank, together=settings.together)
+    if not deep:
+        return make(edges_hz=_EDGES_HZ, n_columns=_COLUMNS_PER_STEP * n_steps)
+    edges_hz = np.linspace(0, job.layout.rate_hz / 2, _DEEP_SIDE + 1)[1:-1]
+    return make(edges_hz=tuple(edges_hz.tolist()), n_columns=_DEEP_SIDE, planes=False, whiten=False)
+
+
+DECODER = Decoder(
+    partial(_fit, False),
+    signal=lambda slowest_rate_hz: _FAST if slowest_rate_hz >= 2 * _FAST.needs_hz else _SLOW,
+    cleaner="none",
+    skip_s=0.0,
+    settings=Settings,
+    search={"delays": Between(8, 24), "updates": Between(200, 1200), "learning_rate": Between(1e-3, 1e-2)},
+)
+DEEP = replace(DECODER, fit=partial(_fit, True), settings=DeepSettings)

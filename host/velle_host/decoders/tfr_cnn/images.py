@@ -1,0 +1,80 @@
+"""The training images. The device's own `Imager` makes them, but only for the windows that are learned from."""
+
+import numpy as np
+from sklearn.linear_model import RidgeClassifier
+
+from velle_host.decoders.crops import Crops, usable_steps
+from velle_host.decoders.job import Job
+from velle_shared.errors import VelleError
+from velle_shared.features.tfr import Imager, TfrSettings
+from velle_shared.stage import Array
+
+# Windows of one trial that lie closer than this are nearly the same, and teach no more than one.
+_STEPS_APART = 4
+_FEWEST_WINDOWS = 3
+_MOST_WINDOWS = 12
+_INNER_FOLDS = 4
+_TELLING_KAPPA = 0.5
+_MOST_SHIFT_COLUMNS = 3
+_MOST_STRETCH = 0.15
+_ROWS_DROPPED = 0.1
+
+
+def make_images(job: Job, form: TfrSettings) -> Crops:
+    imager, step = Imager(form, job.layout), job.layout.step
+    images, labels, numbers = [], [], []
+    trials = [(run, trial) for run in job.runs for trial in run.trials]
+    for number, (run, trial) in enumerate(trials):
+        steps = usable_steps(run, trial, job.task.skip_s, form.window_steps)
+        n_windows = min(max(len(steps) // _STEPS_APART, min(len(steps), _FEWEST_WINDOWS)), _MOST_WINDOWS)
+        for place in np.linspace(0, len(steps) - 1, n_windows).round().astype(int):
+            end = (steps[place] + 1) * step
+            images.append(imager.log_image(run.samples_uv[:, end - form.window_steps * step : end]))
+            labels.append(trial.label)
+            numbers.append(number)
+    if not images:
+        raise VelleError(f"No trial has {job.window_s:g} s of usable signal. Check it with `velle inspect`.")
+    return Crops(np.array(images, dtype=np.float32), np.array(labels), np.array(numbers))
+
+
+def levels_tell(crops: Crops) -> bool:
+    """Whether the rows' mean levels are worth keeping. They drift between sessions, but a steady word has no more.
+
+    A linear model on the levels meets one on the time courses, each tested on unbroken blocks of the trials.
+    """
+    levels = crops.inputs.mean(axis=1, keepdims=True)
+    by_levels, by_courses = (_inner_accuracy(inputs, crops) for inputs in (levels, crops.inputs - levels))
+    chance = 1 / len(np.unique(crops.labels))
+    return by_levels >= min(by_courses, chance + _TELLING_KAPPA * (1 - chance))
+
+
+def _inner_accuracy(inputs: Array, crops: Crops) -> float:
+    flat = inputs.reshape(len(inputs), -1).astype(float)
+    flat /= flat.std(axis=0) + 1e-6
+    blocks = crops.trials * _INNER_FOLDS // (crops.trials.max() + 1)
+    right = np.zeros(len(flat), dtype=bool)
+    for tested in (blocks == block for block in np.unique(blocks)):
+        if len(np.unique(crops.labels[~tested])) > 1:
+            model = RidgeClassifier(flat.shape[1], class_weight="balanced").fit(flat[~tested], crops.labels[~tested])
+            right[tested] = model.predict(flat[tested]) == crops.labels[tested]
+    return float(np.mean([right[crops.labels == label].mean() for label in np.unique(crops.labels)]))
+
+
+def vary_images(images: Array, rng: np.random.Generator) -> Array:
+    """The same words a little sooner or later, faster or slower, and with some rows missing."""
+    n_images, n_columns = images.shape[:2]
+    middle = (n_columns - 1) / 2
+    speeds = 1 + rng.uniform(-_MOST_STRETCH, _MOST_STRETCH, (n_images, 1))
+    shifts = rng.uniform(-_MOST_SHIFT_COLUMNS, _MOST_SHIFT_COLUMNS, (n_images, 1))
+    columns = np.rint((np.arange(n_columns) - middle) * speeds + middle + shifts).astype(int) % n_columns
+    kept = rng.random((n_images, 1, *images.shape[2:])) >= _ROWS_DROPPED
+    return images[np.arange(n_images)[:, None], columns] * kept
+
+
+def mean_images(crops: Crops, form: TfrSettings, job: Job) -> dict[str, Array]:
+    """Each word's mean over trials and planes, with a row for each hertz."""
+    rows = np.searchsorted(form.edges_hz, np.arange(0.5, job.layout.rate_hz / 2))
+    return {
+        word: crops.inputs[crops.labels == label].mean(axis=(0, 3)).T[rows]
+        for label, word in enumerate(job.task.classes)
+    }
