@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Self
 
-from velle_shared.electrodes import find_electrodes
+from velle_shared.electrodes import find_electrodes, is_pin, is_site
+from velle_shared.errors import VelleError
 from velle_shared.stage import Array
 
 
@@ -44,6 +45,11 @@ class Recording:
 
     def pick(self, electrodes: Sequence[str]) -> Self:
         """These electrodes alone, in this order."""
+        if any(map(is_site, electrodes)) and all(map(is_pin, self.channels)):
+            raise VelleError(
+                f"{self.name} only numbers its electrodes ({', '.join(self.channels)}), and these are needed: "
+                f"{', '.join(electrodes)}. Name the electrode on each pin with --montage."
+            )
         rows = find_electrodes(electrodes, self.channels, self.name)
         return replace(self, samples_uv=self.samples_uv[rows], channels=tuple(self.channels[row] for row in rows))
 

@@ -41,6 +41,10 @@ def is_site(name: str) -> bool:
     return _SITE.fullmatch(standard_name(name).upper()) is not None
 
 
+def is_pin(name: str) -> bool:
+    return _PIN.fullmatch(name.strip().upper()) is not None
+
+
 def pin_name(number: int) -> str:
     """What an electrode is called where only its pin is known. Pins count from 1."""
     return f"ch{number}"
@@ -52,9 +56,7 @@ def find_electrodes(wanted: Sequence[str], present: Sequence[str], where: str) -
     rows = []
     for name in wanted:
         if name not in present and _key(name) not in keys:
-            numbered = is_site(name) and all(_PIN.fullmatch(key.upper()) for key in keys)
-            cure = " Name the electrode on each pin with --montage." if numbered else ""
-            raise VelleError(f"{where} has no electrode {name!r}. It has: {', '.join(present)}.{cure}")
+            raise VelleError(f"{where} has no electrode {name!r}. It has: {', '.join(present)}.")
         row = present.index(name) if name in present else keys.index(_key(name))
         if row in rows:
             raise VelleError(f"The electrode {name!r} is named twice. Name each one once.")

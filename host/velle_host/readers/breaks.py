@@ -13,13 +13,15 @@ _MOST_UV = 1e9
 def mark_lost_samples(recording: Recording) -> Recording:
     """Turns what is no number into NaN, in place, and gives the breaks in order with none overlapping."""
     lost = np.zeros(recording.samples_uv.shape[1], bool)
+    everywhere = np.ones(len(lost), bool)
     for row in recording.samples_uv:
         missing = ~(np.abs(row) < _MOST_UV)
         row[missing] = np.nan
         # A channel that is mostly empty is a bad electrode, which must not cost the others their signal.
-        if missing.mean() < 0.5:
+        if np.count_nonzero(missing) < len(row) / 2:
             lost |= missing
-    lost |= np.isnan(recording.samples_uv).all(axis=0)
+        everywhere &= missing
+    lost |= everywhere
     edges_s = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2) / recording.rate_hz
     merged: list[tuple[float, float]] = []
     for start_s, end_s in sorted([*recording.breaks_s, *map(tuple, edges_s.tolist())]):

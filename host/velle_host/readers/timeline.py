@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,12 +28,21 @@ class Timeline:
     def n_filled(self) -> int:
         return int(self.places[-1]) + 1 - len(self.places)
 
-    def spread(self, rows: Array) -> Array:
-        """`(channels, rows)` as `(channels, samples)`, with NaN for the lost ones."""
+    def spread(self, rows: Array, room: Array | None = None) -> Array:
+        """`(channels, rows)` as `(channels, samples)`, with NaN for the lost ones.
+
+        Where `rows` is the beginning of a wider `room`, they are moved apart in it, which spares a copy of them all.
+        """
         if not self.n_filled:
             return rows
-        samples = np.full((len(rows), self.places[-1] + 1), np.nan)
-        samples[:, self.places] = rows
+        end = self.places[-1] + 1
+        samples = room[:, :end] if room is not None and room.shape[1] >= end else np.empty((len(rows), end))
+        edges = [0, *np.flatnonzero(np.diff(self.places) > 1) + 1, len(self.places)]
+        for last, first in pairwise(reversed(edges)):
+            start = self.places[first]
+            for source, target in zip(rows, samples, strict=True):
+                target[start : start + last - first] = source[first:last]
+            samples[:, start + last - first : end], end = np.nan, start
         return samples
 
     def hold(self, codes: Array) -> Array:

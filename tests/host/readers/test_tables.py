@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 
 from tests.host.readers.test_saved_forms import EDITS, FORMS, damage
-from tests.host.readers.texts import N, UNIX_S, arrival_s, gui, read, signal_uv, table, without_rows
+from tests.host.readers.texts import UNIX_S, N, arrival_s, gui, read, signal_uv, table, without_rows
 from velle_host import read_recording
 from velle_host.readers import limits
 from velle_host.recording import Event
@@ -31,8 +31,8 @@ def test_counters_times_and_accelerometers_are_not_eeg(tmp_path, header, delimit
     g = np.random.default_rng(0).normal(0, 0.3, (3, N)).round(3)
     marker = (np.arange(N) == 250) * 4
     text = columns(
-        header, delimiter, pkt=np.arange(N) % 256, chin=EEG[0], jaw=EEG[1], neck=EEG[2], AccelX=g[0], acc_y=g[1], az=g[2],
-        when=arrival_s(), Marker=marker,
+        header, delimiter, pkt=np.arange(N) % 256, chin=EEG[0], jaw=EEG[1], neck=EEG[2],
+        AccelX=g[0], acc_y=g[1], az=g[2], when=arrival_s(), Marker=marker,
     )  # fmt: skip
     recording = read(tmp_path, text)
     np.testing.assert_allclose(recording.samples_uv, EEG)

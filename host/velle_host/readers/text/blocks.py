@@ -7,6 +7,7 @@ from pathlib import Path
 from velle_shared.errors import VelleError
 from velle_shared.text import detect_encoding
 
+HEAD_BYTES = 2**18
 BLOCK_BYTES = 2**22
 
 
@@ -22,16 +23,14 @@ def read_blocks(path: Path, size: int = BLOCK_BYTES) -> Iterator[bytes]:
         wide = codecs.getincrementaldecoder(encoding)("replace") if encoding.startswith(("utf-16", "utf-32")) else None
         chunk = chunk.removeprefix(codecs.BOM_UTF8)
         while chunk:
-            block = rest + (wide.decode(chunk).encode() if wide else chunk)
-            chunk = file.read(size)
+            content, chunk = wide.decode(chunk).encode() if wide else chunk, file.read(size)
             # A power cut leaves zeros, and an SD card's unused part is zeros or ones.
-            if block.endswith((b"\0", b"\xff\xff", b"\x1a")):
-                block = block.rstrip(b"\0\xff\x1a")
-            end = (block.rfind(b"\n") + 1 or block.rfind(b"\r") + 1) if chunk else len(block)
-            block, rest = block[:end], block[end:]
+            if content.endswith((b"\0", b"\xff\xff", b"\x1a")):
+                content = content.rstrip(b"\0\xff\x1a")
+            end = (content.rfind(b"\n") + 1 or content.rfind(b"\r") + 1) if chunk else len(content)
+            if end or (rest and not chunk):
+                yield rest + memoryview(content)[:end]
+                rest = b""
+            rest += content[end:]
             if len(rest) > size:
-                raise VelleError(
-                    f"{path} has a line of over {size // 1000} kB. A recording needs a line for each sample."
-                )
-            if block:
-                yield block
+                raise VelleError(f"{path} has a line of over {size // 1000} kB. It needs a line for each sample.")

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from velle_host.readers.clock import make_clock
-from velle_host.readers.text.body import Wanted, read_body
+from velle_host.readers.text.body import Wanted
 from velle_host.readers.text.columns import Columns, without_zero
 from velle_host.readers.text.layout import Layout
+from velle_host.readers.text.rows import read_body
 from velle_host.readers.text.time_of_day import unwrap
 from velle_shared.electrodes import pin_name
 
@@ -46,5 +47,6 @@ def read_board(layout: Layout, order: BoardOrder, rate_hz: float | None) -> Colu
         clock=make_clock(unwrap(values[n_channels + 1]) if is_text else values[n_channels + 1]) if time else None,
         codes=values[-1] if wanted.labels else None,
         labels=without_zero(list(body.labels)),
+        room=body.room[:n_channels, first:],
         joins=[row - first for row in body.joins],
     )

@@ -29,6 +29,8 @@ class Columns:
     labels: Sequence[str] = ()
     """The label of each code. An empty one is no event."""
     joins: Sequence[int] = ()
+    room: Array | None = None
+    """A wider array that `samples` is the beginning of."""
 
 
 def make_recording(columns: Columns, name: str, hints: Hints) -> Recording:
@@ -39,7 +41,7 @@ def make_recording(columns: Columns, name: str, hints: Hints) -> Recording:
     check_samples(len(samples), samples.shape[1] + timeline.n_filled, name)
     recording = Recording(
         name,
-        timeline.spread(samples),
+        timeline.spread(samples, columns.room),
         rate_hz,
         columns.channels,
         breaks_s=timeline.joins_s(rate_hz),

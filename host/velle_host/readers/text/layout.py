@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from velle_host.readers.limits import MOST_COLUMNS
@@ -23,6 +24,7 @@ from velle_shared.units import parse_unit
 # A spreadsheet's #DIV/0! or #N/A starts no comment.
 _COMMENT = re.compile(r'"?(%|//|#(?![A-Z/0]+[!?]|N/A))')
 _JUDGED_ROWS = 200
+_JUDGED_CELLS = 25
 
 
 @dataclass(frozen=True)
@@ -46,11 +48,11 @@ class Layout:
         return [row[column] for row in self.rows if column < len(row) and not is_missing(row[column])]
 
     def holds_numbers(self, column: int) -> bool:
-        cells = self.cells(column)
+        cells = self.cells(column)[:_JUDGED_CELLS]
         return sum(map(is_number, cells)) > len(cells) / 2
 
     def holds_times(self, column: int) -> bool:
-        cells = self.cells(column)
+        cells = self.cells(column)[:_JUDGED_CELLS]
         return sum(map(is_time, cells)) > len(cells) / 2
 
     def stated(self, pattern: str) -> float | None:
@@ -76,10 +78,14 @@ def find_layout(lines: Sequence[str], path: Path) -> Layout:
     usual = sorted(_count_values(split(line, delimiter)) for line in judged)[len(judged) // 2] if judged else 0
     if not usual:
         raise VelleError(f"{path} has no rows of numbers, so it is not a recording, or has no samples yet.")
-    table = [[] if _COMMENT.match(line) else split(line, delimiter) for line in lines[: 2 * _JUDGED_ROWS + 1000]]
-    first = next((at for at, cells in enumerate(table) if _is_row(cells, usual)), 0)
-    first += _numbers_columns(table[first]) and not _numbers_columns(table[min(first + 1, len(table) - 1)])
-    rows = [cells for cells in table[first:-1] if any(cells)][:_JUDGED_ROWS] or [split(content[-1], delimiter)]
+
+    def cells_at(at: int) -> list[str]:
+        return [] if at >= len(lines) or _COMMENT.match(lines[at]) else split(lines[at], delimiter)
+
+    first = next((at for at in range(len(lines)) if _is_row(cells_at(at), usual)), 0)
+    first += _numbers_columns(cells_at(first)) and not _numbers_columns(cells_at(first + 1))
+    rows = list(islice(filter(any, map(cells_at, range(first, len(lines) - 1))), _JUDGED_ROWS))
+    rows = rows or [split(content[-1], delimiter)]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     if width > MOST_COLUMNS:
         raise VelleError(
@@ -91,7 +97,7 @@ def find_layout(lines: Sequence[str], path: Path) -> Layout:
     return Layout(
         path,
         delimiter,
-        choose_decimal(rows[:40]),
+        choose_decimal(rows[:_JUDGED_CELLS]),
         "\n".join(lines[:first]),
         first,
         tuple([*names, *padding][: len(padding)]),

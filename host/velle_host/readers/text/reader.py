@@ -5,14 +5,13 @@ from pathlib import Path
 
 from velle_host.readers.hints import Hints
 from velle_host.readers.text import brainflow, gui, sd_card, table
-from velle_host.readers.text.blocks import read_blocks
+from velle_host.readers.text.blocks import HEAD_BYTES, read_blocks
 from velle_host.readers.text.columns import make_recording
 from velle_host.readers.text.layout import find_layout
 from velle_host.recording import Recording
 from velle_shared.errors import VelleError
 from velle_shared.text import decode_text
 
-_HEAD_BYTES = 2**18
 _HEAD_LINES = 1000
 _NOT_TEXT = {
     b"PK\3\4": "a zip file or a workbook. Unpack it, or save the sheet as CSV",
@@ -39,8 +38,8 @@ def _first_lines(path: Path) -> list[str]:
     for mark, what in _NOT_TEXT.items():
         if start.startswith(mark):
             raise VelleError(f"{path} is {what}.")
-    head = next(read_blocks(path, _HEAD_BYTES), b"")
+    head = next(read_blocks(path, HEAD_BYTES), b"")
     if len(re.findall(rb"[\0-\x08\x0e-\x1f]", head[:1024])) > 32:
         raise VelleError(f"{path} is not a recording in a format that Velle reads. Convert it to EDF, BDF or FIF.")
-    lines = [decode_text(line) for line in head.splitlines()[:_HEAD_LINES]]
+    lines = [line.decode() if line.isascii() else decode_text(line) for line in head.splitlines()[:_HEAD_LINES]]
     return [*lines, ""] if head.endswith((b"\n", b"\r")) else lines

@@ -8,10 +8,11 @@ import numpy as np
 
 from velle_host.readers.clock import Clock, is_unix_time, make_clock
 from velle_host.readers.hints import Hints
-from velle_host.readers.text.body import Wanted, read_body
+from velle_host.readers.text.body import Wanted
 from velle_host.readers.text.columns import Columns, find_label_column, without_zero
 from velle_host.readers.text.contents import ends_with_accelerometer, kind_by_contents
 from velle_host.readers.text.layout import Layout
+from velle_host.readers.text.rows import read_body
 from velle_host.readers.text.time_of_day import unwrap
 from velle_shared.channel_kinds import Kind, kind_of
 from velle_shared.electrodes import pin_name, standard_names
