@@ -26,7 +26,7 @@ _REST_S = 300
 def watched(samples_uv: Array, rate_hz: float) -> Array:
     """In the blocks of a live board, for a small flip at the end of one is caught late."""
     watch = FlipWatch(len(samples_uv), rate_hz)
-    return np.hstack([watch.process(samples_uv[:, at : at + 10]) for at in range(0, samples_uv.shape[1], 10)])
+    return np.hstack([watch.process(samples_uv[:, at : at + 16]) for at in range(0, samples_uv.shape[1], 16)])
 
 
 def flipped(samples_uv: Array, rate_hz: float, bit: int) -> tuple[Array, list[int]]:

@@ -15,9 +15,11 @@ from velle_device.sources.settings import CONNECTION_OPTIONS, SourceSettings
 from velle_shared.errors import VelleError, unknown
 from velle_shared.stage import Array
 
-# BrainFlow's own default of 450,000 samples grows a Cyton's process by 86 MB in its first half hour. This many
-# are still 0.6 s of an emulator that runs flat out.
-_RING_S, _MOST_RING_SAMPLES = 240, 60_000
+# BrainFlow's own ring of 450,000 samples grows a Cyton's process by 86 MB in its first half hour. This holds a
+# minute of a Cyton, or 0.15 s of an emulator that runs flat out, which is therefore emptied more often.
+_RING_BYTES = 3_000_000
+_HURRIED_POLL_S, _HURRIED_POLLS = 0.015, 8
+_HURRY_FROM_SAMPLES = 1000
 
 
 @cache
@@ -79,10 +81,11 @@ class BrainFlowStream:
         params = library.BrainFlowInputParams()
         for option in CONNECTION_OPTIONS:
             setattr(params, option, getattr(settings, option))
-        origin, rate_hz, self._rows = describe(number, settings)
+        origin, _, self._rows = describe(number, settings)
         params.master_board = origin if origin != number else int(library.BoardIds.NO_BOARD)
         self._counter_row = library.BoardShim.get_board_descr(origin).get("package_num_channel", 0)
-        self._ring_samples = min(round(_RING_S * rate_hz), _MOST_RING_SAMPLES)
+        self._ring_samples = _RING_BYTES // (8 * library.BoardShim.get_num_rows(origin))
+        self._n_hurried = _HURRIED_POLLS
         # Sessions are known by their options, so an old object's finalizer would release the session that follows it.
         self._session = type("Session", (library.BoardShim,), {"__del__": lambda self: None})(number, params)
         try:
@@ -96,11 +99,12 @@ class BrainFlowStream:
             ) from error
 
     def pull(self) -> tuple[Array, Counts]:
-        time.sleep(POLL_S)
+        time.sleep(_HURRIED_POLL_S if self._n_hurried else POLL_S)
         try:
             table = self._session.get_board_data()
         except self._failure as error:
             raise ConnectionError(str(error)) from error
+        self._n_hurried = _HURRIED_POLLS if table.shape[1] >= _HURRY_FROM_SAMPLES else max(self._n_hurried - 1, 0)
         samples_uv = table[self._rows]
         if table.shape[1] >= self._ring_samples - 1:
             # The ring has overflowed, silently.

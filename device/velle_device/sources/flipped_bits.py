@@ -38,21 +38,23 @@ class FlipWatch:
     def process(self, samples_uv: Array) -> Array:
         if not samples_uv.shape[1]:
             return samples_uv
-        signal_uv = np.hstack([self._recent_uv, samples_uv])
+        signal_uv = np.concatenate([self._recent_uv, samples_uv], axis=1)
         first = _HISTORY - self._n_waiting
         passed_uv = signal_uv[:, first:].copy()
         for column in self._mend(signal_uv):
             passed_uv[:, max(column - first, 0)] = np.nan
-        self._recent_uv = signal_uv[:, -_HISTORY:]
-        jumps = np.flatnonzero((abs(np.diff(signal_uv[:, -_LOOKS_AHEAD - 1 :])) > _WAIT_UV).any(axis=0))
-        self._n_waiting = min(_LOOKS_AHEAD - int(jumps[0]), passed_uv.shape[1]) if len(jumps) else 0
-        n_passed = passed_uv.shape[1] - self._n_waiting
-        self._recent_uv[:, _HISTORY - self._n_waiting :] = passed_uv[:, n_passed:]
+        self._recent_uv, self._n_waiting = signal_uv[:, -_HISTORY:], 0
+        jumps = abs(signal_uv[:, -_LOOKS_AHEAD:] - signal_uv[:, -_LOOKS_AHEAD - 1 : -1]) > _WAIT_UV
+        if not jumps.any():
+            return passed_uv
+        n_passed = max(passed_uv.shape[1] - _LOOKS_AHEAD + int(jumps.any(axis=0).argmax()), 0)
+        self._n_waiting = passed_uv.shape[1] - n_passed
+        self._recent_uv[:, -self._n_waiting :] = passed_uv[:, n_passed:]
         return passed_uv[:, :n_passed]
 
     def _mend(self, signal_uv: Array) -> list[int]:
         """Gives the columns of the spikes that can now be judged, and takes them out, so that they hide no others."""
-        odd_uv = np.convolve(signal_uv.ravel(), self._taps, "same").reshape(signal_uv.shape)
+        odd_uv = np.correlate(signal_uv.ravel(), self._taps, "same").reshape(signal_uv.shape)
         start, end = _BEFORE + _REACH, signal_uv.shape[1] - _LOOKS_AHEAD
         sizes_uv = abs(odd_uv[:, start:end])
         if not (sizes_uv > _LEAST_UV).any():
@@ -65,8 +67,9 @@ class FlipWatch:
             left_uv = odd_uv[row, column - _BEFORE : column + _AFTER + 1].copy()
             left_uv[_BEFORE - _REACH : _BEFORE + _REACH + 1] -= spike_uv * self._taps
             shift_uv = signal_uv[row, column - 5 : column + 6] @ self._shift_taps
-            # Just after a gap these are NaN, and nothing is found. But the gate is then still shut.
-            if abs(spike_uv) > np.max([_STANDS_OUT * abs(left_uv).max(), _RETURNS * abs(shift_uv), _LEAST_UV]):
+            # Beside a gap there is little to compare with, so only a spike that would outlast the shut gate counts.
+            bars_uv = np.append(_STANDS_OUT * abs(left_uv), _RETURNS * abs(shift_uv))
+            if abs(spike_uv) > max(np.nan_to_num(bars_uv, nan=_WAIT_UV).max(), _LEAST_UV):
                 signal_uv[row, column] -= spike_uv
                 odd_uv[row, column - _BEFORE : column + _AFTER + 1] = left_uv
                 columns.append(int(column))

@@ -14,7 +14,7 @@ from velle_shared.stage import STEP_S, Array
 
 log = logging.getLogger(__name__)
 
-# Ten seconds of a live board.
+# Fifteen seconds of a live board.
 _MOST_NEWS = 250
 # The NaN of a silence stays this far behind the clock, so that the counter can settle its exact length.
 _FILL_LAG_S = 0.3
@@ -86,7 +86,7 @@ class LiveSource:
         return np.full((self.n_channels, min(n_more, round(_MOST_FILL_S * self.rate_hz))), np.nan)
 
     def _end_silence(self, samples_uv: Array, at_s: float) -> Array:
-        n_counted = int(np.isfinite(samples_uv[0]).argmax())
+        n_counted = int(np.isfinite(samples_uv).any(axis=0).argmax())
         samples_uv = samples_uv[:, n_counted:]
         n_lost = max(self._n_since_heard(at_s - POLL_S), 1)
         if self.link == "stalled" and (turn := self._board.counter_turn):
@@ -97,7 +97,7 @@ class LiveSource:
         return np.hstack([filled_uv, self._watch(samples_uv)])
 
     def _watch(self, samples_uv: Array) -> Array:
-        if np.isnan(samples_uv).any():
+        if np.isnan(samples_uv).all(axis=0).any():
             self._n_doubtful = round(_WHOLE_S * self.rate_hz)
         else:
             self._n_doubtful = max(self._n_doubtful - samples_uv.shape[1], 0)

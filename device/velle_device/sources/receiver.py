@@ -10,15 +10,18 @@ from typing import NamedTuple, Protocol
 
 from velle_device.sources.source import Link
 from velle_shared.errors import VelleError
-from velle_shared.stage import Array
+from velle_shared.stage import STEP_S, Array
 
 log = logging.getLogger(__name__)
 
-POLL_S = 0.04
+# Each look costs about 0.4 ms however little has come, since it starts with cold caches.
+POLL_S = STEP_S / 2
 # Longer than any burst, and shorter than the 1.02 s in which a Cyton's counter comes round and hides a loss.
 STALL_S = 0.9
 # A board that has been switched off and on again waits to be started.
 RECONNECT_S = 3.0
+# Some headsets take longer to begin, so each connection that brings nothing doubles the wait, up to this.
+_MOST_PATIENCE_S = 24.0
 RETRY_S = 0.5
 
 Pull = Callable[[], Array]
@@ -55,6 +58,7 @@ class Receiver:
         self._connection = ExitStack()
         self._pull = None if wait else self._connect()
         self._problem = ""
+        self._patience_s = RECONNECT_S
         self._link: Link = "reconnecting" if wait else "up"
         self._thread = threading.Thread(target=self._run, name="board", daemon=True)
         self._thread.start()
@@ -86,17 +90,20 @@ class Receiver:
 
     def _receive(self, pull: Pull) -> None:
         silent_s = 0.0
-        while not self._stopping.is_set() and silent_s < RECONNECT_S:
+        while not self._stopping.is_set():
             asked_s = time.monotonic()
             samples_uv = pull()
             if samples_uv.shape[1]:
-                silent_s, self._problem = 0.0, ""
+                silent_s, self._problem, self._patience_s = 0.0, "", RECONNECT_S
                 self._tell(News("up", samples_uv, time.monotonic()))
                 continue
             # Time in which this machine was too busy to listen says nothing about the board.
             silent_s += min(time.monotonic() - asked_s, 1.5 * POLL_S)
             if silent_s >= STALL_S and self._link == "up":
                 self._tell(News("stalled"))
+            if silent_s >= self._patience_s:
+                self._patience_s = min(2 * self._patience_s, _MOST_PATIENCE_S)
+                raise VelleError(f"{self._board.name} sends nothing. Check that it is switched on and in range.")
 
     def _tell(self, news: News) -> None:
         """Waits while the queue is full, which holds back an emulator that is faster than the run loop."""

@@ -32,6 +32,13 @@ def test_neither_hum_nor_an_earlier_flip_hides_one(hum_hz, rate_hz):
     assert np.flatnonzero(np.isnan(watched(samples_uv, 400, rate_hz))).tolist() == [200, 215]
 
 
+def test_a_large_flip_is_found_just_after_a_gap():
+    samples_uv = SimulatedWearer().read(300)
+    samples_uv[:, 100] = np.nan
+    samples_uv[1, 110] += 2**19 * COUNT_UV
+    assert np.flatnonzero(np.isnan(watched(samples_uv)[0])).tolist() == [100, 110]
+
+
 def test_blinks_clenches_and_steps_pass_unchanged():
     samples_uv = simulate_run(4, seed=1, cues=["clench"]).samples_uv
     samples_uv[3, 5000:] += 3000
