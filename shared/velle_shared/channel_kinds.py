@@ -42,9 +42,9 @@ _PATTERNS = (
     (
         Kind.LABEL,
         r"\b(labels?|class(es)?|direction|condition|target|task|cue|state|command|action|category|trial type"
-        r"|word|phrase|gesture|movement)\b|^y$",
+        r"|word|phrase|gesture|movement)\b",
     ),
-    (Kind.EYE_OR_HEART, r"\b([hvlr]?eog[hvlr]?|e[ck]g|loc|roc)\b"),
+    (Kind.EYE_OR_HEART, r"\b([hvlr]?eog\w*|e[ck]g|loc|roc)\b"),
     (Kind.ELECTRODE, r"\b(eeg|exg|emg)\b|^(channel|chan|ch|pin|electrode|[a-z]) [0-9]+\b|^[0-9]+$"),
 )
 

@@ -15,7 +15,7 @@ _MARKS = (
 )
 _STRAY = re.compile("[\udc80-\udcff]")
 # Western words seldom have three accented letters in a row. Greek, Cyrillic and East Asian ones nearly always do.
-_OTHER_SCRIPT = re.compile("[\udcc0-\udcff][\udc80-\udcff]{2,}|[\udc81\udc8d\udc8f\udc90\udc9d]")
+_OTHER_SCRIPT = re.compile(rb"[\xa1-\xaa\xac-\xba\xbc-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
 
 
 def detect_encoding(head: bytes) -> str:
@@ -47,10 +47,11 @@ def decode_text(content: bytes, name: str | None = None) -> str:
 
 
 def _decode_bytes(content: bytes, name: str | None) -> str:
-    """UTF-8 wherever that is valid, and Windows-1252 elsewhere, for edits on two systems can leave both in a file."""
+    """UTF-8, in which an edit on another system may have left some Windows-1252, or else that throughout."""
     text = content.decode("utf-8", errors="surrogateescape")
-    if not _STRAY.search(text):
-        return text
-    if name and _OTHER_SCRIPT.search(text):
+    n_strays = len(_STRAY.findall(text))
+    if not n_strays or len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * n_strays:
+        return _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"), text)
+    if name and _OTHER_SCRIPT.search(content):
         raise VelleError(f"{name} has text in a code page that it doesn't name. Save it as UTF-8.")
-    return _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"), text)
+    return content.decode("cp1252", errors="replace")

@@ -17,7 +17,7 @@ JUDGED_S = 30
 _SPELLINGS = {"uV": r"(u|micro|mc|\?|[^ -~]{1,2}) ?", "mV": "m(illi)? ?", "nV": "n(ano)? ?", "V": ""}
 # Within a second, signals from the scalp swing by some microvolts, up to some thousands with mains hum.
 _LEAST_SWING_UV = 2.0
-_MOST_SWING_UV = 5000.0
+_MOST_SWING_UV = 8000.0
 # No amplifier's input spans a volt, and its own noise spans far more than this.
 _IMPOSSIBLE_UV = (0.005, 1e6)
 

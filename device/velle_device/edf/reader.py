@@ -19,7 +19,8 @@ from velle_shared.units import JUDGED_S, UNIT_UV, guess_unit, parse_unit, unit_c
 
 log = logging.getLogger(__name__)
 
-_RATES_HZ = (1, 100_000)
+RATES_HZ = (10, 100_000)
+_MOST_PADDING_S = 3
 
 
 class EdfReader:
@@ -37,7 +38,8 @@ class EdfReader:
         gaps = self.annotations(_is_gap)
         times_s = np.reshape([(gap.onset_s, gap.onset_s + gap.duration_s) for gap in gaps], (-1, 2))
         self._gaps = np.round(times_s * self.rate_hz).clip(0, self.n_samples).astype(int)
-        self._scales_uv = np.ones((len(self.signals), 1))
+        self.n_samples = self._without_padding()
+        self._scales_uv: Array = np.ones((len(self.signals), 1))
         self._scales_uv = self._find_scales(unit)
 
     def read_uv(self, start: int, end: int) -> Array:
@@ -71,6 +73,13 @@ class EdfReader:
     def close(self) -> None:
         self._file.close()
 
+    def _without_padding(self) -> int:
+        """The recorder fills up its last records with a gap, which is no part of the recording."""
+        end = self.n_samples
+        for begin, stop in sorted(self._gaps.tolist(), reverse=True):
+            end = begin if begin < end <= stop else end
+        return end if end and self.n_samples - end < _MOST_PADDING_S * self.rate_hz else self.n_samples
+
     def _find_scales(self, unit: str | None) -> Array:
         opening = self.read_uv(0, min(math.ceil(JUDGED_S * self.rate_hz), self.n_samples))
         units = [parse_unit(signal.unit) for signal in self.signals]
@@ -95,7 +104,7 @@ def _electrodes(header: Header, path: Path) -> list[Signal]:
         raise VelleError(f"{path} has no EEG channel. It has: {', '.join(s.label for s in header.signals)}.")
     counts = Counter(signal.n_samples for signal in likely)
     n_samples = max(counts, key=lambda size: (counts[size], size))
-    if not _RATES_HZ[0] * header.record_s <= n_samples <= _RATES_HZ[1] * header.record_s:
+    if not RATES_HZ[0] * header.record_s <= n_samples <= RATES_HZ[1] * header.record_s:
         raise VelleError(f"{path} is damaged: it claims {n_samples} samples in {header.record_s:g} s. Copy it again.")
     if others := [signal.label for signal in likely if signal.n_samples != n_samples]:
         log.warning("%s has channels at another rate, which are left out: %s.", path, ", ".join(others))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from velle_device.program import print_json
 from velle_host.commands.arguments import add_json_argument
-from velle_host.commands.reading import add_reading_arguments, describe_breaks, each_recording, inner_breaks_s
+from velle_host.commands.reading import add_reading_arguments, describe_breaks, each_recording
 
 if TYPE_CHECKING:
     from velle_host.recording import Recording
@@ -26,7 +26,7 @@ class _Summary:
     events: dict[str, int]
     bad_channels: list[str]
     faults: dict[str, str]
-    breaks_s: list[tuple[float, float]]
+    breaks_s: tuple[tuple[float, float], ...]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -77,7 +77,7 @@ def _summarise(recording: "Recording") -> _Summary:
         events=recording.count_events(),
         bad_channels=list(faults),
         faults=faults,
-        breaks_s=inner_breaks_s(recording),
+        breaks_s=recording.breaks_s,
     )
 
 
@@ -93,7 +93,7 @@ def _total(summaries: list[_Summary], folder: Path) -> dict[str, object]:
         events=dict(sum((Counter(summary.events) for summary in summaries), Counter[str]())),
         bad_channels=list(faults),
         faults=faults,
-        breaks_s=[],
+        breaks_s=(),
     )
     return {**asdict(total), "recordings": summaries}
 

@@ -62,7 +62,7 @@ def each_recording(paths: Iterable[Path], args: Namespace) -> Iterator["Recordin
 def read_recordings(paths: Iterable[Path], args: Namespace) -> list["Recording"]:
     recordings = list(each_recording(paths, args))
     for recording in recordings:
-        if inner_breaks_s(recording):
+        if recording.breaks_s:
             log.info("%s has %s. No training window spans one.", recording.name, describe_breaks(recording))
     return recordings
 
@@ -73,14 +73,8 @@ def read_one(path: Path, args: Namespace) -> "Recording":
     return read_recordings([find_one_recording(path)], args)[0]
 
 
-def inner_breaks_s(recording: "Recording") -> list[tuple[float, float]]:
-    """Without the gap that only fills up a file's last second."""
-    last_s = recording.duration_s - 0.5 / recording.rate_hz
-    return [(start_s, end_s) for start_s, end_s in recording.breaks_s if start_s < last_s - 1 or end_s < last_s]
-
-
 def describe_breaks(recording: "Recording") -> str:
-    breaks_s = inner_breaks_s(recording)
+    breaks_s = recording.breaks_s
     n_breaks, lost_s = len(breaks_s), sum(end_s - start_s for start_s, end_s in breaks_s)
     times = ", ".join(f"{start_s:.1f}" for start_s, _ in breaks_s[:5]) + (", ..." if n_breaks > 5 else "")
     count = "1 gap or join" if n_breaks == 1 else f"{n_breaks} gaps or joins"

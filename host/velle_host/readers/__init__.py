@@ -8,13 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from velle_device.edf.reader import RATES_HZ
 from velle_host.readers.breaks import mark_lost_samples
 from velle_host.readers.event_table import with_event_table
 from velle_host.readers.events import warn_of_like_labels
 from velle_host.readers.folders import find_one_recording
 from velle_host.readers.formats import find_module
 from velle_host.readers.hints import Hints
-from velle_host.readers.limits import RATES_HZ, check_file_size
+from velle_host.readers.limits import check_file_size
 from velle_host.readers.montage import apply_montage
 from velle_host.readers.sidecars import find_event_table, keep_listed_electrodes
 from velle_host.recording import Recording

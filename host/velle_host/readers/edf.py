@@ -30,7 +30,7 @@ def read(path: Path, hints: Hints) -> Recording:
             if not signal.is_annotations and kind_of(signal.label) in (Kind.MARKER, Kind.LABEL):
                 events += _triggers(reader, signal)
     recording = Recording(str(path), samples_uv, reader.rate_hz, reader.channels, started=reader.header.started)
-    return annotate(recording, events)
+    return annotate(recording, (e for e in events if round(e.onset_s * reader.rate_hz, 2) < reader.n_samples))
 
 
 def _triggers(reader: EdfReader, signal: Signal) -> list[Event]:

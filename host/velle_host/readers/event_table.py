@@ -55,6 +55,8 @@ def with_event_table(recording: Recording, path: Path, label_column: str | None)
         )
     if len(inside) < len(events):
         log.warning("%d events in %s have no time in the recording, and are left out.", len(events) - len(inside), path)
+    if not recording.marks and any(start_s == end_s for start_s, end_s in recording.breaks_s):
+        log.warning("%s has joins. The times in %s must leave out the pauses there.", recording.name, path)
     return annotate(replace(recording, events=()), inside) if events else recording
 
 

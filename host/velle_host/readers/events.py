@@ -1,7 +1,7 @@
 """Makes events from a channel of codes, and tells a file's cues from its notes on the signal."""
 
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,10 +19,13 @@ def code_label(code: float) -> str:
     return f"{code:.10g}" if code else ""
 
 
-def coded_events(codes: Array, rate_hz: float, label_of: Callable[[float], str] = code_label) -> list[Event]:
-    """An event for each stretch of one code that has a label. NaN has none."""
+def coded_events(
+    codes: Array, rate_hz: float, label_of: Callable[[float], str] = code_label, splits: Sequence[int] = ()
+) -> list[Event]:
+    """An event for each stretch of one code that has a label. NaN has none. A new one begins at each of `splits`."""
     known = np.where(np.isnan(codes), np.inf, codes)
     starts = np.flatnonzero(np.concatenate([[True], known[1:] != known[:-1]])[: len(codes)])
+    starts = np.union1d(starts, splits).astype(int)
     lengths = np.diff(starts, append=len(codes))
     return [
         Event(start / rate_hz, length / rate_hz, label)

@@ -7,7 +7,6 @@ from velle_shared.errors import VelleError
 MOST_FILE_BYTES = 8 * 10**9
 MOST_SAMPLES = 10**9
 MOST_COLUMNS = 1024
-RATES_HZ = (1, 100_000)
 
 
 def check_file_size(path: Path) -> None:

@@ -4,8 +4,8 @@ import logging
 
 import numpy as np
 
+from velle_device.edf.reader import RATES_HZ
 from velle_host.readers.clock import Clock
-from velle_host.readers.limits import RATES_HZ
 from velle_shared.errors import VelleError
 from velle_shared.stage import Array
 
@@ -35,7 +35,7 @@ _COMMON_HZ = (
 )
 _MAINS_HZ = (50, 60)
 _SEGMENT = 512
-# Noise, averaged over four segments or more, seldom reaches this many times its neighbourhood. Hum gives 20 or more.
+# Noise, averaged over two segments or more, seldom reaches this many times its neighbourhood. Hum gives 20 or more.
 _LEAST_HUM = 5
 
 
@@ -90,7 +90,7 @@ def _rate_from_clock(clock: Clock, samples: Array) -> float | None:
 def _rate_from_hum(samples: Array, possible_hz: list[int]) -> int | None:
     """The one rate that puts a clear spectral line at 50 or 60 Hz."""
     n_segments = min((samples.shape[1] - 1) // _SEGMENT, 64)
-    if n_segments < 4:
+    if n_segments < 2:
         return None
     segments = np.nan_to_num(np.diff(samples[:, : n_segments * _SEGMENT + 1])).reshape(-1, _SEGMENT)
     power = np.mean(np.abs(np.fft.fft(segments * np.hanning(_SEGMENT))) ** 2, axis=0)

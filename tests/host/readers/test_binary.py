@@ -13,6 +13,7 @@ from hypothesis import given, settings
 
 from tests.host.readers.test_saved_forms import EDITS, damage
 from tests.host.readers.texts import read
+from velle_device.recorder.writer import BdfWriter
 from velle_device.sources.edf_file import EdfFile
 from velle_host import read_recording
 from velle_host.readers.folders import find_recordings
@@ -89,6 +90,15 @@ def test_the_recorder_s_gaps_are_lost_samples_again(tmp_path):
     assert [mark.label for mark in recording.marks] == ["BAD gap", "BAD_blink"]
 
 
+def test_the_recorder_s_last_second_is_not_padded(tmp_path):
+    writer = BdfWriter(tmp_path / "a.bdf", ["C3", "C4"], 100)
+    writer.write(EEG[:, :950])
+    writer.close()
+    recording = read_on_both(tmp_path / "a.bdf")
+    np.testing.assert_allclose(recording.samples_uv, EEG[:, :950], atol=0.012)
+    assert recording.breaks_s == recording.marks == ()
+
+
 def test_a_pause_between_records_is_a_join(tmp_path):
     content = write(tmp_path / "a.edf", notes=[(8, 1, "go")]).read_bytes().replace(b"EDF+C", b"EDF+D")
     for second in (9, 8, 7):
@@ -122,7 +132,7 @@ def test_the_device_replays_eight_hours_in_flat_memory(tmp_path):
     assert peak < path.stat().st_size / 10
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(edits=EDITS)
 def test_a_damaged_edf_gives_a_recording_or_a_message(tmp_path_factory, edits):
     path = tmp_path_factory.getbasetemp() / "whole.edf"

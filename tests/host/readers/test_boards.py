@@ -134,6 +134,12 @@ def test_an_sd_card_is_at_250_hz_with_either_board(tmp_path, n_channels, ending)
     assert (recording.rate_hz, recording.breaks_s) == (250, ())
 
 
+def test_an_sd_card_s_file_that_the_gui_converted(tmp_path):
+    recording = read(tmp_path, "%OBCI Data Log - 2014-10-22_17-39-29\n" + without_rows(gui(1), 0, 5, 0))
+    np.testing.assert_allclose(recording.samples_uv, signal_uv(8))
+    assert recording.rate_hz == 250
+
+
 def test_an_sd_card_s_stamps_give_its_rate_and_its_joins(tmp_path):
     stopped = f"{sd_card()}%START AT\n{0x1234 + N:08X}\n"
     recording = read(tmp_path, stopped + sd_card())

@@ -31,7 +31,11 @@ def test_trials_are_joined_with_their_channels_and_labels(tmp_path, compressed):
 
 @pytest.mark.parametrize(
     ("variables", "words"),
-    [({"Audio": np.ones((2, 9))}, "no matrix EEG"), ({"EEG": np.ones((2, 9))}, "24579"), ({"EEG": trials([(6, 1, 1)])}, "row 1")],
+    [
+        ({"Audio": np.ones((2, 9))}, "no matrix EEG"),
+        ({"EEG": np.ones((2, 9))}, "24579"),
+        ({"EEG": trials([(6, 1, 1)])}, "row 1"),
+    ],
     ids=range(3),
 )
 def test_another_layout_is_refused(tmp_path, variables, words):

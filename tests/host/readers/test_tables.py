@@ -103,10 +103,24 @@ def test_zero_is_a_class_but_no_marker(tmp_path):
         read(tmp_path, text, rate_hz=100, label_column="cue")
 
 
+def test_a_trial_column_parts_two_trials_of_one_class(tmp_path):
+    text = columns(trial=np.arange(N) // 200, C3=EEG[0], label=np.repeat(["left", "left", "right"], 200))
+    assert read(tmp_path, text, rate_hz=100).count_events() == {"left": 2, "right": 1}
+
+
+def test_a_title_of_numbers_as_wide_as_the_rows(tmp_path):
+    assert read(tmp_path, "Subject 3,2024,250\n" + columns(t=np.arange(N) / 250, C3=EEG[0], C4=EEG[1])).channels == (
+        "C3",
+        "C4",
+    )
+
+
 def test_a_montage_names_the_pins(tmp_path):
     recording = read(tmp_path, gui(4, 4), montage=["c3", "_", "T3", "chin"])
     assert recording.channels == ("C3", "T7", "chin")
     np.testing.assert_allclose(recording.samples_uv, signal_uv(4)[[0, 2, 3]])
+    with pytest.raises(VelleError, match="--montage"):
+        read(tmp_path, gui(4, 4)).pick(["C3"])
     for montage, words in ((["C3", "C4"], "4 pins"), (["T3", "T7", "Cz", "Pz"], "twice")):
         with pytest.raises(VelleError, match=words):
             read(tmp_path, gui(4, 4), montage=montage)

@@ -7,7 +7,8 @@ import numpy as np
 
 from velle_host.readers.clock import make_clock
 from velle_host.readers.text.body import Wanted
-from velle_host.readers.text.columns import Columns, without_zero
+from velle_host.readers.text.columns import Columns
+from velle_host.readers.text.labels import without_zero
 from velle_host.readers.text.layout import Layout
 from velle_host.readers.text.rows import read_body
 from velle_host.readers.text.time_of_day import unwrap

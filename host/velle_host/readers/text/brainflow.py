@@ -8,7 +8,8 @@ from velle_host.readers.clock import is_unix_time
 from velle_host.readers.hints import Hints
 from velle_host.readers.text.board import BoardOrder, read_board
 from velle_host.readers.text.cells import label_text
-from velle_host.readers.text.columns import Columns, find_label_column
+from velle_host.readers.text.columns import Columns
+from velle_host.readers.text.labels import find_label_column
 from velle_host.readers.text.layout import Layout
 
 

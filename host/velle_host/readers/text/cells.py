@@ -67,12 +67,12 @@ def choose_delimiter(lines: Sequence[str]) -> str:
         if sum(len(cells) > 1 for cells in rows) <= len(rows) / 2:
             return 0
         cells = [cell for cells in rows for cell in cells if cell]
-        # Commas can be decimal marks, so they must win by a clear margin.
-        handicap = 0.25 if delimiter == "," else 0
+        # Commas can be decimal marks, and spaces part any words, so these must win by a clear margin.
+        handicap = {",": 0.25, " ": 0.4}.get(delimiter, 0)
         return max(sum(is_number(c) or is_time(c) or is_missing(c) for c in cells) / max(len(cells), 1) - handicap, 0)
 
     best = max(("\t", ";", "|", COMMA_SPACE, ",", " "), key=share_of_values)
-    has_decimal_commas = any(re.search(r", -?\d+,\d+, ", line) for line in lines)
+    has_decimal_commas = any(re.search(r", -?\d+,\d+, ", line) and not re.search(r", -?\d+\.", line) for line in lines)
     return "," if best == COMMA_SPACE and not has_decimal_commas else best
 
 

@@ -9,10 +9,8 @@ from velle_host.readers.hints import Hints
 from velle_host.readers.limits import check_samples
 from velle_host.readers.rate import choose_rate
 from velle_host.readers.scale import to_microvolts
-from velle_host.readers.text.layout import Layout
 from velle_host.readers.timeline import make_timeline
 from velle_host.recording import Recording
-from velle_shared.errors import VelleError
 from velle_shared.stage import Array
 
 
@@ -29,6 +27,8 @@ class Columns:
     labels: Sequence[str] = ()
     """The label of each code. An empty one is no event."""
     joins: Sequence[int] = ()
+    trial_starts: Sequence[int] = ()
+    """The rows where a new event begins even if the label stays."""
     room: Array | None = None
     """A wider array that `samples` is the beginning of."""
 
@@ -50,26 +50,6 @@ def make_recording(columns: Columns, name: str, hints: Hints) -> Recording:
     )
     if columns.codes is None:
         return recording
-    return annotate(recording, coded_events(timeline.hold(columns.codes), rate_hz, lambda c: columns.labels[int(c)]))
-
-
-def find_label_column(layout: Layout, hints: Hints) -> int | None:
-    """The column that the user named or numbered, unless the name is meant for a table of events."""
-    wanted = None if hints.event_table else hints.label_column
-    if not wanted:
-        return None
-    names = [name.casefold() for name in layout.names]
-    if wanted.casefold() in names:
-        return names.index(wanted.casefold())
-    if wanted.isdecimal() and len(wanted) < 5 and 1 <= int(wanted) <= len(names):
-        return int(wanted) - 1
-    choices = ", ".join(filter(None, layout.names)) or "no names"
-    raise VelleError(
-        f"{layout.path} has no column {wanted!r}. Give --label-column a number from 1 to {len(names)}, or a name. "
-        f"It has: {choices}."
-    )
-
-
-def without_zero(labels: Sequence[str]) -> list[str]:
-    """The labels of a marker column, where 0 is no event."""
-    return ["" if label == "0" else label for label in labels]
+    splits = timeline.places[[*timeline.joins, *columns.trial_starts]].tolist()
+    events = coded_events(timeline.hold(columns.codes), rate_hz, lambda code: columns.labels[int(code)], splits)
+    return annotate(recording, events)

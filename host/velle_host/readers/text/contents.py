@@ -26,7 +26,7 @@ def kind_by_contents(values: Array) -> Kind:
         if np.mean(moves > 0) > 0.999 or np.sum(moves < 0) < 2:
             return Kind.TIME
     if is_whole and len(moves) < len(steps) / 10 and np.abs(known).max() < 2**16:
-        return Kind.MARKER
+        return Kind.LABEL
     return Kind.UNKNOWN
 
 

@@ -5,6 +5,8 @@ Every version writes a counter and then microvolts. After them come:
 - up to 2: up to three auxiliary numbers, and later the time of day;
 - 3 and 4: the accelerometer or the board's pins, the time of day, and later Unix milliseconds;
 - 5 and 6: the rest of BrainFlow's columns, which end with Unix seconds and the marker, and then the date and time.
+
+An SD card's file that the GUI has converted starts with `%OBCI`, and may state no rate.
 """
 
 import re
@@ -12,8 +14,10 @@ from itertools import takewhile
 
 from velle_host.readers.clock import is_unix_time
 from velle_host.readers.hints import Hints
+from velle_host.readers.text import sd_card
 from velle_host.readers.text.board import BoardOrder, read_board
-from velle_host.readers.text.columns import Columns, find_label_column
+from velle_host.readers.text.columns import Columns
+from velle_host.readers.text.labels import find_label_column
 from velle_host.readers.text.layout import Layout
 from velle_shared.channel_kinds import Kind, kind_of
 from velle_shared.errors import VelleError
@@ -32,11 +36,15 @@ def recognises(layout: Layout) -> bool:
 
 def read_columns(layout: Layout, hints: Hints) -> Columns:
     rate_hz = layout.stated(r"Sample Rate")
+    if "%OBCI" in layout.preamble:
+        rate_hz = rate_hz or hints.rate_hz or sd_card.RATES_HZ[0]
     n_channels = _count_channels(layout, rate_hz)
     later = range(n_channels + 1, layout.width)
     unix = [c for c in later if layout.names[c].lower() == "timestamp" or is_unix_time(layout.usual_number(c))]
     times = unix[-1:] or [column for column in later if layout.holds_times(column)]
     marker = find_label_column(layout, hints)
+    if marker is None:
+        marker = max((c for c, name in enumerate(layout.names) if kind_of(name) is Kind.MARKER), default=None)
     if marker is None and unix and unix[-1] + 1 < layout.width and layout.holds_numbers(unix[-1] + 1):
         # Version 5 calls this column "Other". A date that a spreadsheet turned into a number is no marker.
         marker = None if "time" in layout.names[unix[-1] + 1].lower() else unix[-1] + 1

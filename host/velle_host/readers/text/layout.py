@@ -72,8 +72,9 @@ class Layout:
 
 def find_layout(lines: Sequence[str], path: Path) -> Layout:
     """`lines` are the file's first, of which the last may be cut short."""
+    lines = lines or [""]
     content = [line for line in lines if re.search(r"\w", line) and not _COMMENT.match(line)]
-    judged = content[:-1][-20:] or content
+    judged = (content[:-1] if lines[-1] or len(content) > 2 else content[-1:])[-20:] or content
     delimiter = choose_delimiter(judged)
     usual = sorted(_count_values(split(line, delimiter)) for line in judged)[len(judged) // 2] if judged else 0
     if not usual:
@@ -82,7 +83,12 @@ def find_layout(lines: Sequence[str], path: Path) -> Layout:
     def cells_at(at: int) -> list[str]:
         return [] if at >= len(lines) or _COMMENT.match(lines[at]) else split(lines[at], delimiter)
 
-    first = next((at for at in range(len(lines)) if _is_row(cells_at(at), usual)), 0)
+    def begins_rows(at: int) -> bool:
+        """A title can hold numbers too, but then the header follows it."""
+        following = islice(filter(any, map(cells_at, range(at + 1, len(lines) - 2))), 3)
+        return _is_row(cells_at(at), usual) and all(map(_count_values, following))
+
+    first = next(filter(begins_rows, range(len(lines))), 0)
     first += _numbers_columns(cells_at(first)) and not _numbers_columns(cells_at(first + 1))
     rows = list(islice(filter(any, map(cells_at, range(first, len(lines) - 1))), _JUDGED_ROWS))
     rows = rows or [split(content[-1], delimiter)]

@@ -23,7 +23,7 @@ _ROW = re.compile(r"[0-9A-F]{1,2}(?:\W{1,4}[0-9A-F]{6}\b){8}", re.IGNORECASE)
 _SEPARATORS = bytes.maketrans(b',;|"', b"    ")
 _END = re.compile(rb"%Total time|\0{4}|\xff\xff")
 # The card gets every sample, even with a Daisy, whose radio sends half of them.
-_RATES_HZ = (250, 500, 1000, 2000, 4000, 8000, 16000)
+RATES_HZ = (250, 500, 1000, 2000, 4000, 8000, 16000)
 
 
 def recognises(lines: Sequence[str]) -> bool:
@@ -95,6 +95,6 @@ def _pack(cells: list[bytes], n_channels: int, ended: bool) -> bytes | None:
 def _rate_hz(stamps: Sequence[tuple[int, int]], counter: Array) -> float:
     """By the stamps around the longest stream, and otherwise the board's default."""
     n_rows, span_ms = max(((b[0] - a[0], b[1] - a[1]) for a, b in pairwise(stamps)), default=(0, 0))
-    timed_hz = (rate_hz for rate_hz in _RATES_HZ if abs(n_rows - span_ms * rate_hz / 1000) < 0.05 * n_rows)
+    timed_hz = (rate_hz for rate_hz in RATES_HZ if abs(n_rows - span_ms * rate_hz / 1000) < 0.05 * n_rows)
     is_halved = np.mean(np.diff(counter[:100], prepend=np.nan) == 2) > 0.5
-    return float(next(timed_hz, _RATES_HZ[0] / (1 + is_halved)))
+    return float(next(timed_hz, RATES_HZ[0] / (1 + is_halved)))

@@ -9,8 +9,9 @@ import numpy as np
 from velle_host.readers.clock import Clock, is_unix_time, make_clock
 from velle_host.readers.hints import Hints
 from velle_host.readers.text.body import Wanted
-from velle_host.readers.text.columns import Columns, find_label_column, without_zero
+from velle_host.readers.text.columns import Columns
 from velle_host.readers.text.contents import ends_with_accelerometer, kind_by_contents
+from velle_host.readers.text.labels import choose_labels, find_label_column
 from velle_host.readers.text.layout import Layout
 from velle_host.readers.text.rows import read_body
 from velle_host.readers.text.time_of_day import unwrap
@@ -24,6 +25,8 @@ log = logging.getLogger(__name__)
 
 _RATE = r"sampl\w*[ _]?(?:rate|freq[a-z]*)|\bs?(?:freq|rate)\b|\bfs\b"
 _UNIT_AT_END = re.compile(r"(.+?)(?:[ _/,]+(?:in )?|\s*[(\[])([^\s_(\[/]+?)[)\]]?")
+_TRIAL = re.compile(r"trial[ _]?(n|no|nr|num|number|id|idx|index)?", re.IGNORECASE)
+_AXES = {"x", "y", "z"}
 _SIGNALS = (Kind.ELECTRODE, Kind.UNKNOWN, Kind.EYE_OR_HEART)
 
 
@@ -34,9 +37,10 @@ def read_columns(layout: Layout, hints: Hints) -> Columns:
     if chosen is not None:
         kinds = [Kind.OTHER if kind in (Kind.MARKER, Kind.LABEL) else kind for kind in kinds]
         kinds[chosen] = Kind.MARKER if kind_of(names[chosen]) is Kind.MARKER else Kind.LABEL
+    trials = [c for c, name in enumerate(names) if _TRIAL.fullmatch(name) and c != chosen and layout.holds_numbers(c)]
     wanted = Wanted(
         _choose_signals(layout, kinds),
-        numbers=[c for c in _of_kind(kinds, Kind.TIME, Kind.COUNTER) if not layout.holds_times(c)],
+        numbers=[c for c in _of_kind(kinds, Kind.TIME, Kind.COUNTER) if not layout.holds_times(c)] + trials,
         times=[c for c in _of_kind(kinds, Kind.TIME, Kind.COUNTER) if layout.holds_times(c)],
         labels=_of_kind(kinds, Kind.MARKER, Kind.LABEL),
     )
@@ -45,7 +49,8 @@ def read_columns(layout: Layout, hints: Hints) -> Columns:
     signals = _judge_signals(wanted.signals, values, kinds, layout)
     for column in wanted.times:
         values[column] = unwrap(values[column])
-    codes, labels = _choose_labels(layout, kinds, values, list(body.labels), wanted.labels)
+    candidates = {column: (kinds[column], values[column]) for column in _of_kind(kinds, Kind.MARKER, Kind.LABEL)}
+    codes, labels = choose_labels(layout, candidates, list(body.labels), wanted.labels)
     stated_unit = re.search(r"\bunits?\W{1,4}([^\s,;|]+)", layout.preamble, re.IGNORECASE)
     return Columns(
         body.values[: len(signals)] if signals == wanted.signals else np.array([values[c] for c in signals]),
@@ -57,6 +62,7 @@ def read_columns(layout: Layout, hints: Hints) -> Columns:
         codes=codes,
         labels=labels,
         joins=body.joins,
+        trial_starts=[row + 1 for c in trials for row in np.flatnonzero(np.abs(np.diff(values[c])) > 0).tolist()],
     )
 
 
@@ -73,6 +79,8 @@ def _of_kind(kinds: Sequence[Kind], *wanted: Kind) -> list[int]:
 def _first_guess(layout: Layout, column: int, name: str) -> Kind:
     """By the name, and by whether the first rows hold numbers, times or text."""
     kind = kind_of(name)
+    if name.lower() in _AXES <= {other.lower() for other in layout.names}:
+        return Kind.OTHER
     if kind not in _SIGNALS:
         return kind
     if not layout.cells(column):
@@ -101,7 +109,11 @@ def _judge_signals(columns: Sequence[int], values: dict[int, Array], kinds: list
     named = _of_kind(kinds, Kind.ELECTRODE)
     if len(named) > 1:
         if others := [layout.names[column] for column in signals if column not in named and layout.names[column]]:
-            log.info("These columns of %s are not taken for EEG: %s.", layout.path, ", ".join(others))
+            log.info(
+                "In %s, %s is not taken for EEG. Put EEG before the name of a column that is.",
+                layout.path,
+                " or ".join(others),
+            )
         return named
     if not signals:
         raise _no_signal(layout)
@@ -129,29 +141,3 @@ def _choose_clock(layout: Layout, columns: Sequence[int], values: dict[int, Arra
         if (is_ms or not counts_rows) and (clock := make_clock(values[column])):
             clocks.append(clock)
     return max(clocks, key=lambda clock: clock.exact, default=None)
-
-
-def _choose_labels(
-    layout: Layout, kinds: Sequence[Kind], values: dict[int, Array], labels: list[str], coded: Sequence[int]
-) -> tuple[Array | None, list[str]]:
-    """The best column's codes and their labels: one that changes, has a label's name, and holds words."""
-    columns = [c for c in _of_kind(kinds, Kind.MARKER, Kind.LABEL) if np.isfinite(values[c]).any()]
-    changing = [column for column in columns if np.any(values[column] != values[column][0])]
-    named = [column for column in columns if kind_of(layout.names[column]) in (Kind.MARKER, Kind.LABEL)]
-    if not (changing or named):
-        return None, []
-    column = min(changing or named, key=lambda column: (column not in named, layout.holds_numbers(column)))
-    if len(changing) > 1:
-        names = [layout.names[other] or str(other + 1) for other in (column, *(c for c in changing if c != column))]
-        log.warning(
-            "The events of %s are from its column %s. For %s, give --label-column.",
-            *(layout.path, names[0], " or ".join(names[1:])),
-        )
-    codes = values[column]
-    if column not in coded:
-        numbers, codes = np.unique(np.nan_to_num(codes), return_inverse=True)
-        labels = [f"{number:.0f}" for number in numbers]
-    # Beside lasting classes, 0 is a class too. Between pulses, it is only the lack of one.
-    is_zero = codes == (labels.index("0") if "0" in labels else -1)
-    lasts = np.sum(~is_zero) > 10 * np.sum(np.diff(is_zero))
-    return codes.astype(float), labels if kinds[column] is Kind.LABEL and lasts else without_zero(labels)

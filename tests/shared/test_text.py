@@ -1,0 +1,24 @@
+import unicodedata
+
+import pytest
+
+from velle_shared import VelleError
+from velle_shared.text import decode_text
+
+TEXT = "«\xa0Café\xa0», s\u2019il vous plaît\nGrüße\n"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_every_encoding_and_line_end_gives_the_same_text(encoding, line_end):
+    assert decode_text(TEXT.replace("\n", line_end).encode(encoding), "a.toml") == TEXT
+
+
+def test_separate_accents_and_two_encodings_in_one_file():
+    assert decode_text(unicodedata.normalize("NFD", TEXT).encode() + TEXT.encode("cp1252")) == 2 * TEXT
+
+
+@pytest.mark.parametrize(("text", "encoding"), [("вода", "cp1251"), ("νερό", "cp1253"), ("물 주세요", "cp949")])
+def test_another_script_s_code_page_is_refused_not_garbled(text, encoding):
+    with pytest.raises(VelleError, match=r"a\.toml.*UTF-8"):
+        decode_text(text.encode(encoding), "a.toml")
