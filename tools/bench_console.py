@@ -1,7 +1,8 @@
 """Measures what five open pages, one of them stalled, cost the device, and whether they change a command.
 
-The device's own loop runs here on a simulated run, by turns alone and watched by the real console command. The pages
-are WebSocket clients in a third process, for real ones draw on other machines.
+Two copies of the device's own loop decode one simulated run, and the real console command watches one of them. They
+take their steps by turns, half a step apart, so that both meet the same load. The pages are WebSocket clients in a
+third process, for real ones draw on other machines.
 """
 
 import os
@@ -16,8 +17,10 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
+from itertools import product
 from multiprocessing.connection import Connection
 from pathlib import Path
 
@@ -60,10 +63,11 @@ class PacedSource:
     live = True
     link: Link = "up"
 
-    def __init__(self, samples_uv: Array, speed: float, times: Times) -> None:
+    def __init__(self, samples_uv: Array, speed: float, phase: float) -> None:
         self.n_channels = len(samples_uv)
         self._steps = iter(list(Stepper(self.n_channels, RATE_HZ).split(samples_uv)))
-        self._every_s, self._times = STEP_S / speed, times
+        self._every_s, self._phase = STEP_S / speed, phase
+        self.times = Times()
         self._began: tuple[float, float] | None = None
 
     def since_read_ms(self) -> tuple[float, float]:
@@ -72,8 +76,8 @@ class PacedSource:
 
     def read(self) -> Array | None:
         if self._began:
-            self._times.turn.append(self.since_read_ms())
-            time.sleep(max(0.0, self._began[1] + self._every_s - time.perf_counter()))
+            self.times.turn.append(self.since_read_ms())
+        time.sleep(self._every_s * ((self._phase - time.perf_counter() / self._every_s) % 1))
         step_uv = next(self._steps, None)
         self._began = time.thread_time(), time.perf_counter()
         return step_uv
@@ -126,28 +130,29 @@ def watched(runtime: Runtime, link: LinkServer) -> Iterator[None]:
     print(f"  console: {cost}; the slowest reading page got {report.recv()} steps", file=sys.stderr)
 
 
-def one_run(bundle: Bundle, samples_uv: Array, speed: float, times: Times, with_pages: bool) -> list[Command]:
-    emitted: list[object] = []
-    source = PacedSource(samples_uv, speed, times)
+class TimedDevice(Runtime):
+    """A device in a home of its own, with the phrase board on."""
 
-    def emit(message: Struct) -> None:
-        emitted.append(message)
-        link.publish(message)
-
-    class Timed(Runtime):
-        def _step(self, step_uv: Array) -> None:
-            super()._step(step_uv)
-            times.step.append(source.since_read_ms())
-
-    with ExitStack() as stack:
+    def __init__(self, stack: ExitStack, bundle: Bundle, source: PacedSource) -> None:
         home = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        link = stack.enter_context(closing(LinkServer(home)))
+        self.paced = source
+        self.link = stack.enter_context(closing(LinkServer(home)))
+        self.commands: list[Command] = []
         settings = Settings(speech=SpeechSettings(board=True, prompts=False, wav_dir="speech"))
-        runtime = stack.enter_context(closing(Timed(source, [bundle], settings, home, emit)))
-        if with_pages:
-            stack.enter_context(watched(runtime, link))
-        serve(runtime, None, link, lambda: False)
-    return [message for message in emitted if isinstance(message, Command)]
+        super().__init__(source, [bundle], settings, home, self._emit)
+        stack.callback(self.close)
+
+    def run(self) -> None:
+        serve(self, None, self.link, lambda: False)
+
+    def _step(self, step_uv: Array) -> None:
+        super()._step(step_uv)
+        self.paced.times.step.append(self.paced.since_read_ms())
+
+    def _emit(self, message: Struct) -> None:
+        self.link.publish(message)
+        if isinstance(message, Command):
+            self.commands.append(message)
 
 
 def main() -> None:
@@ -156,28 +161,24 @@ def main() -> None:
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", type=Path, help="of the simulated wearer (default: train one)")
-    parser.add_argument("--rounds", type=int, default=6, help="each is 68 s of signal, twice (default: 6)")
+    parser.add_argument("--minutes", type=float, default=5.0, help="of signal (default: 5)")
     parser.add_argument("--speed", type=float, default=1.0, help="times real time (default: 1)")
     args = parser.parse_args()
     bundle = load_bundle(args.model) if args.model else train([simulate_run(6, seed) for seed in (1, 2)])
-    times = {False: Times(), True: Times()}
-    commands: dict[bool, list[Command]] = {False: [], True: []}
-    for number in range(args.rounds):
-        samples_uv = simulate_run(4, seed=10 + number).samples_uv
-        for with_pages in (False, True) if number % 2 else (True, False):
-            commands[with_pages] += one_run(bundle, samples_uv, args.speed, times[with_pages], with_pages)
-    print(f"{len(times[True].step)} steps. Commands: {len(commands[False])} alone, {len(commands[True])} watched.")
+    samples_uv = simulate_run(round(args.minutes * 60 / 16), seed=10).samples_uv
+    with ExitStack() as stack:
+        alone, seen = (TimedDevice(stack, bundle, PacedSource(samples_uv, args.speed, phase)) for phase in (0.0, 0.5))
+        with watched(seen, seen.link), ThreadPoolExecutor() as pool:
+            list(pool.map(TimedDevice.run, (alone, seen)))
     print("| Time | Percentile | Alone (ms) | Five pages (ms) | Added |\n|---|---|---|---|---|")
-    for part in ("step", "turn"):
-        for column, kind in enumerate(("CPU", "clock")):
-            for percentile in (50, 99):
-                alone, seen = (
-                    np.percentile(getattr(each, part), percentile, axis=0)[column] for each in times.values()
-                )
-                print(f"| {part}, {kind} | {percentile} | {alone:.2f} | {seen:.2f} | {seen / alone - 1:+.0%} |")
-    if commands[False] != commands[True] or not commands[True]:
-        sys.exit("The commands differ, or there were none.")
-    print("The commands are identical in time, label and confidence.")
+    for part, (column, kind), percentile in product(("step", "turn"), enumerate(("CPU", "clock")), (50, 99)):
+        before, after = (
+            np.percentile(getattr(each.paced.times, part), percentile, 0)[column] for each in (alone, seen)
+        )
+        print(f"| {part}, {kind} | {percentile} | {before:.2f} | {after:.2f} | {after / before - 1:+.0%} |")
+    if alone.commands != seen.commands or not seen.commands:
+        sys.exit(f"The commands differ, or there were none: {len(alone.commands)} and {len(seen.commands)}.")
+    print(f"{len(seen.paced.times.step)} steps each. All {len(seen.commands)} commands are identical.")
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ class Score(Struct, frozen=True):
     missed: int = 0
     false: int = 0
     answer: str | None = None
-    """The first command in the latest trial."""
+    """The first command in the trial that is on the screen."""
 
 
 @dataclass
@@ -56,12 +56,16 @@ class GameKeeper:
         self._n_false = 0
         self._cue: Cue | None = None
 
+    @property
+    def _in_trial(self) -> bool:
+        return self._cue is not None and self._cue.label != REST
+
     def score(self, t: float) -> Score:
         """As it stands at `t` seconds of signal."""
         hits = sum(trial.answer == trial.label for trial in self._trials)
         answered = sum(trial.answer is not None for trial in self._trials)
         missed = sum(trial.answer is None and trial.closes_s < t for trial in self._trials)
-        return Score(hits, answered - hits, missed, self._n_false, self._trials[-1].answer if self._trials else None)
+        return Score(hits, answered - hits, missed, self._n_false, self._trials[-1].answer if self._in_trial else None)
 
     def hear(self, command: Command) -> None:
         for trial in self._trials:
@@ -81,7 +85,7 @@ class GameKeeper:
         return t
 
     async def cancel(self, redo: bool) -> None:
-        if self._trials and (redo or (self._cue and self._cue.label != REST)):
+        if self._trials and (redo or self._in_trial):
             self._trials.pop()
         self._cue = None
 

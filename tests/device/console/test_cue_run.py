@@ -107,6 +107,10 @@ def test_the_game_scores_the_first_command_of_each_trial_and_counts_the_others_a
         for t, label in commands:
             game.hear(Command(t, label, 1))
     assert game.score(30) == Score(hits=1, wrong=1, missed=1, false=2)
+    game.hear(Command(22, "left", 1))
+    assert game.score(30).answer == "left"
+    asyncio.run(game.mark(Cue("rest", 4)))
+    assert game.score(30).answer is None, "the next cue must not look answered"
 
 
 def test_a_stalled_page_gets_the_newest_state_and_signal_and_no_backlog():

@@ -17,7 +17,7 @@ const showRows = whenChanged((rows) =>
       el(
         "div",
         { class: "board-row" },
-        el("span", { class: "row-name", dir: "auto" }, name !== buttons[0] && name),
+        el("span", { class: "row-name", dir: "auto" }, name !== buttons[0] && name !== buttons.join(", ") && name),
         el("ul", {}, buttons.map((label) => el("li", { dir: "auto" }, label))),
       )
     ),
