@@ -8,7 +8,10 @@ import { drawSites, place } from "./head_map.js";
 
 function advice(contacts) {
   if (!contacts.length || contacts[0].grade === "unknown") {
-    return [el("h2", {}, "Waiting for the signal"), el("p", { class: "quiet" }, "The electrodes appear with it.")];
+    return [
+      el("h2", {}, "Waiting for the signal"),
+      el("p", { class: "quiet" }, "Meanwhile, check that each lead is on its pin."),
+    ];
   }
   const troubled = contacts.filter(({ grade }) => grade !== "good");
   if (!troubled.length) {

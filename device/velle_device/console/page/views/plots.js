@@ -3,6 +3,7 @@
 const ROW_UV = 110;
 // A panel narrower than this shows only the newer half of the signal.
 const NARROW_PX = 260;
+const LEAST_ROW_PX = 24;
 const TOP_HZ = 45;
 const DECADES = [0.1, 1, 10];
 const SPECTRUM_UV = [0.05, 60];
@@ -31,8 +32,16 @@ function line(pen, values, x, y) {
   pen.stroke();
 }
 
-/** One row for each name, on one scale for both panels. With no traces at all, it shows `absent`. */
-export function drawTraces(canvas, names, traces, absent) {
+/** The microvolts that a row's height stands for. A wild electrode is shrunk, or it would blot out its neighbours. */
+export function rowScaleUv({ samplesUv }) {
+  const meanUv = samplesUv.reduce((sum, uv) => sum + Math.abs(uv || 0), 0) / samplesUv.length;
+  return ROW_UV * 2 ** Math.max(0, Math.ceil(Math.log2((4 * meanUv) / ROW_UV)));
+}
+
+/** One row for each name in `scalesUv`. With no traces at all, it shows `absent`. */
+export function drawTraces(canvas, scalesUv, traces, absent) {
+  const names = [...scalesUv.keys()];
+  canvas.style.minHeight = `${(names.length + 1) * LEAST_ROW_PX}px`;
   const { pen, width, height, colour } = prepare(canvas);
   const [left, rowHeight] = [36, height / (names.length + 1)];
   if (!traces.size) {
@@ -48,7 +57,7 @@ export function drawTraces(canvas, names, traces, absent) {
     const samplesUv = trace.samplesUv.subarray(width < NARROW_PX ? trace.samplesUv.length >> 1 : 0);
     if (samplesUv.every(Number.isNaN)) return pen.fillText("No signal", left + 8, middle);
     const step = (width - left - 6) / samplesUv.length;
-    line(pen, samplesUv, (index) => left + index * step, (uv) => middle - (uv / ROW_UV) * rowHeight);
+    line(pen, samplesUv, (index) => left + index * step, (uv) => middle - (uv / scalesUv.get(name)) * rowHeight);
   });
 }
 

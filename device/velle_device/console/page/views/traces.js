@@ -3,7 +3,7 @@
 import { on } from "../connection.js";
 import { byId, el, fill, setText, whenChanged } from "../dom.js";
 import { decodeRows, Trace } from "../signal.js";
-import { drawSpectrum, drawTraces } from "./plots.js";
+import { drawSpectrum, drawTraces, rowScaleUv } from "./plots.js";
 
 // No faster than the device's own steps, however quickly a file is played.
 const DRAW_EVERY_MS = 100;
@@ -27,9 +27,10 @@ function hint({ models: [model], electrodes }) {
 }
 
 function draw() {
-  const [names, chosen] = [[...raw.keys()], byId("spectrum-of").value];
-  drawTraces(byId("raw"), names, raw, "No signal");
-  drawTraces(byId("cleaned"), names, cleaned, "No model yet");
+  const scalesUv = new Map([...raw].map(([name, trace]) => [name, rowScaleUv(trace)]));
+  const chosen = byId("spectrum-of").value;
+  drawTraces(byId("raw"), scalesUv, raw, "No signal");
+  drawTraces(byId("cleaned"), scalesUv, cleaned, "No model yet");
   drawSpectrum(byId("spectrum"), [raw.get(chosen), cleaned.get(chosen)]);
 }
 
