@@ -27,7 +27,8 @@ from velle_host.decoders.job import MOTOR_IMAGERY
 from velle_host.readers import read_recording
 from velle_host.scoring.forced_choice import score_choices
 from velle_host.scoring.replay import replay
-from velle_host.training.fit import fit_bundle
+from velle_host.training import fit
+from velle_host.training.plan import Plan
 from velle_host.training.prepare import prepare
 from velle_host.trials import Run, find_trials
 from velle_shared.bundle import Task
@@ -36,6 +37,8 @@ from velle_shared.pipeline import Predict
 _OWN = "velle_host.decoders.cnn_lstm"
 # The trainer cleans another person's run only once for as long as it is given the same object.
 _other_runs: dict[tuple[Path, tuple[str, ...]], Run] = {}
+# Cleaning takes half of a fit, and is the same for every row.
+_cleaned: dict[tuple[Any, ...], Any] = {}
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,7 @@ def decoder_rows() -> dict[str, Row]:
     return rows | dict.fromkeys(PEERS, Row())
 
 
-def measure(name: str, row: Row, split: Split) -> Result:
+def measure(name: str, row: Row, split: Split, share_cleaning: bool = False) -> Result:
     """One fit on the training runs. The held-out folds are skipped, as they serve only the gate."""
     runs, plan = prepare([read_recording(path) for path in split.train], replace(split.options, **row.options))
     read = partial(_read_run, electrodes=runs[0].recording.channels, task=plan.task)
@@ -87,10 +90,20 @@ def measure(name: str, row: Row, split: Split) -> Result:
         electrodes = runs[0].recording.channels
         _other_runs.update({(path, electrodes): read(path) for path in paths if (path, electrodes) not in _other_runs})
         plan = replace(plan, others=tuple(_other_runs[path, electrodes] for path in paths))
+    clean = fit._clean
+
+    def clean_once(given: Sequence[Run], plan: Plan, *path: Any) -> Any:
+        key = (plan.cleaner, plan.signal, *((run.recording.name, run.recording.channels) for run in given))
+        if key not in _cleaned:
+            _cleaned[key] = clean(given, plan, *path)
+        return _cleaned[key]
+
     with ExitStack() as stack:
+        if share_cleaning:
+            stack.enter_context(patch.object(fit, "_clean", clean_once))
         for constant, value in row.constants.items():
             stack.enter_context(patch(constant, value))
-        bundle, fitted = fit_bundle(runs, plan)
+        bundle, fitted = fit.fit_bundle(runs, plan)
 
         def accuracy(predict: Predict | None) -> float:
             return score_choices([replay(bundle, run, predict) for run in tests], plan.task)[0].accuracy
@@ -133,7 +146,7 @@ def main() -> None:
         row = rows[name]
         results: dict[str, list[Result]] = {group: [] for group in (*P_PEOPLE, "D")}
         for split in tqdm(physionet if row.others else physionet + daisy, name, leave=False, disable=None):
-            result = cached(args.cache, f"{name} {split.name}", Result, partial(measure, name, row, split))
+            result = cached(args.cache, f"{name} {split.name}", Result, partial(measure, name, row, split, True))
             results[split.person if split in physionet else "D"].append(result)
         print_row(name, results)
         if row.with_float:

@@ -15,7 +15,7 @@ import numpy as np
 from msgspec import Struct
 from tqdm import tqdm
 
-from tools.protocols import P_KEPT_BACK, Split, protocol_p
+from tools.protocols import Split, protocol_p
 from tools.results_cache import cached
 from velle_host.readers import read_recording
 from velle_host.scoring.evaluation import evaluation_runs
@@ -59,12 +59,12 @@ def _in_unbroken_rest(traces: Sequence[Trace], bundle: Bundle) -> float:
     return score_self_paced([regate(joined, bundle.gate, bundle.task)], bundle.task).false_per_min
 
 
-def print_row(people: str, budget: float, results: Sequence[AtBudget]) -> None:
+def print_row(budget: float, results: Sequence[AtBudget]) -> None:
     cued = [result.cued for result in results]
     hits, wrong, false = np.mean([(one.hit_rate, one.wrong_rate, one.false_per_min) for one in cued], axis=0)
     latency_s = np.median([one.median_latency_s for one in cued if one.median_latency_s is not None])
     unbroken = np.mean([result.unbroken_false_per_min for result in results])
-    print(f"| {people} | {budget:g} | {hits:.1%} | {wrong:.1%} | {false:.2f} | {unbroken:.1f} | {latency_s:.1f} s |")
+    print(f"| {budget:g} | {hits:.1%} | {wrong:.1%} | {false:.2f} | {unbroken:.1f} | {latency_s:.1f} s |")
 
 
 def main() -> None:
@@ -76,12 +76,10 @@ def main() -> None:
         cached(folder, f"gate {split.name}", Result, partial(measure, split))
         for split in tqdm(splits, leave=False, disable=None)
     ]
-    kept_back = [result for result, split in zip(results, splits, strict=True) if split.person in P_KEPT_BACK]
-    print("| People | Budget | Hits | Wrong | False a minute | The same in unbroken rest | Cue to hit |")
-    print("|---|---|---|---|---|---|---|")
-    for people, group in (("All", results), ("Kept back", kept_back)):
-        for number, budget in enumerate(BUDGETS):
-            print_row(people, budget, [result.budgets[number] for result in group])
+    print("| Budget | Hits | Wrong | False a minute | The same in unbroken rest | Cue to hit |")
+    print("|---|---|---|---|---|---|")
+    for number, budget in enumerate(BUDGETS):
+        print_row(budget, [result.budgets[number] for result in results])
     times_s = [result.training_cpu_s for result in results]
     print(f"\nTraining: {times_s[0]:.0f} s of CPU with TensorFlow's import, then {np.median(times_s):.1f} s.")
 

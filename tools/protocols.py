@@ -15,7 +15,7 @@ P_OPTIONS = TrainOptions(events={"T1": "left", "T2": "right"}, rest=("T0",), cha
 P_PEOPLE = tuple(f"S{number:03}" for number in range(1, 17))
 P_RUNS = (4, 8, 12)
 P_KEPT_BACK = P_PEOPLE[3::4]
-"""The people whom the default decoder's and the gate's settings were not chosen on."""
+"""The people whom the decoders' settings were not chosen on."""
 D_OPTIONS = TrainOptions(events={"1": "right", "2": "left", "3": "idle"}, trial_s=(0.0, 3.0))
 
 

@@ -26,6 +26,8 @@ class GateSettings(Struct, frozen=True):
     """The log-odds that are usual at rest, and count as no evidence."""
     contrast: Annotated[float, Meta(gt=0)] = 1.0
     """The weight of what tells the commands apart, against what tells them all from rest."""
+    support: Annotated[float, Meta(ge=0)] | None = None
+    """The most that the latter may add, as a multiple of the former: effort alone is no command."""
     follow: Annotated[float, Meta(ge=0, le=1)] = 0.0
     """The share of the level just before the gathered steps that is taken off, so that a change counts."""
     release: Annotated[float, Meta(gt=0, le=1)] = 0.6
@@ -48,7 +50,7 @@ class Gatherer:
         self.n_gathered = 0
 
     def add(self, probabilities: Array) -> tuple[list[float], list[float]]:
-        """Each command's evidence against the recent level, and the same against the usual one."""
+        """Each command's evidence for firing, and the plain kind, against the usual level, for re-arming."""
         settings, n_commands = self._settings, len(self._at_rest)
         logs = [math.log(p if p > _LEAST_PROBABILITY else _LEAST_PROBABILITY) for p in probabilities.tolist()]
         # With no rest class, a command stands against the mean of them all.
@@ -62,8 +64,14 @@ class Gatherer:
         ]
         self._recent += self._recent_rate * (sum(oldest) / n_commands - settings.rest_level - self._recent)
         common = sum(self.log_odds) / n_commands
-        standing = [common - settings.rest_level + settings.contrast * (odds - common) for odds in self.log_odds]
-        return [evidence - settings.follow * self._recent for evidence in standing], standing
+        leads = [settings.contrast * (odds - common) for odds in self.log_odds]
+        effort = common - settings.rest_level
+        change = effort - settings.follow * self._recent
+        if settings.support is None:
+            evidence = [lead + change for lead in leads]
+        else:
+            evidence = [lead + min(change, settings.support * max(lead, 0.0)) for lead in leads]
+        return evidence, [lead + effort for lead in leads]
 
     def clear(self) -> None:
         if self.n_gathered:

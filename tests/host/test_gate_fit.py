@@ -40,7 +40,9 @@ def unseen(seed, budget, strength, task=TWO, **shape):
 @pytest.mark.parametrize("threshold", [0.2, 0.5, 1.0])
 def test_the_quick_tally_is_what_the_gate_sends(task, threshold):
     trace = predictions(0, 0.6, task)
-    settings = GateSettings((threshold,) * len(task.commands), 8, rest_level=-0.2, contrast=1.3, follow=0.7)
+    settings = GateSettings(
+        (threshold,) * len(task.commands), 8, rest_level=-0.2, contrast=1.3, support=1.5, follow=0.7
+    )
     sent = score_self_paced([regate(trace, settings, task)], task)
     idle_min = idle_steps(trace, task).sum() / 480
     expected = (sent.hit_rate * 30, sent.wrong_rate * 30, sent.false_per_min * idle_min)
@@ -71,6 +73,11 @@ def test_trials_joined_end_to_end_with_no_rest_class_are_served():
     _, scores = unseen(0, 1.5, 3.0, NO_REST, gap_steps=0)
     assert scores.hit_rate > 0.55
     assert scores.wrong_rate < 0.3
+
+
+def test_a_break_is_not_idle_time():
+    trace = Trace(np.zeros((80, 3)), np.ones(80, dtype=bool), (), 3, (), breaks_s=((2.0, 5.0),))
+    assert idle_steps(trace, TWO).sum() == 7 * 8
 
 
 def test_a_model_that_knows_nothing_claims_no_confidence():

@@ -39,6 +39,12 @@ def test_a_gap_drops_the_evidence_and_is_not_rest():
     assert len(play(Gate(SETTINGS), [LEFT] * 8 + [None] * 8 + [LEFT] * 20)) == 1
 
 
+def test_effort_that_favours_no_command_sends_none():
+    settings = GateSettings(thresholds=(2.0, 2.0), support=1.5)
+    assert play(Gate(settings), [np.array([0.52, 0.47, 0.01])] * 20) == []
+    assert play(Gate(settings), [LEFT] * 20) == [(2, 0)]
+
+
 def test_following_the_level_does_not_repeat_a_held_command():
     gate = Gate(GateSettings(thresholds=(2.0,), gather_steps=8, follow=1.0))
     held, wavering = np.array([0.99, 0.01]), np.array([0.85, 0.15])

@@ -33,6 +33,7 @@ def _quiet() -> Iterator[None]:
         warnings.simplefilter("ignore")
         sys.stdout.flush()
         sys.stderr.flush()
+        handlers = list(logging.root.handlers)
         saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
         try:
             for descriptor in saved:
@@ -40,6 +41,8 @@ def _quiet() -> Iterator[None]:
             with redirect_stdout(sink), redirect_stderr(sink):
                 yield
         finally:
+            # Where logging is not set up, TensorFlow sets it up, with the sink for its stream.
+            logging.root.handlers[:] = handlers
             for descriptor, copy in saved.items():
                 os.dup2(copy, descriptor)
                 os.close(copy)

@@ -56,8 +56,11 @@ def answer_steps(trace: Trace, task: Task) -> list[tuple[int, slice]]:
 
 
 def idle_steps(trace: Trace, task: Task) -> Mask:
-    """The steps at which a command would answer no cue."""
-    idle = np.ones(len(trace.ready), dtype=bool)
+    """The steps at which a command would answer no cue. A break may hide a cue that was withdrawn."""
+    times_s = np.arange(1, len(trace.ready) + 1) * STEP_S
+    idle = np.ones(len(times_s), dtype=bool)
+    for begin_s, end_s in trace.breaks_s:
+        idle &= (times_s <= begin_s) | (times_s > end_s)
     for _, steps in answer_steps(trace, task):
         idle[steps] = False
     return idle

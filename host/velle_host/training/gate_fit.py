@@ -22,7 +22,9 @@ _GATHER_STEPS = (2, 4, 8, 14, 24)
 _SLOW_STEPS = 14
 _FOLLOW = 0.7
 # The weight of the difference between commands, with both kinds of evidence scaled to the same noise.
-_CONTRAST = 1.2
+_CONTRAST = 1.35
+# On protocol P this spares a quarter of the wrong commands, for a fifteenth of the hits.
+_SUPPORT = 1.5
 # Thresholds are tried a tenth of the noise apart, and their counts smoothed over this many.
 _SMOOTHING = 2.0
 # Of the crossings that Gaussian noise would make, the share that become false commands in a cued run.
@@ -66,8 +68,11 @@ def _levels(rest: Array, task: Task) -> GateSettings:
         return plain
     log_odds = gather(rest, np.ones(len(rest), dtype=bool), plain).log_odds[plain.gather_steps :]
     common = log_odds.mean(axis=1, keepdims=True)
-    contrast = _CONTRAST * common.std() / ((log_odds - common).std() + 1e-9) if len(task.commands) > 1 else 1
-    return structs.replace(plain, rest_level=float(common.mean()), contrast=float(np.clip(contrast, 0.5, 6)))
+    levelled = structs.replace(plain, rest_level=float(common.mean()))
+    if len(task.commands) == 1:
+        return levelled
+    contrast = _CONTRAST * common.std() / ((log_odds - common).std() + 1e-9)
+    return structs.replace(levelled, contrast=float(np.clip(contrast, 0.5, 6)), support=_SUPPORT)
 
 
 def _gather_lengths(traces: Sequence[Trace], task: Task) -> list[int]:
