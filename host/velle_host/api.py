@@ -130,7 +130,7 @@ def _names(given: str | Sequence[str]) -> Sequence[str]:
 
 
 def _recordings(given: Inputs, called: str = "recording") -> list[Recording]:
-    recordings = []
+    recordings: list[Recording] = []
     for number, one in enumerate([given] if isinstance(given, Input) else given, 1):
         if isinstance(one, str | Path):
             recordings += map(read_recording, find_recordings(Path(one)))

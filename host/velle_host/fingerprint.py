@@ -23,9 +23,9 @@ _PHASES = 8
 _BAND_HZ = (4.0, 7.0, 25.0, 29.0)
 _STRETCH_BITS = 12 * _BITS_PER_S
 _CANDIDATES = 6
-# In standard deviations of the agreement between unrelated bits. tests/host/test_fingerprint.py holds real
-# recordings on both sides of it. A perfect copy reaches it in 2 s.
-_SAME = 8.0
+# In standard deviations of the agreement between independent bits. Of 450 pairs of different recordings, the most
+# alike reached 6.4. Ten seconds cut from a recording reached 10.8 or more.
+_SAME = 8.5
 
 
 def fingerprint(recording: Recording) -> str:

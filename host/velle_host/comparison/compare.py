@@ -12,7 +12,7 @@ from velle_host.comparison.store import Store, default_folder
 from velle_host.comparison.table import Comparison, make_row, overall_verdict
 from velle_host.comparison.workers import run_folds
 from velle_host.recording import Recording
-from velle_host.training.folds import Fold, describe_split, folds_by_person, make_folds
+from velle_host.training.folds import Fold, caution, describe_split, folds_by_person, make_folds
 from velle_host.training.options import COMPARED_DECODERS, N_FOLDS, TrainOptions
 from velle_host.training.people import people_of
 from velle_host.training.plan import Plan, make_plan
@@ -65,19 +65,22 @@ def run_comparison(
     rows.sort(key=lambda row: -row.result.accuracy if row.result else 1)
     if rows[0].result is None:
         raise VelleError(rows[0].problem)
-    return Comparison(overall_verdict(rows), folds[0].unit, describe_split(folds), plans[0].task.commands, rows)
+    verdict = overall_verdict(rows) + caution(runs, folds, plans[0].task)
+    return Comparison(verdict, folds[0].unit, describe_split(folds), plans[0].task.commands, rows)
 
 
 def _plans(
     recordings: Sequence[Recording], common: TrainOptions, options: CompareOptions
 ) -> tuple[list[Run], list[Plan]]:
+    cleaners: Sequence[str | None] = [*options.cleaners] or [None]
+    windows_s: Sequence[float | None] = [*options.windows_s] or [None]
     variants = [
         replace(common, decoder=decoder, cleaner=cleaner, select=select, window_s=window_s)
         for decoder, cleaner, select, window_s in product(
             options.decoders or COMPARED_DECODERS,
-            options.cleaners or [None],
+            cleaners,
             options.selects or ["all"],
-            options.windows_s or [None],
+            windows_s,
         )
     ]
     runs, first = prepare(recordings, variants[0])

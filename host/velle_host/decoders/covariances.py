@@ -62,7 +62,7 @@ def task_bands_hz(signal: SignalSettings) -> Sequence[tuple[float, float]]:
 
 def usual_whiteners(covariances: Covariances) -> Array:
     """`(bands, channels, channels)`: the inverse square root of each band's Riemannian mean."""
-    from pyriemann.utils.base import invsqrtm
-    from pyriemann.utils.mean import mean_riemann
+    from pyriemann.geometry.base import invsqrtm
+    from pyriemann.geometry.mean import mean_riemann
 
     return np.array([invsqrtm(mean_riemann(band, tol=1e-4)) for band in covariances.matrices_uv2.swapaxes(0, 1)])

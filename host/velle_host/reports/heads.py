@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Any
 
 import mne
 import numpy as np
@@ -12,7 +13,8 @@ from matplotlib.patches import Circle
 
 from velle_shared.stage import Array
 
-_COLUMNS = 4
+_COLUMNS = 3
+_MAP_INCHES = 3.0
 _FEWEST_FOR_A_MAP = 3
 
 
@@ -20,7 +22,7 @@ def pattern_maps(patterns: Mapping[str, Array], electrodes: Sequence[str], unit:
     """With a unit, all share one scale. Without, each is scaled to its own largest value."""
     n_columns = min(len(patterns), _COLUMNS)
     n_rows = math.ceil(len(patterns) / n_columns)
-    figure = Figure(figsize=(1 + 2.2 * n_columns, 2.4 * n_rows), layout="constrained")
+    figure = Figure(figsize=(1 + _MAP_INCHES * n_columns, 0.2 + _MAP_INCHES * n_rows), layout="constrained")
     shown = {name: row if unit else row / (np.abs(row).max() or 1) for name, row in patterns.items()}
     top = max(float(np.abs(row).max()) for row in shown.values()) or 1.0
     rows, places = _places(electrodes)
@@ -29,9 +31,16 @@ def pattern_maps(patterns: Mapping[str, Array], electrodes: Sequence[str], unit:
         axes = figure.add_subplot(n_rows, n_columns, number, title=name[:28])
         if len(rows) >= _FEWEST_FOR_A_MAP:
             _draw_head(axes)
-            image = axes.scatter(*places.T, c=values[rows], cmap="RdBu_r", vmin=-top, vmax=top, **_dots(places, 2.2))
-            if len(rows) <= 2 * _COLUMNS**2:
-                _name_dots(axes, [electrodes[row] for row in rows], places, np.abs(values[rows]) > 0.6 * top, 5)
+            image = axes.scatter(
+                places[:, 0],
+                places[:, 1],
+                c=values[rows],
+                cmap="RdBu_r",
+                vmin=-top,
+                vmax=top,
+                **_dots(places, _MAP_INCHES),
+            )
+            _name_dots(axes, [electrodes[row] for row in rows], places, np.abs(values[rows]) > 0.6 * top, 5)
         else:
             axes.barh(range(len(electrodes)), values, tick_label=electrodes, color="#0072b2")
             axes.set(xlim=(-top, top), xlabel=unit)
@@ -50,12 +59,12 @@ def selection_map(indices: Mapping[str, float], candidates: Sequence[str], chose
     figure = Figure(figsize=(6.5, 6.5), layout="constrained")
     axes = figure.subplots()
     _draw_head(axes)
-    axes.scatter(*places.T, c=np.where(worn, "#0072b2", "white"), **_dots(places, 6.5))
+    axes.scatter(places[:, 0], places[:, 1], c=np.where(worn, "#0072b2", "white"), **_dots(places, 6.5))
     _name_dots(axes, [f"{name}\n{indices[name]:.1f}" if indices else name for name in names], places, worn, 7)
     return figure
 
 
-def _dots(places: Array, inches: float) -> dict[str, object]:
+def _dots(places: Array, inches: float) -> dict[str, Any]:
     """As large as they can be without touching."""
     apart = np.linalg.norm(places[:, None] - places, axis=2)
     across = min(0.3, float(apart[apart > 0].min(initial=1.0)))

@@ -30,8 +30,8 @@ def trade_off(bundle: Bundle, traces: Sequence[Trace], own: SelfPaced | None, ca
     false_per_min = [point.false_per_min for point in curve]
     axes.plot(false_per_min, [100 * point.hit_rate for point in curve], "o", color="#0072b2", label="hits")
     axes.plot(false_per_min, [100 * point.wrong_rate for point in curve], "x", color="#d55e00", label="wrong commands")
-    ring = {"markersize": 13, "markerfacecolor": "none", "color": "black", "label": "this bundle"}
-    axes.plot([own.false_per_min] * 2, [100 * own.hit_rate, 100 * own.wrong_rate], "o", **ring)
+    shares = [100 * own.hit_rate, 100 * own.wrong_rate]
+    axes.plot([own.false_per_min] * 2, shares, "ko", markersize=13, markerfacecolor="none", label="this bundle")
     axes.set(xlabel="False commands a minute", ylabel="Share of trials (%)", ylim=(-5, 105))
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     text = (

@@ -16,6 +16,7 @@ from velle_host.scoring.forced_choice import score_choices
 from velle_host.training.choices import describe_choices
 from velle_host.training.diagnosis import float_traces, scores_by_trials
 from velle_host.training.folds import describe_split
+from velle_host.training.selection import DISTANT_HANDICAP
 from velle_host.training.strategies import Strategy
 from velle_host.training.trainer import Training
 
@@ -24,6 +25,7 @@ _MOST_CANDIDATES = 10
 
 def write_training_report(path: Path, name: str, training: Training) -> None:
     bundle, fitted = training.bundle, training.final.fitted
+    assert bundle.scores is not None
     evaluation = summarise(training.held_out, bundle.task)
     split = describe_split([fold for fold, _ in training.folds])
     model = f"The quantized {bundle.decoder} model, with the cleaner {bundle.cleaner.name}."
@@ -41,7 +43,7 @@ def write_training_report(path: Path, name: str, training: Training) -> None:
             trade_off(bundle, training.held_out, None, caveat),
             _float_against_int8(training),
         ]
-        write_page(path, f"Training of {name}", evaluation.verdict, sections)
+        write_page(path, f"Training of {name}", bundle.scores.verdict, sections)
 
 
 def _electrodes(training: Training) -> list[Section]:
@@ -59,7 +61,8 @@ def _electrodes(training: Training) -> list[Section]:
     ]
     text = (
         "Wear the blue ones. The smaller an electrode's Davies-Bouldin index, the better it tells the commands apart. "
-        "One that few folds chose may owe its place to luck."
+        f"For imagined movement, it is {DISTANT_HANDICAP:g} times as large away from the motor cortex. "
+        "An electrode that few folds chose may owe its place to luck."
     )
     figure = selection_map(indices, training.runs[0].recording.channels, bundle.electrodes)
     return [

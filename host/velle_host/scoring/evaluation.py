@@ -14,7 +14,7 @@ from velle_host.scoring.information import bits_per_min
 from velle_host.scoring.replay import Trace, replay
 from velle_host.scoring.self_paced import SelfPaced, score_self_paced
 from velle_host.training.relabel import relabel
-from velle_host.training.task import event_labels
+from velle_host.training.task import event_labels, with_recorders_labels
 from velle_host.trials import Run, find_trials
 from velle_shared.bundle import Bundle, Task
 from velle_shared.errors import VelleError, unknown
@@ -93,11 +93,10 @@ def _renamed_task(
     for command in (events or {}).values():
         if command not in task.commands:
             raise unknown("command in this bundle called", command, task.commands)
-    # Velle's recorder calls each cue by its command, whatever the training recordings' labels were.
-    own = {command: command for command in task.commands if command not in rest} | task.events
-    return structs.replace(
-        task, events=dict(events or own), rest=tuple(rest or task.rest), trial_s=trial_s or task.trial_s
-    )
+    own = with_recorders_labels(task)
+    resting = tuple(label for label in rest or own.rest if label not in (events or ()))
+    cues = events or {label: command for label, command in own.events.items() if label not in resting}
+    return structs.replace(task, events=dict(cues), rest=resting, trial_s=trial_s or task.trial_s)
 
 
 def evaluate_runs(bundle: Bundle, runs: Sequence[Run]) -> tuple[Evaluation, list[Trace]]:

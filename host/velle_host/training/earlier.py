@@ -6,6 +6,7 @@ from dataclasses import replace
 from msgspec import structs
 
 from velle_host.training.options import TrainOptions
+from velle_host.training.task import with_recorders_labels
 from velle_shared.bundle import Bundle, Task
 from velle_shared.errors import VelleError
 from velle_shared.features import make_features
@@ -19,13 +20,11 @@ def inherit(options: TrainOptions, earlier: Bundle, labels: Sequence[str]) -> Tr
             f"The earlier bundle's decoder is {earlier.decoder}, which {options.decoder} can't start from. "
             "Leave out --decoder or --from."
         )
-    task = earlier.task
-    # Velle's recorder calls each cue by its command, whatever the first recordings' labels were.
-    meanings = {command: command for command in task.commands} | task.events
-    events = {label: command for label, command in meanings.items() if label in labels}
+    task = with_recorders_labels(earlier.task)
+    events = {label: command for label, command in task.events.items() if label in labels}
     return replace(
         options,
-        events=options.events or (events if set(events.values()) == set(task.commands) else task.events),
+        events=options.events or (events if set(events.values()) == set(task.commands) else earlier.task.events),
         rest=options.rest or tuple(label for label in task.rest if label in labels),
         trial_s=options.trial_s or task.trial_s,
         channels=options.channels or earlier.electrodes,

@@ -1,6 +1,6 @@
 """One fit: the cleaner and the decoder, from these runs alone."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -51,7 +51,7 @@ def make_job(runs: Sequence[Run], plan: Plan) -> tuple[Job, Array, Stage]:
     layout = Layout(len(electrodes), plan.signal.rate_hz)
     sections = design_filter(plan.signal.band_hz, layout.rate_hz)
     cleaned, cleaner = _clean(runs, plan, layout, sections)
-    _check_usable(cleaned, plan)
+    _check_usable(cleaned, plan, dict.fromkeys(run.recording.name for run in runs))
     job = Job(
         runs=cleaned,
         task=plan.task,
@@ -117,7 +117,7 @@ def _trusted_stretches(run: CleanRun, layout: Layout) -> list[Array]:
     return [run.samples_uv[:, start:end] for start, end in edges.reshape(-1, 2)]
 
 
-def _check_usable(runs: Sequence[CleanRun], plan: Plan) -> None:
+def _check_usable(runs: Sequence[CleanRun], plan: Plan, names: Iterable[str]) -> None:
     window_steps = round(plan.window_s / STEP_S)
     usable = {
         trial.label for run in runs for trial in run.trials if usable_steps(run, trial, plan.task.skip_s, window_steps)
@@ -125,8 +125,8 @@ def _check_usable(runs: Sequence[CleanRun], plan: Plan) -> None:
     for label, name in enumerate(plan.task.classes):
         if label not in usable:
             raise VelleError(
-                f"Too few trials of {name!r} hold {plan.window_s + plan.task.skip_s:g} s of good, unbroken "
-                "signal. Check the electrodes with `velle inspect`, or record longer trials."
+                f"Too few trials of {name!r} hold over {plan.window_s + plan.task.skip_s:g} s of good, unbroken signal "
+                f"in {', '.join(names)}. Check the electrodes with `velle inspect`, or give a shorter --window."
             )
 
 

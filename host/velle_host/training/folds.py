@@ -7,7 +7,7 @@ no window of one trial, can be on both sides.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Literal
 
 import numpy as np
@@ -72,6 +72,21 @@ def describe_split(folds: Sequence[Fold]) -> str:
         "stretch": "time: each model was tested on an unbroken stretch that its training left out",
     }
     return f"Split into {len(folds)} folds by {held_out[folds[0].unit]}."
+
+
+def caution(runs: Sequence[Run], folds: Sequence[Fold], task: Task) -> str:
+    """What a verdict must add where a split by time lets a model tell two commands by when they were recorded."""
+    if folds[0].unit != "stretch":
+        return ""
+    for pair in combinations(range(len(task.commands)), 2):
+        orders = ([trial.label for trial in run.trials if trial.label in pair] for run in runs)
+        if all(np.count_nonzero(np.diff(order)) < 2 for order in orders):
+            first, second = (task.commands[label] for label in pair)
+            return (
+                f" Do not trust this score: {first!r} and {second!r} were never cued in mixed order, so the model may "
+                "only tell when each was recorded. Test it on a new recording."
+            )
+    return ""
 
 
 def _cut(run: Run, task: Task, n_pieces: int) -> list[Run]:

@@ -12,7 +12,7 @@ from velle_host.decoders import DECODERS, DEFAULT_DECODER, find_decoder
 from velle_host.decoders.job import Decoder, read_settings
 from velle_host.training.options import TrainOptions
 from velle_host.training.strategies import Strategy, read_strategy
-from velle_host.trials import Run
+from velle_host.trials import Run, Trial
 from velle_shared.bundle import SignalSettings, Task
 from velle_shared.cleaners.emd import EmdSettings
 from velle_shared.errors import VelleError, unknown
@@ -98,18 +98,29 @@ def _check_settings(decoder: Decoder, cleaner: str, settings: Mapping[str, float
 
 
 def _fit_window(runs: Sequence[Run], task: Task, asked_s: float | None, default_s: float) -> float:
-    lengths_s = [
-        trial.end_s - trial.start_s for run in runs for trial in run.trials if trial.label < len(task.commands)
-    ]
+    trials = [trial for run in runs for trial in run.trials]
     # Nine trials in ten must hold a window, wherever the steps fall. A run's last is often cut short.
-    trial_s = float(np.quantile(lengths_s, 0.1, method="higher"))
-    longest_s = (math.floor((trial_s - task.skip_s) / STEP_S + 1e-6) - 1) * STEP_S
-    window_s = min(default_s, longest_s) if asked_s is None else float(np.round(asked_s / STEP_S)) * STEP_S
+    trial_s = _length_s([trial for trial in trials if trial.label < len(task.commands)], 0.1)
+    longest_s = _longest_window_s(trial_s, task)
     if longest_s < min(_SHORTEST_WINDOW_S, default_s):
         raise VelleError(f"Trials of {trial_s:g} s are too short to learn from. Lengthen them with --trial.")
+    if asked_s is None:
+        # Rests are often shorter than trials, and a quarter of them are enough to learn from.
+        rests = [trial for trial in trials if trial.label == len(task.commands)]
+        rest_s = _longest_window_s(_length_s(rests, 0.75), task) if rests else math.inf
+        return min(default_s, longest_s, max(rest_s, _SHORTEST_WINDOW_S))
+    window_s = float(np.round(asked_s / STEP_S)) * STEP_S
     if not STEP_S <= window_s <= longest_s:
         raise VelleError(
             f"A window of {asked_s:g} s does not fit trials of {trial_s:g} s. "
             f"Choose one from {STEP_S:g} to {longest_s:g} s."
         )
     return window_s
+
+
+def _length_s(trials: Sequence[Trial], quantile: float) -> float:
+    return float(np.quantile([trial.end_s - trial.start_s for trial in trials], quantile, method="higher"))
+
+
+def _longest_window_s(trial_s: float, task: Task) -> float:
+    return (math.floor((trial_s - task.skip_s) / STEP_S + 1e-6) - 1) * STEP_S

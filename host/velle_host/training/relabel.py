@@ -1,5 +1,6 @@
 """Gives events one meaning, where a label means different things in different files."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
@@ -7,6 +8,8 @@ from pathlib import PurePath
 from velle_host.recording import Recording
 from velle_shared.bundle.contents import REST
 from velle_shared.errors import VelleError, unknown
+
+log = logging.getLogger(__name__)
 
 Events = Mapping[str, str]
 
@@ -18,19 +21,30 @@ def relabel(
 
     A bundle made so holds no file's own labels, and so can never read one in the wrong sense by default.
     """
+    _check_parts(recordings, events_in)
+    used = [_meanings(recording, events, events_in) for recording in recordings]
+    commands = (
+        name for meanings in (events or {}, *events_in.values()) if meanings in used for name in meanings.values()
+    )
+    renamed = [_rename(recording, meanings, rest) for recording, meanings in zip(recordings, used, strict=True)]
+    return renamed, {command: command for command in commands}
+
+
+def _check_parts(recordings: Sequence[Recording], events_in: Mapping[str, Events]) -> None:
+    unused = []
     for part, meanings in events_in.items():
         named = [recording for recording in recordings if _is_named(recording, part)]
-        if not named:
-            names = ", ".join(PurePath(recording.name).name for recording in recordings)
-            raise VelleError(f"No recording has {part!r} in its name. Give --events-in a part of one of: {names}.")
         labels = sorted({event.label for recording in named for event in recording.events})
-        for label in meanings:
-            if label not in labels:
-                raise unknown(f"event in {named[0].name} called", label, labels)
-    renamed = [_rename(recording, _meanings(recording, events, events_in), rest) for recording in recordings]
-    present = {event.label for recording in renamed for event in recording.events}
-    commands = (command for meanings in (events or {}, *events_in.values()) for command in meanings.values())
-    return renamed, {command: command for command in commands if command in present}
+        if not named:
+            unused.append(repr(part))
+        elif not set(meanings) & set(labels):
+            raise unknown(f"event in {named[0].name} called", next(iter(meanings), ""), labels)
+    if len(unused) == len(events_in):
+        names = ", ".join(PurePath(recording.name).name for recording in recordings)
+        raise VelleError(f"No recording has {' or '.join(unused)} in its name. Give --events-in a part of: {names}.")
+    # The same flags serve training and then the test, which have different files. But it may be a slip.
+    if unused:
+        log.warning("No recording has %s of --events-in in its name.", " or ".join(unused))
 
 
 def _is_named(recording: Recording, part: str) -> bool:

@@ -63,8 +63,11 @@ def _measurer(runs: Sequence[Run], plan: Plan) -> Measure:
     @cache
     def cleaned(cutoff_hz: float | str | None) -> list[tuple[Job, list[CleanRun]]]:
         shortest = replace(plan, windows_s=(min(plan.windows_s),), settings={CUTOFF: cutoff_hz} if cutoff_hz else {})
-        made = [(fold.test, *make_job(fold.train, shortest)) for fold in folds]
-        return [(job, [clean_run(run, job.layout, *stages) for run in test]) for test, job, *stages in made]
+        jobs = []
+        for fold in folds:
+            job, sections, cleaner = make_job(fold.train, shortest)
+            jobs.append((job, [clean_run(run, job.layout, sections, cleaner) for run in fold.test]))
+        return jobs
 
     def measure(window_s: float, settings: Mapping[str, float | str]) -> Candidate:
         evidence, labels = [], []

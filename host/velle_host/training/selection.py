@@ -7,20 +7,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from velle_host.decoders.covariances import task_bands_hz, trial_covariances
+from velle_host.decoders.job import MOTOR_IMAGERY
 from velle_host.training.fit import make_job
 from velle_host.training.plan import Plan
+from velle_host.training.strategies import is_over_motor_cortex
 from velle_host.trials import Run
 from velle_shared.stage import Array
 
 # A threshold that nothing passes still leaves enough for a spatial filter.
 _FEWEST = 2
+# Far from the motor cortex, a difference between imagined movements is mostly luck, eyes or muscle. Without this,
+# five of the eight best of 64 electrodes lay on the forehead of PhysioNet's first person.
+DISTANT_HANDICAP = 2.5
 
 
 @dataclass(frozen=True)
 class Selection:
     electrodes: tuple[str, ...]
     indices: Mapping[str, float] = field(default_factory=dict)
-    """Each candidate's Davies-Bouldin index, where the strategy used it. Smaller is better."""
+    """Each candidate's Davies-Bouldin index with any handicap, where the strategy used it. Smaller is better."""
 
 
 def select_electrodes(runs: Sequence[Run], plan: Plan) -> Selection:
@@ -32,14 +37,28 @@ def select_electrodes(runs: Sequence[Run], plan: Plan) -> Selection:
     covariances = trial_covariances(job, task_bands_hz(plan.signal))
     n_classes = max(len(plan.task.commands), 2)
     wanted = covariances.labels < n_classes
-    powers = np.log(np.diagonal(covariances.matrices_uv2[wanted], axis1=2, axis2=3))
-    if len(plan.task.commands) > 1 and len(electrodes) > _FEWEST:
-        # Most of a trial's power rises and falls over the whole head, and would hide what differs by place.
-        powers = powers - powers.mean(axis=2, keepdims=True)
-    indices = davies_bouldin(powers, covariances.labels[wanted])
+    matrices, imagined = covariances.matrices_uv2[wanted], plan.signal == MOTOR_IMAGERY
+    by_place = imagined and len(plan.task.commands) > 1 and len(electrodes) > _FEWEST
+    indices = davies_bouldin(_local_powers(matrices) if by_place else _powers(matrices), covariances.labels[wanted])
+    if imagined and any(map(is_over_motor_cortex, electrodes)):
+        indices *= [1 if is_over_motor_cortex(name) else DISTANT_HANDICAP for name in electrodes]
     n_kept = strategy.best or max(_FEWEST, int((indices < strategy.under).sum()))
     rows = np.sort(np.argsort(indices, kind="stable")[:n_kept])
     return Selection(tuple(electrodes[row] for row in rows), dict(zip(electrodes, indices.tolist(), strict=True)))
+
+
+def _powers(matrices: Array) -> Array:
+    return np.log(np.diagonal(matrices, axis1=2, axis2=3))
+
+
+def _local_powers(matrices: Array) -> Array:
+    """Under an average reference, and less the trial's mean: what is alike all over hides what differs by place.
+
+    Eight electrodes chosen so scored 68% on twelve PhysioNet people, and 63% when chosen by plain power.
+    """
+    centring = np.eye(matrices.shape[2]) - 1 / matrices.shape[2]
+    powers = _powers(centring @ matrices @ centring)
+    return powers - powers.mean(axis=2, keepdims=True)
 
 
 def davies_bouldin(features: Array, labels: NDArray[np.intp]) -> Array:

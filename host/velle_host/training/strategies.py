@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from velle_shared.electrodes import find_electrodes
 from velle_shared.errors import VelleError
 
-FORMS = "all, motor, a set such as C3+Cz+C4, best:8 or under:11.5"
-_OVER_THE_MOTOR_CORTEX = re.compile(r"(FC|C|CP)[z1-6]")
+FORMS = "all, motor, a set such as C3+Cz+C4, best:8 or under:4"
 
 
 @dataclass(frozen=True)
@@ -21,12 +20,16 @@ class Strategy:
     under: float = 0.0
 
 
+def is_over_motor_cortex(electrode: str) -> bool:
+    return bool(re.fullmatch(r"(FC|C|CP)[z1-6]", electrode))
+
+
 def read_strategy(text: str, electrodes: Sequence[str]) -> Strategy:
     """`electrodes` are the good ones, which there are to choose from."""
     if text == "all":
         return Strategy()
     if text == "motor":
-        if named := tuple(filter(_OVER_THE_MOTOR_CORTEX.fullmatch, electrodes)):
+        if named := tuple(filter(is_over_motor_cortex, electrodes)):
             return Strategy(named=named)
         raise VelleError(f"None of {', '.join(electrodes)} lies over the motor cortex. Choose with best:8 instead.")
     if "+" in text:

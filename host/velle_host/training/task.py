@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Sequence
 
+from msgspec import structs
+
 from velle_host.decoders import DEFAULT_DECODER, find_decoder
 from velle_host.recording import Recording
 from velle_host.training.options import TrainOptions
@@ -41,6 +43,13 @@ def event_labels(recordings: Sequence[Recording]) -> list[str]:
         names = ", ".join(recording.name for recording in recordings)
         raise VelleError(f"There are no events in {names}. Use a recording with cued trials.")
     return labels
+
+
+def with_recorders_labels(task: Task) -> Task:
+    """The task, also knowing each class by its own name, which is how Velle's recorder labels a cue."""
+    named = {command: command for command in task.commands if command not in task.rest}
+    rest = tuple(dict.fromkeys((*task.rest, REST))) if task.rest and REST not in task.events else task.rest
+    return structs.replace(task, events=named | task.events, rest=rest)
 
 
 def check_task(task: Task, labels: Sequence[str]) -> None:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from msgspec import structs
 from tqdm import tqdm
 
 from velle_host.decoders import find_decoder
@@ -13,7 +14,7 @@ from velle_host.scoring.forced_choice import score_choices
 from velle_host.scoring.replay import Trace, replay
 from velle_host.training.choices import Chosen, choose_and_fit
 from velle_host.training.fit import with_gate
-from velle_host.training.folds import Fold, make_folds
+from velle_host.training.folds import Fold, caution, make_folds
 from velle_host.training.gate_fit import fit_gate
 from velle_host.training.options import TrainOptions
 from velle_host.training.plan import Plan
@@ -52,10 +53,11 @@ def run_training(recordings: Sequence[Recording], options: TrainOptions, progres
         gate = (find_decoder(plan.decoder).fit_gate or fit_gate)(held_out, plan.task, options.false_per_min)
     if options.search_s and len(final.candidates) <= len(plan.windows_s):
         log.warning("The search had time for the default settings alone. Give --search more seconds.")
+    scores, _ = score_choices(held_out, plan.task)
     learned = [fingerprint(run.recording.pick(final.bundle.electrodes)) for run in (*runs, *plan.others)]
     bundle = replace(
         with_gate(final.bundle, gate),
-        scores=score_choices(held_out, plan.task)[0],
+        scores=structs.replace(scores, verdict=scores.verdict + caution(new, folds, plan.task)),
         trained_on=tuple(dict.fromkeys((*(options.earlier.trained_on if options.earlier else ()), *learned))),
     )
     return Training(bundle, tuple(held_out), runs, final, tested)

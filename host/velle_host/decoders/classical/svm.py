@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from velle_shared.errors import VelleError
 from velle_shared.features.csp import LIMIT
 from velle_shared.stage import Array
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 LOGITS_PER_MARGIN = 2.0
 # The RBF kernel is taken as zero below exp(-6), which spends int8's range on the values that count.
 _RBF_REACH = 6.0
+_MOST_PRODUCTS = 20_000
 
 
 def class_weights(svm: "SVC") -> tuple[Array, Array]:
@@ -56,6 +58,10 @@ def svm_graph(svm: "SVC") -> Callable[[Any], Any]:
         return rbf
     # A polynomial kernel's values span too many powers of ten for int8. Multiplied out, it is a weighted sum
     # of products of the features, which all lie between -1 and 1 once the features do.
+    if (n_features + 1) ** svm.degree > _MOST_PRODUCTS:
+        raise VelleError(
+            f"{n_features} filters are too many for a kernel of degree {svm.degree}. Lower one with --set."
+        )
     lifted = np.hstack([svm.gamma * LIMIT * vectors, np.full((n_vectors, 1), svm.coef0)])
     products = lifted
     for _ in range(svm.degree - 1):

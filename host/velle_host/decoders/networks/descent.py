@@ -18,7 +18,7 @@ _MEASURED_WINDOWS = 256
 
 def _turn_over(windows: Array, rng: np.random.Generator) -> Array:
     """A rhythm's sign says nothing, so a window turned upside down is one more example."""
-    return windows * rng.choice(np.float32([-1, 1]), (_BATCH, 1, 1))
+    return windows * rng.choice(np.array([-1, 1], np.float32), (_BATCH, 1, 1))
 
 
 def descend(

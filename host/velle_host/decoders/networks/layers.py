@@ -56,7 +56,8 @@ class Layers:
     def lstm(self, steps: list[Any], n_units: int) -> list[Any]:
         """On a list of `(batch, features)`. It is unrolled, as the int8 converter needs."""
         inward, around = self._take((steps[0].shape[1], 4 * n_units)), self._take((n_units, 4 * n_units))
-        bias = self._take((4 * n_units,)) + np.repeat(np.float32([0, 1, 0, 0]), n_units)  # It starts by remembering.
+        # The second gate starts open, so the cell starts by remembering.
+        bias = self._take((4 * n_units,)) + np.repeat(np.eye(4, dtype=np.float32)[1], n_units)
         outputs: list[Any] = []
         cell = None
         for step in steps:
