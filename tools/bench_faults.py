@@ -117,7 +117,7 @@ def main() -> None:
         reported = ", ".join(sorted(set.intersection(*(each.reported for each in found))))
         cells = [f"{each.back_after_s:.1f} s, {each.core_share:.1%}" for each in found]
         print(f"| {name} | {reported} | {sum(each.n_commands for each in found)} | {' | '.join(cells)} |")
-    runs = [run_device(bundle, *setup, 30, 1, left_streaming=True) for setup in setups]
+    runs = [run_device(bundle, board, driver, 30, 1, left_streaming=True) for board, driver in setups]
     firsts = [next(line for line in lines if line.listening) for lines in runs]
     lasts = [lines[-1] for lines in runs]
     cells = [

@@ -64,8 +64,9 @@ def commands(name: str, bundle: Bundle) -> None:
     rest_uv = SimulatedWearer(seed=5).read(_REST_S * RATE_HZ)
     signals = [rest_uv, *(flipped(rest_uv, RATE_HZ, bit)[0] for bit in BITS)]
     for label, passed in [("unwatched", signals), ("watched", [watched(signal, RATE_HZ) for signal in signals])]:
-        counts = [str(len(Controller(bundle, RATE_HZ).push(signal))) for signal in passed]
-        print(f"| Commands, `{name}`, {label} | {' | '.join(counts)} |", flush=True)
+        fired = [[command.t for command in Controller(bundle, RATE_HZ).push(signal)] for signal in passed]
+        counts = [str(sum(all(abs(t - other) > 1 for other in fired[0]) for t in times)) for times in fired]
+        print(f"| Added commands, `{name}`, {label} | {' | '.join(counts)} |", flush=True)
 
 
 def main() -> None:

@@ -88,7 +88,7 @@ def from_file(device: list[str], bundle: Path, run: Recording) -> list[dict[str,
 
 
 def from_cyton(device: list[str], bundle: Path, run: Recording) -> tuple[list[dict[str, Any]], str]:
-    with Emulator(play_recording(run, CYTON), CYTON, speed=0) as board:
+    with Emulator(play_recording(run, CYTON, loop=True), CYTON, speed=0) as board:
         return run_device(device, bundle, f"cyton:{board.port}", run.duration_s)
 
 
