@@ -3,11 +3,12 @@
 A trial is right if the command is found in it. Chance is how often it is found in as long a stretch of rest.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.stats import binomtest
+from scipy.stats import binomtest, fisher_exact
 
 from velle_host.scoring.replay import Trace
 from velle_host.scoring.self_paced import answer_steps, idle_steps
@@ -17,6 +18,8 @@ from velle_shared.stage import Array
 # To be found, the command must be likelier than rest, and stand higher than in this share of rest's stretches.
 _ABOVE_REST = 0.75
 _DEPENDABLE = 0.75
+# One side of a 95% interval.
+_SIGNIFICANT = 0.025
 
 
 def score_detection(traces: Sequence[Trace], task: Task) -> Scores:
@@ -29,8 +32,12 @@ def score_detection(traces: Sequence[Trace], task: Task) -> Scores:
     n_found = sum(bool(trial.max(initial=-np.inf) > bar) for trial in trials)
     # Laplace's rule: a short recording can't show that chance is zero.
     n_stretches = len(rest) // length
-    chance = (float(np.mean(rest_peaks > bar)) * n_stretches + 1) / (n_stretches + 2)
-    p_value = float(binomtest(n_found, len(trials), chance, alternative="greater").pvalue)
+    n_blind = math.ceil(float(np.mean(rest_peaks > bar)) * n_stretches)
+    chance = (n_blind + 1) / (n_stretches + 2)
+    # Chance is itself measured on a few stretches, which Fisher's test allows for.
+    table = [[n_found, len(trials) - n_found], [n_blind, n_stretches - n_blind]]
+    p_value = float(fisher_exact(table, alternative="greater").pvalue)
+    beats_chance = p_value < _SIGNIFICANT
     low, high = map(float, binomtest(n_found, len(trials)).proportion_ci(method="exact"))
     accuracy = n_found / len(trials)
     figures = (
@@ -38,7 +45,12 @@ def score_detection(traces: Sequence[Trace], task: Task) -> Scores:
         f"(95% interval {low:.0%} to {high:.0%}; chance {chance:.0%}, from equal stretches of rest)"
     )
     return Scores(
-        accuracy, (low, high), len(trials), chance, p_value, _verdict(figures, low > chance, accuracy, chance)
+        accuracy,
+        (low, high),
+        len(trials),
+        chance,
+        p_value,
+        _verdict(figures, beats_chance and low > chance, accuracy, chance),
     )
 
 
@@ -55,6 +67,6 @@ def _verdict(figures: str, beats_chance: bool, accuracy: float, chance: float) -
             f"This model is no better than chance on this evidence: {figures}. Try checking the electrodes, one "
             "nearer the jaw or the eyes, a firmer or longer act, and more trials with rest between them."
         )
-    if accuracy - chance < _DEPENDABLE * (1 - chance) or chance > 1 - _ABOVE_REST:
+    if accuracy - chance < _DEPENDABLE * (1 - chance):
         return f"This model beats chance but will often be wrong: {figures}. More trials and practice may help."
     return f"This model beats chance: {figures}."
