@@ -1,6 +1,7 @@
 """The order and timing of the cues in a calibration."""
 
 import random
+import re
 from collections.abc import Sequence
 
 from msgspec import Struct
@@ -11,6 +12,7 @@ from velle_shared.errors import VelleError
 # The cleaner learns its baseline, and the gate its false commands, from long rests as well as short ones.
 _OPENING_REST_S = 12.0
 _CLOSING_REST_S = 4.0
+_RESERVED = re.compile(r"(bad|edge|boundary|new segment)([ _/]|$)", re.IGNORECASE)
 
 
 class Calibration(Struct, frozen=True):
@@ -61,6 +63,8 @@ def make_cues(calibration: Calibration, n_each: int, labels: Sequence[str] = (),
     labels = list(labels or calibration.labels)
     if len(set(labels)) < len(labels) or any(label.casefold() == REST for label in labels):
         raise VelleError(f"Each cue needs a name of its own, other than {REST!r}. These are: {', '.join(labels)}.")
+    if reserved := next(filter(_RESERVED.match, labels), None):
+        raise VelleError(f"In a recording, {reserved!r} marks a stretch to leave out. Give that cue another name.")
     chance = random.Random(seed)
     cues = [Cue(REST, _OPENING_REST_S)]
     for done in range(0, n_each, 2):

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect
 
+from velle_device.toml_syntax import parse_leniently
 from velle_shared.errors import VelleError
 from velle_shared.text import decode_text
 
@@ -30,36 +31,16 @@ def read_toml(path: Path, kind: type[Record]) -> Record:
         raise VelleError(f"Can't read {path}: {error.strerror}. Check the path.") from error
     if len(content) > MOST_BYTES:
         raise VelleError(f"{path} is larger than the limit of {MOST_BYTES // 10**6} MB. Is it the right file?")
-    return parse_toml(decode_text(content), kind, str(path))
+    return parse_toml(decode_text(content, str(path)), kind, str(path))
 
 
 def parse_toml(text: str, kind: type[Record], name: str) -> Record:
-    lines = text.split("\n")
-    try:
-        document = tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise VelleError(_explain_syntax(str(error), lines, name)) from error
+    document, lines = parse_leniently(text, name)
     try:
         return msgspec.convert(document, kind)
     except msgspec.ValidationError as error:
         keys, problem = _explain_value(str(error), document, kind)
         raise VelleError(f"{name}, line {_line_of(keys, lines)}: {problem}") from error
-
-
-def _explain_syntax(message: str, lines: Sequence[str], name: str) -> str:
-    problem, _, place = message.partition(" (at ")
-    found = re.match(r"line (\d+)", place)
-    number = int(found[1]) if found else max((n for n, line in enumerate(lines, 1) if line.strip()), default=1)
-    line = lines[number - 1].strip()[:80]
-    if re.search(r"=\s*-?\d+,\d", line):
-        problem = "Write decimals with a point"
-    elif re.search(r"[=\[,]\s*[\u2018-\u201e]", line):
-        problem = 'Use straight quotes (")'
-    elif re.fullmatch(r"[\w-]+\s*=\s*[^\W\d][^\"']*", line):
-        problem = "Put text in quotes, and write true and false in lower case"
-    elif "=" not in line and not line.startswith(("[", "{", '"')):
-        problem = "Begin a title or a note with #"
-    return f"{name}, line {number}: can't read {line!r}. {problem}."
 
 
 def _explain_value(message: str, document: dict[str, Any], kind: type) -> tuple[Keys, str]:

@@ -17,6 +17,7 @@ from velle_host.emulator.playback import play_recording
 from velle_host.emulator.wire import CYTON
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
+from velle_shared import VelleError
 
 
 def read(path):
@@ -42,6 +43,12 @@ def test_cues_are_balanced_and_shuffled():
     assert Counter(orders[0]) == {"left": 9, "right": 9, "rest": 19}
     assert Counter(orders[0][1:17:2]) == {"left": 4, "right": 4}
     assert orders[0] != orders[1]
+
+
+@pytest.mark.parametrize("label", ["rest", "Bad day", "yes"])
+def test_a_cue_that_would_not_come_back_as_itself_is_refused(label):
+    with pytest.raises(VelleError, match="name"):
+        make_cues(CALIBRATIONS["words"], 4, ["yes", label])
 
 
 def test_record_writes_a_file_that_trains_with_no_flags(tmp_path, unseen_run):

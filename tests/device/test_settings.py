@@ -41,6 +41,11 @@ def test_the_file_reads_the_same_however_it_was_saved(tmp_path, encoding, line_e
     assert (found.pins, found.speech.pace_s, found.outputs[1].port) == (("C3", "C4"), 1.5, 9001)
 
 
+@pytest.mark.parametrize(("clean", "saved"), [("# Zo", "Zo"), ("1.5", "1,5"), ("= 1.5", "=\u00a01,5 # slow")])
+def test_a_title_a_decimal_comma_and_a_no_break_space_change_nothing(clean, saved):
+    assert parse_toml(TEXT.replace(clean, saved), Settings, "s") == parse_toml(TEXT, Settings, "s")
+
+
 @pytest.mark.parametrize(
     ("right", "wrong", "message"),
     [
@@ -50,10 +55,11 @@ def test_the_file_reads_the_same_however_it_was_saved(tmp_path, encoding, line_e
         ("port = 9001", "prot = 9001", "line 19: there is no setting 'prot'. The nearest is 'port'"),
         ('"osc"', '"ocs"', "line 14: type can't be 'ocs'. The nearest is 'osc'"),
         ("1.5", '"slow"', "line 11: pace_s: Expected a number, got text in quotes"),
-        ("1.5", "1,5", "line 11: .* decimals with a point"),
+        ("9000", "9,000", "line 15: .* no comma"),
         ('"daisy"', "\u201cdaisy\u201d", "line 8: .* straight quotes"),
         ('"daisy"', "daisy", "line 8: .* in quotes"),
-        ("# Zo", "Zo", "line 1: .* with #"),
+        ("pace_s =", "pace_s", "line 11: .* key = value"),
+        (TEXT, "source daisy", "line 1: there is no setting"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(right, wrong, message):

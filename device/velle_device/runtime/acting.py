@@ -47,6 +47,10 @@ class Acting:
             self._gesture.forget()
             self.talker.announce(f"Paused. To go on, give {self._gesture.how_to_resume}." if paused else "Listening.")
 
+    def problems(self) -> list[tuple[str, str | None]]:
+        """News of the outputs and the voice: what is wrong with each, or None where it is well."""
+        return [*self.outputs.problems(), ("voice", self.talker.problem)]
+
     def close(self) -> None:
         self.outputs.close()
         self.talker.close()

@@ -62,8 +62,8 @@ class Runtime:
             self.acting.process(self.t, commands, self.decoding.ready)
         if self.source.live and self.decoding.bundles:
             self._notices.process(self.t, self.decoding.ready)
-        for output, message in self.acting.outputs.problems():
-            self.reporter.problem(self.t, output, message)
+        for part, message in self.acting.problems():
+            self.reporter.problem(self.t, part, message)
 
     @property
     def now_s(self) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from velle_device.sources.source import Source
 from velle_shared.bundle import Bundle
-from velle_shared.electrodes import find_electrodes, standard_name
+from velle_shared.electrodes import find_electrodes, is_site, standard_name
 from velle_shared.errors import VelleError
 
 STANDARD_CAP = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
@@ -22,8 +22,11 @@ class Wiring:
 def wire(source: Source, pins: Sequence[str], bundles: Sequence[Bundle]) -> Wiring:
     """By the source's own names, or else by the user's `pins`, or else as the models were trained."""
     named = [standard_name(pin) for pin in pins]
-    if source.channels is not None and not (source.live and named and not _has_all(source.channels, named)):
-        return _by_name(source.channels, bundles, source.name)
+    if source.channels is not None:
+        # A file that says where its electrodes were knows better than today's settings.
+        renamable = source.live or not any(map(is_site, source.channels))
+        if not renamable or _has_all(source.channels, named):
+            return _by_name(source.channels, bundles, source.name)
     if len(named) > source.n_channels:
         raise VelleError(f"{len(named)} pins are named, and {source.name} has {source.n_channels}. Name fewer.")
     if named:

@@ -9,7 +9,7 @@ from velle_shared.cleaners.guard import Cleaner, Guarded
 from velle_shared.cleaners.holssa_orica import HolssaOricaCleaner
 from velle_shared.cleaners.ica import IcaCleaner
 from velle_shared.cleaners.none import NoCleaner
-from velle_shared.errors import unknown
+from velle_shared.errors import VelleError
 from velle_shared.stage import Layout, Stage
 
 CLEANERS: dict[str, Callable[[Stage, Layout], Cleaner]] = {
@@ -24,5 +24,5 @@ CLEANERS: dict[str, Callable[[Stage, Layout], Cleaner]] = {
 
 def make_cleaner(stage: Stage, layout: Layout) -> Guarded:
     if stage.name not in CLEANERS:
-        raise unknown("cleaner", stage.name, CLEANERS)
+        raise VelleError(f"This Velle has no cleaner called {stage.name!r}. Update Velle on this machine.")
     return Guarded(CLEANERS[stage.name](stage, layout))

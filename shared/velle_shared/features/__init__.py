@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from velle_shared.errors import unknown
+from velle_shared.errors import VelleError
 from velle_shared.features.bands import Bands
 from velle_shared.features.csp import Csp
 from velle_shared.features.levels import Levels
@@ -37,5 +37,5 @@ FEATURES: dict[str, Callable[[Stage, Layout], Features]] = {
 
 def make_features(stage: Stage, layout: Layout) -> Features:
     if stage.name not in FEATURES:
-        raise unknown("kind of features", stage.name, FEATURES)
+        raise VelleError(f"This Velle has no features called {stage.name!r}. Update Velle on this machine.")
     return FEATURES[stage.name](stage, layout)
