@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+VELLE_VOICES ?= .venv/voices
+export VELLE_VOICES
 export DENO_NO_UPDATE_CHECK := 1
 
 .PHONY: demo test lint programs
@@ -7,7 +9,7 @@ export DENO_NO_UPDATE_CHECK := 1
 demo: .venv/host-installed
 	$(BIN)/velle demo
 
-test: lint programs
+test: lint programs $(VELLE_VOICES)/fetched
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 lint: .venv/dev-installed
@@ -22,6 +24,11 @@ lint: .venv/dev-installed
 programs:
 	sh tools/install_programs.sh
 
+# Without the network, the one test of this voice skips.
+$(VELLE_VOICES)/fetched: | .venv/dev-installed
+	mkdir -p $(@D)
+	$(BIN)/python -m piper.download_voices en_US-ljspeech-medium --download-dir $(@D) && touch $@ || rm -f $(@D)/en_US-ljspeech-medium.*
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -30,5 +37,6 @@ $(BIN)/python:
 	touch $@
 
 .venv/dev-installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[host,dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --editable ".[keys]" || echo "evdev needs a C compiler, so its tests will skip."
 	touch $@ .venv/host-installed
