@@ -32,7 +32,8 @@ def fit_weights(summary: Summary, sources: Sequence[str], n_commands: int, shrin
         parts = np.maximum((weights * contrasts.T).reshape(len(band_gains), -1).sum(axis=1), 1e-12)
         return weights, parts / parts.mean()
 
-    band_gains, against_rest = np.ones(len(BANDS_HZ)), np.empty((means.shape[1], 0))
+    band_gains: Array = np.ones(len(BANDS_HZ))
+    against_rest: Array = np.empty((means.shape[1], 0))
     if len(summary.means) > n_commands:
         contrast = means.mean(axis=0) - summary.means[-1]
         against_rest, parts = solve(contrast[None], summary.counts.sum(), _ALIKE_REST, band_gains)
