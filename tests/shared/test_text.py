@@ -15,7 +15,7 @@ def test_every_encoding_and_line_end_gives_the_same_text(encoding, line_end):
 
 
 def test_separate_accents_and_two_encodings_in_one_file():
-    assert decode_text(unicodedata.normalize("NFD", TEXT).encode() + TEXT.encode("cp1252")) == 2 * TEXT
+    assert decode_text(unicodedata.normalize("NFD", TEXT).encode() + "Grüße".encode("cp1252")) == TEXT + "Grüße"
 
 
 @pytest.mark.parametrize(("text", "encoding"), [("вода", "cp1251"), ("νερό", "cp1253"), ("물 주세요", "cp949")])

@@ -22,8 +22,8 @@ def apply_montage(recording: Recording, montage: Sequence[str]) -> Recording:
         return recording
     if len(montage) != len(recording.channels) or not rows:
         raise VelleError(
-            f"--montage names {len(rows)} electrodes on {len(montage)} pins, and {recording.name} has "
-            f"{len(recording.channels)} pins. Give a name for each, with _ for a pin that is not in use."
+            f"{recording.name} has {len(recording.channels)} pins, and --montage is {','.join(montage)}. "
+            "Give a name for each, with _ for a pin that is not in use."
         )
     find_electrodes(names, names, "--montage")
     samples_uv = recording.samples_uv if len(rows) == len(montage) else recording.samples_uv[rows]

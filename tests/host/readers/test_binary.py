@@ -13,6 +13,8 @@ from hypothesis import given, settings
 
 from tests.host.readers.test_saved_forms import EDITS, damage
 from tests.host.readers.texts import read
+from tests.support import device, messages, succeeded
+from velle_device.model import open_pipeline
 from velle_device.recorder.writer import BdfWriter
 from velle_device.sources.edf_file import EdfFile
 from velle_host import read_recording
@@ -88,6 +90,20 @@ def test_the_recorder_s_gaps_are_lost_samples_again(tmp_path):
     assert np.flatnonzero(np.isnan(recording.samples_uv[0])).tolist() == list(range(250, 257))
     np.testing.assert_allclose(recording.breaks_s, [(2.5, 2.57), (6, 7)])
     assert [mark.label for mark in recording.marks] == ["BAD gap", "BAD_blink"]
+
+
+def test_the_device_prints_the_commands_that_were_scored_despite_a_gap(tmp_path, bundle, bundle_path, unseen_run):
+    samples_uv = unseen_run.samples_uv.copy()
+    samples_uv[:, 5000:5100] = np.nan
+    writer = BdfWriter(tmp_path / "a.bdf", unseen_run.channels, unseen_run.rate_hz)
+    writer.write(samples_uv)
+    writer.close()
+    recording = read_recording(tmp_path / "a.bdf")
+    steps = open_pipeline(bundle, recording.rate_hz).push(recording.pick(bundle.electrodes).samples_uv)
+    scored = [(step.command.t, step.command.label) for step in steps if step.command]
+    printed = succeeded(device("run", "--model", bundle_path, "--source", f"file:{tmp_path}/a.bdf", "--speed", 0))
+    assert scored
+    assert [(line["t"], line["label"]) for line in messages(printed, "command")] == scored
 
 
 def test_the_recorder_s_last_second_is_not_padded(tmp_path):

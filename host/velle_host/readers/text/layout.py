@@ -106,7 +106,7 @@ def find_layout(lines: Sequence[str], path: Path) -> Layout:
         choose_decimal(rows[:_JUDGED_CELLS]),
         "\n".join(lines[:first]),
         first,
-        tuple([*names, *padding][: len(padding)]),
+        tuple(" ".join(name.split()) for name in [*names, *padding][: len(padding)]),
         tuple([*units, *padding][: len(padding)]),
         rows,
         width,
