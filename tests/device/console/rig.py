@@ -1,5 +1,6 @@
 """A simulated wearer on an emulated Cyton, and the real `velle-device console` command in front of it."""
 
+import os
 import subprocess
 import time
 from contextlib import contextmanager
@@ -30,11 +31,16 @@ class Wearer(SimulatedWearer):
         return samples_uv
 
 
+def hurried_speed():
+    """Ten times real time, or less on a crowded machine, where each hop from page to wearer takes that much longer."""
+    return min(10, max(2, 12 * os.cpu_count() / max(os.getloadavg()[0], 1)))
+
+
 @contextmanager
-def wearing(speed, **options):
+def wearing(**options):
     """Yields the wearer, and the flag that names their board."""
     wearer = Wearer(seed=5)
-    with Emulator(wearer.read, CYTON, speed, **options) as emulator:
+    with Emulator(wearer.read, CYTON, hurried_speed(), **options) as emulator:
         yield wearer, f"--source=cyton:{emulator.port}"
 
 

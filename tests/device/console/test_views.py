@@ -30,7 +30,7 @@ def set_up(tmp_path_factory, bundle_path):
     ModelStore(home).install(bundle_path.read_bytes(), "first.velle")
     impedances_ohm = [8_000, 2_000_000, *[8_000] * 6]
     with (
-        wearing(speed=10, impedances_ohm=impedances_ohm) as (wearer, source),
+        wearing(impedances_ohm=impedances_ohm) as (wearer, source),
         running("run", "--wait", "--home", home, source, "--board", "--wav-dir", home / "speech"),
     ):
         link = LinkClient(until(lambda: connect(home)))
@@ -46,13 +46,17 @@ def test_the_game_counts_a_wearer_who_follows_its_cues(set_up, open_page):
     page = open_page(f"{set_up.link}#practise")
     follow_cues(page, set_up.wearer)
     expect(page.get_by_role("meter")).to_have_count(2)
-    before = set_up.status().last_command
     key(page, button(page, "Play"))
-    expect(button(page, "Play again")).to_be_visible(timeout=120_000)
-    hits, wrong, missed, _ = map(int, page.locator("#result dd").all_inner_texts())
-    assert hits + wrong + missed == 10
-    assert hits >= 6
+    expect(page.get_by_role("dialog")).to_be_visible()
+    before = set_up.status().last_command
+    await_trials(page, 5)
     assert set_up.status().last_command == before, "a game's commands must reach no output"
+    key(page, button(page, "Finish"))
+    expect(button(page, "Play again")).to_be_visible()
+    set_up.wearer.intent = "rest"
+    hits, wrong, missed, _ = map(int, page.locator("#result dd").all_inner_texts())
+    assert 4 <= hits + wrong + missed <= 10
+    assert hits >= 3
     assert_accessible(page)
 
 

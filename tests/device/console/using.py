@@ -35,8 +35,11 @@ def follow_cues(page, wearer):
     """The wearer does what the screen says, and knows nothing else."""
     page.expose_function("seen", lambda word: setattr(wearer, "intent", word.lower()))
     page.evaluate(
-        """() => new MutationObserver(() => seen(document.getElementById("cue-word").textContent))
-            .observe(document.getElementById("cue"), { childList: true })"""
+        """() => {
+            const look = () => seen(document.getElementById("cue-word").textContent);
+            new MutationObserver(() => requestAnimationFrame(look))
+                .observe(document.getElementById("cue"), { childList: true });
+        }"""
     )
 
 
