@@ -17,13 +17,14 @@ from typing import Any
 import edfio
 
 from tools.portable import PROJECT, call, cues_of, parse_arguments, small_bundle, uv
-from velle_host.decoders import DECODERS
 from velle_host.demo.wearer import simulate_run
 from velle_host.emulator.board import Emulator
 from velle_host.emulator.playback import play_recording
 from velle_host.emulator.wire import CYTON
 from velle_host.recording import Recording
 
+# One of each family: emulation is slow, and their variants differ only in the model.
+_DECODERS = ["cnn-lstm", "switch", "riemann", "csp-svm-rbf", "cnn-lstm-deep", "tfr-cnn"]
 QEMU = "qemu-aarch64-static"
 # LiteRT reads this file, and crashes on an x86 one. It describes a Raspberry Pi 4's core.
 _CORE = """processor\t: {}
@@ -102,7 +103,7 @@ def compare(what: str, here: list[dict[str, Any]], there: list[dict[str, Any]]) 
 
 
 def main() -> int:
-    args = parse_arguments(__doc__, list(DECODERS))
+    args = parse_arguments(__doc__, _DECODERS)
     if not shutil.which(QEMU):
         raise SystemExit(f"{QEMU} is missing. Install qemu-user-static.")
     native, arm64 = [sys.executable, "-m", "velle_device"], install_arm64(args.folder / "arm64")

@@ -14,8 +14,10 @@ from velle_shared import save_bundle
 
 PROJECT = Path(__file__).resolve().parent.parent
 _CUES_EACH_RUN = 6
-# These decode muscle, and the rest imagined movement.
+# The switch decodes muscle. The rest are given imagined movement.
 _CUES = {"switch": ("clench",)}
+# Less training leaves the model's operators as they are, and saves this one many minutes.
+_SETTINGS = {"tfr-cnn-deep": {"updates": 10, "delays": 8}}
 
 
 def parse_arguments(about: str | None, default_decoders: list[str]) -> Namespace:
@@ -38,7 +40,7 @@ def small_bundle(decoder: str, folder: Path) -> Path:
     if not path.exists():
         print(f"Training {decoder}", file=sys.stderr)
         runs = [simulate_run(_CUES_EACH_RUN, seed, cues_of(decoder)) for seed in (1, 2)]
-        save_bundle(run_training(runs, TrainOptions(decoder=decoder)).bundle, path)
+        save_bundle(run_training(runs, TrainOptions(decoder=decoder, settings=_SETTINGS.get(decoder, {}))).bundle, path)
     return path
 
 
