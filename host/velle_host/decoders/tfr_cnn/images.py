@@ -4,15 +4,18 @@ import numpy as np
 from sklearn.linear_model import RidgeClassifier
 
 from velle_host.decoders.crops import Crops, usable_steps
-from velle_host.decoders.job import Job
+from velle_host.decoders.job import CleanRun, Job
+from velle_host.trials import Trial
 from velle_shared.errors import VelleError
 from velle_shared.features.tfr import Imager, TfrSettings
-from velle_shared.stage import Array
+from velle_shared.stage import STEP_S, Array
 
 # Windows of one trial that lie closer than this are nearly the same, and teach no more than one.
 _STEPS_APART = 4
 _FEWEST_WINDOWS = 3
 _MOST_WINDOWS = 12
+# A word has not been finished this long after its cue.
+_UNFINISHED_S = (0.8, 1.2)
 _INNER_FOLDS = 4
 _TELLING_KAPPA = 0.5
 _MOST_SHIFT_COLUMNS = 3
@@ -27,14 +30,30 @@ def make_images(job: Job, form: TfrSettings) -> Crops:
     for number, (run, trial) in enumerate(trials):
         steps = usable_steps(run, trial, job.task.skip_s, form.window_steps)
         n_windows = min(max(len(steps) // _STEPS_APART, min(len(steps), _FEWEST_WINDOWS)), _MOST_WINDOWS)
-        for place in np.linspace(0, len(steps) - 1, n_windows).round().astype(int):
-            end = (steps[place] + 1) * step
+        places = np.linspace(0, len(steps) - 1, n_windows).round().astype(int)
+        chosen = [(steps[place], trial.label) for place in places]
+        chosen += [(last, len(job.task.commands)) for last in _unfinished_steps(job, run, trial, form.window_steps)]
+        for last, label in chosen:
+            end = (last + 1) * step
             images.append(imager.log_image(run.samples_uv[:, end - form.window_steps * step : end]))
-            labels.append(trial.label)
+            labels.append(label)
             numbers.append(number)
     if not images:
         raise VelleError(f"No trial has {job.window_s:g} s of usable signal. Check it with `velle inspect`.")
     return Crops(np.array(images, dtype=np.float32), np.array(labels), np.array(numbers))
+
+
+def _unfinished_steps(job: Job, run: CleanRun, trial: Trial, window_steps: int) -> list[int]:
+    """Windows that hold only a word's beginning are taught as rest, or the device would guess before its end."""
+    if not job.task.rest or trial.label == len(job.task.commands):
+        return []
+    ended_s = [
+        other.end_s for other in run.trials if other.label < len(job.task.commands) and other.start_s < trial.start_s
+    ]
+    steps = usable_steps(run, Trial(max(ended_s, default=0.0), trial.end_s, trial.label), 0.0, window_steps)
+    # The word's own windows must hold clearly more of it.
+    lengths_s = [length_s for length_s in _UNFINISHED_S if length_s <= 0.7 * job.window_s]
+    return [step for length_s in lengths_s if (step := int((trial.start_s + length_s) / STEP_S) - 1) in steps]
 
 
 def levels_tell(crops: Crops) -> bool:
@@ -76,5 +95,5 @@ def mean_images(crops: Crops, form: TfrSettings, job: Job) -> dict[str, Array]:
     rows = np.searchsorted(form.edges_hz, np.arange(0.5, job.layout.rate_hz / 2))
     return {
         word: crops.inputs[crops.labels == label].mean(axis=(0, 3)).T[rows]
-        for label, word in enumerate(job.task.classes)
+        for label, word in enumerate(job.task.commands)
     }

@@ -1,0 +1,78 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from ai_edge_litert.interpreter import Interpreter
+
+from velle_host.readers import read_recording
+from velle_host.recording import Event, Recording
+from velle_host.scoring.evaluation import evaluate_runs, evaluation_runs
+from velle_host.training.fit import fit_bundle
+from velle_host.training.options import TrainOptions
+from velle_host.training.prepare import prepare
+from velle_shared.bundle import load_bundle, save_bundle
+
+TIME_S = np.arange(250) / 125
+STEADY = {"low": np.sin(2 * np.pi * 7 * TIME_S), "high": np.sin(2 * np.pi * 35 * TIME_S)}
+
+
+def words_run(seed, n_each=6):
+    """Two steady tones on a Daisy, which only the rows' levels can tell apart."""
+    rng = np.random.default_rng(seed)
+    words = rng.permutation(list(STEADY) * n_each).tolist()
+    samples_uv = rng.normal(0, 5, (2, 250 * len(words)))
+    samples_uv[0] += 30 * np.concatenate([STEADY[word] for word in words])
+    events = tuple(Event(2.0 * number, 2.0, word) for number, word in enumerate(words))
+    return Recording(f"words {seed}", samples_uv, 125, ("C3", "C4"), events)
+
+
+def syllables_run(seed, n_each):
+    """Two words that begin alike, on three electrodes, with rest between them."""
+    rng = np.random.default_rng(seed)
+    words = rng.permutation(["yes", "no"] * n_each).tolist()
+    envelope, events = np.ones((3, 1200 * len(words))), []
+    for number, word in enumerate(words):
+        events += [Event(6.0 * number, 3.0, "rest"), Event(6.0 * number + 3, 3.0, word)]
+        start = 1200 * number + 600 + rng.integers(60, 180)
+        envelope[0, start : start + 70] += 4 * np.hanning(70)
+        envelope[1 if word == "yes" else 2, start + 110 : start + 190] += 4 * np.hanning(80)
+    return Recording(f"syllables {seed}", rng.normal(0, 5 * envelope), 200, ("a", "b", "c"), tuple(events))
+
+
+def accuracy(bundle, recording):
+    return evaluate_runs(bundle, evaluation_runs(bundle, [recording]))[0].accuracy
+
+
+@pytest.mark.parametrize("together", ["false", "true"])
+def test_steady_words_are_learned_and_drawn(tmp_path, together):
+    options = TrainOptions(decoder="tfr-cnn", settings={"updates": 40, "together": together})
+    bundle, fitted = fit_bundle(*prepare([words_run(1)], options))
+    save_bundle(bundle, tmp_path / "words.velle")
+    assert accuracy(load_bundle(tmp_path / "words.velle"), words_run(2, n_each=4)) == 1
+    by_hertz = (fitted.images["high"] - fitted.images["low"]).mean(axis=1)
+    assert by_hertz[33:37].mean() > 0 > by_hertz[6:8].mean()
+
+
+def test_the_published_form_has_six_blocks_and_its_int8_model_keeps_what_it_learned():
+    """Twelve trials are too few for it to generalize, so it is asked about those that it saw."""
+    bundle, _ = fit_bundle(*prepare([words_run(1)], TrainOptions(decoder="tfr-cnn-deep", settings={"updates": 15})))
+    interpreter = Interpreter(model_content=bundle.model)
+    kernels = {tuple(tensor["shape"]) for tensor in interpreter.get_tensor_details() if tensor["dtype"] == np.int8}
+    assert {(filters, 3, 3, planes) for planes, filters in pairwise((1, 8, 16, 32, 64, 128, 256))} <= kernels
+    assert accuracy(bundle, words_run(1)) > 0.9
+
+
+def test_live_the_model_waits_for_the_end_of_a_word():
+    bundle, _ = fit_bundle(*prepare([syllables_run(1, 12)], TrainOptions(decoder="tfr-cnn", settings={"updates": 120})))
+    _, (trace,) = evaluate_runs(bundle, evaluation_runs(bundle, [syllables_run(2, 3)]))
+    for trial in (trial for trial in trace.trials if trial.label < 2):
+        likeliest = trace.probabilities[round(8 * trial.start_s) : round(8 * trial.end_s)].argmax(axis=1).tolist()
+        assert set(likeliest[:8]) == {2}
+        assert set(likeliest) == {2, trial.label}
+
+
+def test_mouthed_phrases_are_read_on_an_unseen_run(data):
+    *train, tested = (read_recording(data / f"subvocal/run{number}.edf") for number in (1, 3, 4, 2))
+    bundle, _ = fit_bundle(*prepare(train, TrainOptions(decoder="tfr-cnn")))
+    assert (bundle.cleaner.name, bundle.signal.band_hz[1]) == ("none", 99)
+    assert accuracy(bundle, tested) >= 0.79
