@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from velle_device.program import add_json_argument as add_json_argument
 from velle_device.program import names, not_negative
 from velle_shared.atomic import check_writable
 from velle_shared.errors import VelleError

@@ -8,6 +8,7 @@ from scipy.stats import binomtest
 from velle_host.comparison.outcome import Outcome
 from velle_host.scoring.forced_choice import kappa, score_choices
 from velle_host.scoring.information import bits_per_min
+from velle_host.scoring.verdict import CROSS_VALIDATED_LEVEL, cross_validated
 from velle_host.training.plan import Plan
 
 
@@ -63,7 +64,7 @@ def make_row(plan: Plan, outcomes: Sequence[Outcome]) -> Row:
     traces = [replay.trace() for outcome in outcomes for replay in outcome.replays]
     scores, confusion = score_choices(traces, plan.task)
     result = Result(
-        verdict=scores.verdict,
+        verdict=cross_validated(scores, plan.task).verdict,
         accuracy=scores.accuracy,
         interval=scores.interval,
         n_trials=scores.n_trials,
@@ -86,7 +87,8 @@ def overall_verdict(rows: Sequence[Row]) -> str:
     if n_methods == 1:
         return best.verdict
     figures = f"{best.accuracy:.0%} right in {best.n_trials} trials (chance {best.chance:.0%})"
-    lowest = binomtest(round(best.accuracy * best.n_trials), best.n_trials).proportion_ci(1 - 0.05 / n_methods).low
+    level = 1 - (1 - CROSS_VALIDATED_LEVEL) / n_methods
+    lowest = binomtest(round(best.accuracy * best.n_trials), best.n_trials).proportion_ci(level).low
     if lowest <= best.chance:
         return (
             f"The best of these {n_methods} methods is no better than chance on this evidence: {figures}, which luck "

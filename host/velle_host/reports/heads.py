@@ -43,7 +43,8 @@ def pattern_maps(patterns: Mapping[str, Array], electrodes: Sequence[str], unit:
             _name_dots(axes, [electrodes[row] for row in rows], places, np.abs(values[rows]) > 0.6 * top, 5)
         else:
             axes.barh(range(len(electrodes)), values, tick_label=electrodes, color="#0072b2")
-            axes.set(xlim=(-top, top), xlabel=unit)
+            axes.set(xlim=(-1.05 * top, 1.05 * top), xlabel=unit)
+            axes.locator_params("x", nbins=4)
     if image:
         figure.colorbar(image, ax=figure.axes, label=unit, shrink=0.8 / n_rows)
     return figure

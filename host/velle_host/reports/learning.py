@@ -23,7 +23,7 @@ def learning_curves(by_trials: Sequence[tuple[float, Scores]], losses: Sequence[
     axes.errorbar([count for count, _ in by_trials], accuracy, [accuracy - low, high - accuracy], fmt="o-", capsize=3)
     axes.axhline(100 * by_trials[-1][1].chance, color="0.4", linestyle=":", label="chance")
     axes.set_xlim(left=0)
-    axes.legend(loc="lower right", frameon=False)
+    axes.legend(frameon=False)
     if len(losses):
         figure.add_subplot(1, 2, 2, xlabel="Step of training", ylabel="Training loss").plot(losses, linewidth=1)
     text = "If accuracy still climbs at the right, more trials will help. The bars are 95% intervals."

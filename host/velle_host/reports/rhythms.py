@@ -6,7 +6,7 @@ import numpy as np
 
 from velle_host.decoders.covariances import task_bands_hz, trial_covariances
 from velle_host.decoders.crops import usable_steps
-from velle_host.decoders.job import Job
+from velle_host.decoders.job import MOTOR_IMAGERY, Job
 from velle_host.reports.heads import pattern_maps
 from velle_host.reports.page import Section
 from velle_host.training.fit import clean_run
@@ -33,7 +33,11 @@ def power_changes(bundle: Bundle, runs: Sequence[Run]) -> list[Section]:
     }
     text = (
         f"The power at {bands_hz[0][0]:g} to {bands_hz[-1][1]:.0f} Hz in each command's trials, against "
-        f"{'rest' if resting.any() else 'all trials'}. Imagining a hand should lower it (blue) on the opposite side, "
-        "near C3 or C4. A change at the forehead or temples alone comes from the eyes or from muscle."
+        f"{'rest' if resting.any() else 'all trials'}."
     )
+    if bundle.signal == MOTOR_IMAGERY:
+        text += (
+            " Imagining a hand should lower it (blue) on the opposite side, near C3 or C4. A change at the forehead "
+            "or temples alone comes from the eyes or from muscle."
+        )
     return [Section("Spatial patterns in the signal", text, figure=pattern_maps(changes_db, bundle.electrodes, "dB"))]

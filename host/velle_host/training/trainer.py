@@ -12,6 +12,7 @@ from velle_host.fingerprint import find_seen, fingerprint
 from velle_host.recording import Recording
 from velle_host.scoring.forced_choice import score_choices
 from velle_host.scoring.replay import Trace, replay
+from velle_host.scoring.verdict import cross_validated
 from velle_host.training.choices import Chosen, choose_and_fit
 from velle_host.training.fit import with_gate
 from velle_host.training.folds import Fold, caution, make_folds
@@ -53,7 +54,7 @@ def run_training(recordings: Sequence[Recording], options: TrainOptions, progres
         gate = (find_decoder(plan.decoder).fit_gate or fit_gate)(held_out, plan.task, options.false_per_min)
     if options.search_s and len(final.candidates) <= len(plan.windows_s):
         log.warning("The search had time for the default settings alone. Give --search more seconds.")
-    scores, _ = score_choices(held_out, plan.task)
+    scores = cross_validated(score_choices(held_out, plan.task)[0], plan.task)
     learned = [fingerprint(run.recording.pick(final.bundle.electrodes)) for run in (*runs, *plan.others)]
     bundle = replace(
         with_gate(final.bundle, gate),

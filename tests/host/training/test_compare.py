@@ -3,6 +3,7 @@ import socket
 import sys
 
 import pytest
+from joblib.externals.loky import get_reusable_executor
 
 from tests.host.training.wearers import cued, velle_here
 from tests.support import assert_refused, succeeded, write_edf
@@ -47,6 +48,7 @@ def test_a_row_has_the_score_that_train_prints(alone):
 
 def test_several_processes_give_the_same_table(alone, tmp_path):
     assert confusions(compare(RUNS, **METHODS, jobs=2, cache=tmp_path)) == confusions(alone)
+    get_reusable_executor(reuse=True).shutdown()  # The workers would hold their memory for minutes.
 
 
 def test_a_dask_cluster_gives_the_same_table(alone, tmp_path):

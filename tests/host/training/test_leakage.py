@@ -10,6 +10,8 @@ import pytest
 from tests.host.training.wearers import QUICK, cued, shuffled, velle_here
 from tests.support import assert_refused, succeeded, write_edf
 from velle_host import evaluate, read_recording, train
+from velle_host.scoring.forced_choice import score_confusion
+from velle_host.scoring.verdict import cross_validated
 from velle_host.training import choices
 from velle_host.training.folds import make_folds
 from velle_host.training.options import TrainOptions
@@ -43,6 +45,14 @@ def test_a_person_at_chance_is_told_so_and_what_to_try(data, tmp_path):
     printed = succeeded(velle_here("train", data / "daisy/p3/day1-run1_raw.fif", *task, "-o", tmp_path / "m.velle"))
     assert printed.startswith(NO_BETTER)
     assert "--decoder switch" in printed.splitlines()[0]
+
+
+@pytest.mark.parametrize(("n_right", "believed"), [(21, False), (23, True)])
+def test_a_narrow_win_across_folds_is_not_believed(n_right, believed):
+    # Of 30 fair coins, 21 or more heads come 2.1% of the time, and 23 or more 0.26%.
+    scores = score_confusion(np.array([[n_right - 10, 25 - n_right], [5, 10]]))
+    assert not scores.verdict.startswith(NO_BETTER)
+    assert cross_validated(scores, Task({"a": "a", "b": "b"})).verdict.startswith(NO_BETTER) != believed
 
 
 def test_choosing_2_of_40_electrodes_of_noise_stays_at_chance():
