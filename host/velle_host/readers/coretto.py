@@ -44,13 +44,13 @@ def read(path: Path, hints: Hints) -> Recording:
 def _load(path: Path) -> Array:
     try:
         with path.open("rb") as file:
-            shape = next((shape for name, shape, _ in whosmat(file) if name == "EEG"), ())
+            shape = next((list(shape) for name, shape, _ in whosmat(file) if name == "EEG"), [])
             if len(shape) != 2 or shape[1] != _N_COLUMNS or not shape[0]:
                 raise VelleError(
                     f"{path} has no matrix EEG with {_N_COLUMNS} columns. The only .mat layout that Velle reads is "
                     "that of Coretto's imagined speech set. Export other recordings as EDF, or as EEGLAB's .set."
                 )
-            check_samples(*shape, path)
+            check_samples(shape[0], shape[1], path)
             return np.asarray(loadmat(file, variable_names=["EEG"])["EEG"], dtype=float)
     except NotImplementedError as error:
         raise VelleError(f"{path} is in MATLAB's format 7.3. Save it again with: save(NAME, 'EEG', '-v7')") from error

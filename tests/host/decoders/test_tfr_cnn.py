@@ -3,7 +3,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from ai_edge_litert.interpreter import Interpreter
+from scipy.special import softmax
 
+from velle_device.model import Model
 from velle_host.readers import read_recording
 from velle_host.recording import Event, Recording
 from velle_host.scoring.evaluation import evaluate_runs, evaluation_runs
@@ -49,6 +51,8 @@ def test_steady_words_are_learned_and_drawn(tmp_path, together):
     bundle, fitted = fit_bundle(*prepare([words_run(1)], options))
     save_bundle(bundle, tmp_path / "words.velle")
     assert accuracy(load_bundle(tmp_path / "words.velle"), words_run(2, n_each=4)) == 1
+    typical = np.random.default_rng(0).normal(0, 0.5, (1, 30, 5, 2))
+    np.testing.assert_allclose(Model(bundle.model)(typical[0]), softmax(fitted.float_logits(typical)[0]), atol=0.1)
     by_hertz = (fitted.images["high"] - fitted.images["low"]).mean(axis=1)
     assert by_hertz[33:37].mean() > 0 > by_hertz[6:8].mean()
 

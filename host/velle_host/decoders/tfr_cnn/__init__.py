@@ -48,12 +48,16 @@ def _fit(deep: bool, job: Job) -> Fitted:
         crops = replace(crops, inputs=crops.inputs - crops.inputs.mean(axis=1, keepdims=True))
     usual = crops.inputs.mean(axis=(0, 1))
     crops = replace(crops, inputs=(crops.inputs - usual).clip(-LIMIT, LIMIT))
+    from velle_host.decoders.quantize import tf
     from velle_host.decoders.tfr_cnn.networks import learn_compact, learn_six_blocks
 
     descent = DescentSettings(settings.updates, settings.learning_rate, dropout=0)
     graph, losses = (learn_six_blocks if deep else learn_compact)(crops, len(job.task.classes), descent, job.seed)
+    # A report replays every step through the float model, which is slow operation by operation.
+    traced = tf.function(lambda images: graph(images), autograph=False)
     return replace(
         fitted_graph(Stage.of("tfr", form, usual=usual), graph, crops.inputs, losses),
+        float_logits=lambda images: traced(tf.constant(images, tf.float32)).numpy(),
         images=mean_images(crops, form, job),
         image_axes=(Axis("Time (s)", 0, job.window_s), Axis("Frequency (Hz)", 0, job.layout.rate_hz / 2)),
     )
