@@ -6,6 +6,7 @@ wheel and once from a git URL, and runs the demo. Both are made from the last co
 
 import argparse
 import json
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -40,8 +41,9 @@ def install(python: str, requirement: str, folder: Path) -> Path:
 
 def check_device(programs: Path, folder: Path) -> None:
     run(programs / "python", "-c", _ASSETS, folder=folder)
-    device = [programs / "velle-device", "run", "--home", folder / "home", "--model", FIXTURES / "hands.velle"]
-    replay = ["--source", f"file:{FIXTURES / 'hands.bdf'}", "--speed", 0, "--board", "--wav-dir", folder / "said"]
+    home = shutil.copytree(FIXTURES / "home", programs.parent / "home", ignore=shutil.ignore_patterns("board.toml"))
+    device = [programs / "velle-device", "run", "--home", home]
+    replay = ["--source", f"file:{FIXTURES / 'run.bdf'}", "--speed", 0]
     lines = map(json.loads, run(*device, *replay, folder=folder).splitlines())
     commands = [[line["t"], line["label"]] for line in lines if line["type"] == "command"]
     if commands != json.loads((FIXTURES / "commands.json").read_text()):
