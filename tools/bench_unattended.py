@@ -98,9 +98,7 @@ def main() -> None:
         home = Path(folder)
         save_bundle(train(simulate_run(12, seed=1)), home / "model.velle")
         flash(home / "model.velle", home)
-        print(
-            f"| Driver | Port open | Share of a core | After 10 min | After {args.hours:g} h | Faults | Commands |"
-        )
+        print(f"| Driver | Port open | Share of a core | After 10 min | After {args.hours:g} h | Faults | Commands |")
         print("|---" * 7 + "|")
         for driver in DRIVERS:
             live = measure_live(home, driver)
