@@ -12,6 +12,7 @@ import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -109,7 +110,8 @@ def main() -> None:
     bundle = small_bundle(args.decoders[0], args.folder)
     setups = [(board, driver) for board in (CYTON, DAISY) for driver in ("brainflow", "pyserial")]
     with ThreadPoolExecutor(len(setups)) as pool:
-        runs = list(pool.map(lambda setup: run_device(bundle, *setup, SECONDS, 1, faults=FAULTS.values()), setups))
+        run = partial(run_device, bundle, seconds=SECONDS, speed=1, faults=FAULTS.values())
+        runs = list(pool.map(run, *zip(*setups, strict=True)))
     print(f"| Fault | Reported as | Commands | {' | '.join(f'{board.name}, {driver}' for board, driver in setups)} |")
     print("|---" * (len(setups) + 3) + "|")
     for name, fault in FAULTS.items():
