@@ -31,13 +31,13 @@ from msgspec import Struct
 
 from velle_device.link.server import LinkServer
 from velle_device.runtime.loop import Runtime
-from velle_device.runtime.remote import Remote
+from velle_device.runtime.requests import Requests
 from velle_device.runtime.serve import serve
 from velle_device.settings import Settings
 from velle_device.sources.source import Link
 from velle_device.speech.settings import SpeechSettings
 from velle_shared import Bundle, Command, load_bundle
-from velle_shared.resample import Stepper
+from velle_shared.filtering.resample import Stepper
 from velle_shared.stage import STEP_S, Array
 
 RATE_HZ = 250.0
@@ -110,14 +110,14 @@ def _pages(address: str, report: Connection) -> None:
 def watched(runtime: Runtime, link: LinkServer) -> Iterator[None]:
     """Starts the console and the pages, answering the link meanwhile as a running device would."""
     command = [sys.executable, "-m", "velle_device", "console", "--port=0", f"--home={runtime.home}"]
-    context, remote = multiprocessing.get_context("spawn"), Remote(runtime)
+    context, requests = multiprocessing.get_context("spawn"), Requests(runtime)
     report, far_end = context.Pipe()
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as console:
         try:
             while not link.watched:
                 assert console.poll() is None, "the console did not start"
                 time.sleep(0.02)
-                link.serve(remote.obey, remote.status, remote.gone)
+                link.serve(requests.obey, requests.status, requests.gone)
             assert console.stdout
             context.Process(target=_pages, args=(console.stdout.readline().strip(), far_end), daemon=True).start()
             report.recv()

@@ -18,11 +18,11 @@ from typing import Any
 import psutil
 
 from tools.portable import parse_arguments, small_bundle
+from velle_device.sources.cyton_wire import CYTON, DAISY, Board
 from velle_host.demo.wearer import simulate_run
 from velle_host.emulator.board import Emulator
 from velle_host.emulator.faults import OUTAGES, Fault
 from velle_host.emulator.playback import play_recording
-from velle_host.emulator.wire import CYTON, DAISY, Board
 from velle_shared.stage import STEP_S
 
 # A cue runs from 4 to 8 s, and again every 8 s.

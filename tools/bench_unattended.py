@@ -19,12 +19,12 @@ from typing import Any
 
 import psutil
 
+from velle_device.sources.cyton_wire import CYTON
 from velle_host import flash, train
 from velle_host.demo.wearer import simulate_run
 from velle_host.emulator.board import Emulator
 from velle_host.emulator.faults import Fault, Kind
 from velle_host.emulator.playback import play_recording
-from velle_host.emulator.wire import CYTON
 from velle_shared import save_bundle
 
 DRIVERS = ("brainflow", "pyserial")

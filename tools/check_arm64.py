@@ -17,10 +17,10 @@ from typing import Any
 import edfio
 
 from tools.portable import PROJECT, call, cues_of, parse_arguments, small_bundle, uv
+from velle_device.sources.cyton_wire import CYTON
 from velle_host.demo.wearer import simulate_run
 from velle_host.emulator.board import Emulator
 from velle_host.emulator.playback import play_recording
-from velle_host.emulator.wire import CYTON
 from velle_host.recording import Recording
 
 # One of each family: emulation is slow, and their variants differ only in the model.

@@ -107,5 +107,12 @@ def names(text: str) -> tuple[str, ...]:
     return found
 
 
+def count(text: str) -> int:
+    """An argument type."""
+    if not (text.isdecimal() and 1 <= int(text) <= 1000):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 1000")
+    return int(text)
+
+
 def add_json_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object and nothing else")

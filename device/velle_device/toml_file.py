@@ -13,7 +13,7 @@ from msgspec import inspect
 
 from velle_device.toml_syntax import parse_leniently
 from velle_shared.errors import VelleError
-from velle_shared.text import decode_text
+from velle_shared.reading.text import decode_text
 
 Record = TypeVar("Record", bound=msgspec.Struct)
 Keys = Sequence[str | int]

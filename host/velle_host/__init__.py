@@ -7,10 +7,10 @@ if TYPE_CHECKING:
     from velle_host.api import compare, evaluate, train
     from velle_host.comparison.table import Comparison
     from velle_host.estimator import VelleClassifier
-    from velle_host.flashing import flash
     from velle_host.readers import read_recording
     from velle_host.recording import Recording
     from velle_host.scoring.evaluation import Evaluation
+    from velle_host.transfer.flashing import flash
 
 __all__ = [
     "Comparison",
@@ -30,7 +30,7 @@ _MODULES = {
     "VelleClassifier": "estimator",
     "compare": "api",
     "evaluate": "api",
-    "flash": "flashing",
+    "flash": "transfer.flashing",
     "read_recording": "readers",
     "train": "api",
 }

@@ -3,8 +3,8 @@
 from collections import Counter
 
 from velle_host.recording import Recording
-from velle_shared.quality import Fault, QualityWatch
-from velle_shared.resample import Stepper
+from velle_shared.filtering.resample import Stepper
+from velle_shared.quality.watch import Fault, QualityWatch
 
 # An electrode at fault for more of the time than this costs more trials than it is worth.
 _MOST_BAD_SHARE = 0.2

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from velle_host.recording import Event, Recording
 from velle_shared.bundle import Task
-from velle_shared.resample import DELAY_S
+from velle_shared.filtering.resample import DELAY_S
 from velle_shared.stage import STEP_S
 
 # An event shorter than this is a trigger pulse, and says nothing of its trial's length.

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from velle_shared.bridge import Bridge
 from velle_shared.cleaners import make_cleaner
-from velle_shared.filters import BlockFilter
-from velle_shared.quality import Fault, QualityWatch
-from velle_shared.resample import Resampler, Stepper
+from velle_shared.filtering.bridge import Bridge
+from velle_shared.filtering.filters import BlockFilter
+from velle_shared.filtering.resample import Resampler, Stepper
+from velle_shared.quality.watch import Fault, QualityWatch
 from velle_shared.stage import Array, Layout, Stage
 
 # The filters ring for about half a second after the signal starts or comes back.

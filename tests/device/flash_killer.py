@@ -12,8 +12,8 @@ import sys
 import time
 from pathlib import Path
 
-from velle_device.store import ModelStore
-from velle_host.flashing import flash
+from velle_device.store.models import ModelStore
+from velle_host.transfer.flashing import flash
 from velle_shared.bundle import load_bundle, save_bundle
 
 bundle, home = load_bundle(sys.argv[1]), Path(sys.argv[2])

@@ -10,10 +10,10 @@ import pytest
 from tests.support import DEVICE, device, succeeded
 from velle_device.link import protocol as ask
 from velle_device.link.client import LinkClient, connect
+from velle_device.sources.cyton_wire import CYTON
 from velle_host import flash
 from velle_host.emulator.board import Emulator
 from velle_host.emulator.playback import play_recording
-from velle_host.emulator.wire import CYTON
 from velle_shared import VelleError
 
 pytestmark = pytest.mark.xdist_group("link")

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from tests.support import DEVICE, assert_refused, device, messages, succeeded
-from velle_device.cues import CALIBRATIONS, make_cues
+from velle_device.recorder.cues import CALIBRATIONS, make_cues
 from velle_device.recorder.writer import BdfWriter
+from velle_device.sources.cyton_wire import CYTON
 from velle_host import read_recording
 from velle_host.emulator.board import Emulator
 from velle_host.emulator.playback import play_recording
-from velle_host.emulator.wire import CYTON
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
 from velle_shared import VelleError

@@ -11,12 +11,12 @@ from velle_device import Controller
 from velle_device.link import protocol as ask
 from velle_device.messages import Models, Problem, Quality, State
 from velle_device.runtime.loop import Runtime
-from velle_device.runtime.remote import Remote
+from velle_device.runtime.requests import Requests
 from velle_device.runtime.serve import serve, take_current_models
 from velle_device.runtime.wiring import wire
 from velle_device.settings import PauseSettings, Settings
 from velle_device.speech.talker import Talker
-from velle_device.store import ModelStore
+from velle_device.store.models import ModelStore
 from velle_host.demo.wearer import ELECTRODES, simulate_run
 from velle_shared import Command, VelleError
 from velle_shared.bundle import encode_bundle
@@ -158,7 +158,7 @@ def test_after_a_restart_an_earlier_model_stands_in_for_one_that_does_not_fit(st
 
 def test_sensitivity_makes_commands_come_sooner_and_survives_a_restart(start, bundle, unseen_run):
     first, _ = start(unseen_run.samples_uv)
-    Remote(first).obey(ask.SetSensitivity(2.0), None)
+    Requests(first).obey(ask.SetSensitivity(2.0), None)
     runtime, told = start(unseen_run.samples_uv)
     run_until(runtime.steps(), runtime)
     assert of(Command, told)[0].t < Controller(bundle, 250).push(unseen_run.samples_uv)[0].t
@@ -166,7 +166,7 @@ def test_sensitivity_makes_commands_come_sooner_and_survives_a_restart(start, bu
 
 def test_a_calibration_keeps_whole_trials_and_silences_commands_until_its_client_goes(start, unseen_run, tmp_path):
     runtime, told = start(unseen_run.samples_uv)
-    remote, steps = Remote(runtime), runtime.steps()
+    requests, steps = Requests(runtime), runtime.steps()
     script = [
         (2, ask.StartRecording(str(tmp_path / "cued.bdf"))),
         (4, ask.MarkCue("left", 4, t=3.9)),
@@ -178,13 +178,13 @@ def test_a_calibration_keeps_whole_trials_and_silences_commands_until_its_client
     ]
     for t, request in script:
         run_until(steps, runtime, t)
-        remote.obey(request, "console")
+        requests.obey(request, "console")
     run_until(steps, runtime, 30)
-    remote.gone("console")
+    requests.gone("console")
     run_until(steps, runtime)
     raw = mne.io.read_raw_bdf(tmp_path / "cued.bdf", verbose="error")
     marks = sorted((mark["onset"], mark["duration"], mark["description"]) for mark in raw.annotations)
     assert marks == [(1.9, 4, "left"), (10, 4, "BAD redone"), (10, 4, "right")]
     np.testing.assert_allclose(raw.get_data() * 1e6, unseen_run.samples_uv[:, 500:7500], atol=0.012)
-    assert remote.status().recording.trials == {"left": 1}
+    assert requests.status().recording.trials == {"left": 1}
     assert min(command.t for command in of(Command, told)) > 30

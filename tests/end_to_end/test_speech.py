@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from tests.support import assert_refused, device, messages, need_program, succeeded, velle
+from velle_device.sources.cyton_wire import CYTON
 from velle_host.emulator.board import Emulator
 from velle_host.emulator.playback import play_recording
-from velle_host.emulator.wire import CYTON
 from velle_host.readers import read_recording
 
 

@@ -5,9 +5,9 @@ import time
 import pytest
 
 from tests.support import DEVICE, device, messages, succeeded
+from velle_device.sources.cyton_wire import CYTON
 from velle_host.emulator.board import Emulator
 from velle_host.emulator.playback import play_recording
-from velle_host.emulator.wire import CYTON
 
 
 def test_the_synthetic_board_ends_after_the_given_seconds(bundle_path):

@@ -7,7 +7,7 @@ import sys
 import aiohttp
 
 from tests.device.console.rig import hurried_speed
-from velle_device.store import ModelStore
+from velle_device.store.models import ModelStore
 
 # All of `velle demo --console` but its training, and faster than life.
 SERVE = """

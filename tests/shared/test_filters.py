@@ -3,10 +3,10 @@ import pytest
 from scipy import signal
 
 from velle_host.filter_design import EEG_BAND_HZ, design_filter
-from velle_shared.filters import BlockFilter
+from velle_shared.filtering.filters import BlockFilter
+from velle_shared.filtering.resample import DELAY_S
 from velle_shared.frontend import FrontEnd
-from velle_shared.quality import Fault
-from velle_shared.resample import DELAY_S
+from velle_shared.quality.watch import Fault
 from velle_shared.stage import Layout, Stage
 
 LAYOUT = Layout(1, 128)

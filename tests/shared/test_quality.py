@@ -9,8 +9,8 @@ from tests.signals import background, band_noise
 from velle_host.bad_electrodes import find_bad_electrodes
 from velle_host.readers import read_recording
 from velle_host.recording import Recording
-from velle_shared.quality import Fault, QualityWatch
-from velle_shared.resample import Stepper
+from velle_shared.filtering.resample import Stepper
+from velle_shared.quality.watch import Fault, QualityWatch
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

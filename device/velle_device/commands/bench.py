@@ -24,8 +24,8 @@ def run(args: Namespace) -> None:
     import numpy as np
 
     from velle_device.model import load_tested, open_pipeline
-    from velle_device.store import ModelStore
-    from velle_shared.resample import Stepper
+    from velle_device.store.models import ModelStore
+    from velle_shared.filtering.resample import Stepper
     from velle_shared.stage import STEP_S
 
     bundles = [load_tested(args.model)] if args.model else ModelStore(args.home).current()

@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     import shlex
 
-    from velle_device.owned_folder import make_owned_folder
+    from velle_device.home import make_folder
     from velle_device.service import account, units
     from velle_shared.atomic import write_atomic
 
@@ -47,7 +47,7 @@ def run(args: Namespace) -> None:
         raise VelleError(f"There is no folder {args.output}. Give -o a folder for systemd's units.")
     if not os.access(args.output, os.W_OK):
         raise VelleError(f"You may not write in {args.output}. Run this again with sudo.")
-    make_owned_folder(home, (user.pw_uid, user.pw_gid))
+    make_folder(home, (user.pw_uid, user.pw_gid))
     if not account.can_write(user, home):
         cure = shlex.join(["sudo", "chown", "-R", f"{user.pw_name}:", str(home)])
         _log.warning("%s may not write in %s, and the service must. Run: %s", user.pw_name, home, cure)

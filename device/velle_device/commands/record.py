@@ -2,14 +2,14 @@
 
 import logging
 import shlex
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from velle_device.cues import CALIBRATIONS, Cue, make_cues
 from velle_device.link.protocol import GetStatus, MarkCue, Say, StartRecording, StopRecording
-from velle_device.program import catch_stop_signals, names
+from velle_device.program import catch_stop_signals, count, names
+from velle_device.recorder.cues import CALIBRATIONS, Cue, make_cues
 from velle_device.settings import add_settings_arguments
 from velle_shared.bundle.contents import REST
 from velle_shared.errors import VelleError
@@ -19,15 +19,13 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_MOST_TRIALS = 500
-
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_settings_arguments(parser)
     parser.add_argument("-o", "--output", type=Path, metavar="OUT.bdf", help="default: a new file in the home folder")
     parser.add_argument("--task", choices=CALIBRATIONS, default="hands")
     parser.add_argument("--labels", type=names, default=(), metavar="yes,no", help="cues in place of the task's own")
-    parser.add_argument("--trials", type=_count, metavar="N", help="of each cue (default: about five minutes in all)")
+    parser.add_argument("--trials", type=count, metavar="N", help="of each cue (default: about five minutes in all)")
 
 
 def run(args: Namespace) -> None:
@@ -52,7 +50,7 @@ def run(args: Namespace) -> None:
     assert status.recording is not None
     if not status.recording.seconds:
         raise VelleError("No signal came, so nothing was recorded. Check the board with `velle-device check`.")
-    counts = ", ".join(f"{count} {label}" for label, count in status.recording.trials.items()) or "no trials"
+    counts = ", ".join(f"{n} {label}" for label, n in status.recording.trials.items()) or "no trials"
     decoder = "" if args.task == "hands" else f" --decoder {calibration.decoder}"
     print(f"Recorded {status.recording.path}: {counts}.")
     print(f"Train with: velle train {shlex.quote(status.recording.path)}{decoder} -o {args.task}.velle")
@@ -77,9 +75,3 @@ def _give_cues(device: "Device", cues: Sequence[Cue], stopping: Callable[[], boo
         if bad - warned:
             log.warning("Check %s.", ", ".join(sorted(bad)))
         warned = bad
-
-
-def _count(text: str) -> int:
-    if not (text.isdecimal() and 1 <= int(text) <= _MOST_TRIALS):
-        raise ArgumentTypeError(f"{text!r} is not a whole number from 1 to {_MOST_TRIALS}")
-    return int(text)

@@ -11,7 +11,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from velle_device.store import ModelStore
+    from velle_device.store.models import ModelStore
 
     model = ModelStore(args.home).remove(args.slot)
     print(f"Removed {model.name}. The device now has no {model.slot} model.")

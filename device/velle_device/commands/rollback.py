@@ -11,7 +11,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from velle_device.store import ModelStore
+    from velle_device.store.models import ModelStore
 
     model = ModelStore(args.home).rollback(args.slot)
     print(f"The {model.slot} model is {model.name} again, flashed on {model.date.astimezone():%Y-%m-%d at %H:%M}.")

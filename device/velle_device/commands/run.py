@@ -8,9 +8,9 @@ from pathlib import Path
 from msgspec import Struct, structs
 
 from velle_device.program import catch_stop_signals, not_negative, print_json
+from velle_device.service.watchdog import Watchdog
 from velle_device.settings import add_settings_arguments, settings_from
 from velle_device.speech.arguments import add_speech_arguments, with_speech_flags
-from velle_device.watchdog import Watchdog
 from velle_shared.errors import VelleError
 
 
@@ -43,7 +43,7 @@ def run(args: Namespace) -> None:
     from velle_device.runtime.loop import Runtime
     from velle_device.runtime.serve import open_link, serve, take_current_models
     from velle_device.sources import open_source
-    from velle_device.store import ModelStore
+    from velle_device.store.models import ModelStore
 
     settings = settings_from(args)
     settings = structs.replace(settings, speech=with_speech_flags(settings.speech, args))

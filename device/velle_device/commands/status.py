@@ -16,7 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from velle_device.store import ModelStore
+    from velle_device.store.models import ModelStore
 
     installed = ModelStore(args.home).installed()
     status = None

@@ -4,8 +4,8 @@ import time
 from pathlib import Path
 
 from velle_device.console.device import Device
-from velle_device.cues import Cue
 from velle_device.link.protocol import CancelCue, GetStatus, MarkCue, StartRecording, StopRecording
+from velle_device.recorder.cues import Cue
 
 
 class CalibrationKeeper:

@@ -15,7 +15,7 @@ from msgspec import Struct
 from velle_device.console.hub import Hub
 from velle_device.console.page_socket import PageSocket
 from velle_device.console.requests import Answer, Request
-from velle_device.cues import CALIBRATIONS, Calibration
+from velle_device.recorder.cues import CALIBRATIONS, Calibration
 from velle_shared.bundle.members import MOST_BYTES
 from velle_shared.errors import VelleError
 

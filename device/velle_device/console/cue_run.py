@@ -10,7 +10,7 @@ from typing import Literal, Protocol
 
 from msgspec import Struct
 
-from velle_device.cues import Cue
+from velle_device.recorder.cues import Cue
 
 Control = Literal["pause", "resume", "redo", "stop"]
 

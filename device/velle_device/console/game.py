@@ -7,8 +7,8 @@ from math import ceil
 from msgspec import Struct, structs
 
 from velle_device.console.device import Device
-from velle_device.cues import CALIBRATIONS, Cue, make_cues
 from velle_device.link.protocol import GetStatus, Practise, RunningModel
+from velle_device.recorder.cues import CALIBRATIONS, Cue, make_cues
 from velle_shared.bundle.contents import REST
 from velle_shared.errors import VelleError
 from velle_shared.pipeline import Command

@@ -17,7 +17,7 @@ from velle_device.console.training import Trainer, Training
 from velle_device.link.protocol import ReloadBoard, Status
 from velle_device.speech.board_file import load_board, save_board
 from velle_device.speech.settings import SpeechSettings
-from velle_device.store import ModelStore
+from velle_device.store.models import ModelStore
 from velle_shared.pipeline import Command
 
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import edfio
 from msgspec import Struct
 
-from velle_device.cues import CALIBRATIONS
 from velle_device.home import RECORDINGS_FOLDER
+from velle_device.recorder.cues import CALIBRATIONS
 from velle_device.recorder.recorder import REDONE_LABEL
 from velle_shared.bundle.contents import REST
 from velle_shared.errors import VelleError

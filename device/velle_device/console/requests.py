@@ -6,8 +6,8 @@ from msgspec import Meta, Struct
 
 from velle_device.console.cue_run import Control
 from velle_device.link.protocol import Label, MeasureImpedance, Press, Say, SetPaused, SetSensitivity
-from velle_device.model_list import Slot
 from velle_device.speech.board import Board
+from velle_device.store.model_list import Slot
 
 MOST_WORDS = 16
 

@@ -9,7 +9,7 @@ from aiohttp import web
 from velle_device.console.conversation import Conversations
 from velle_device.console.guard import Guard
 from velle_device.console.recordings import find_recording
-from velle_device.store import ModelStore
+from velle_device.store.models import ModelStore
 from velle_shared.bundle.members import MOST_BYTES
 from velle_shared.errors import VelleError
 

@@ -10,8 +10,8 @@ from velle_device.console.cue_run import CueRun, CueView
 from velle_device.console.device import Device
 from velle_device.console.game import GameKeeper, Score
 from velle_device.console.requests import MOST_WORDS, Calibrate, Shown, Steer
-from velle_device.cues import CALIBRATIONS, Cue, make_cues
 from velle_device.link.protocol import GetStatus
+from velle_device.recorder.cues import CALIBRATIONS, Cue, make_cues
 from velle_device.recorder.recorder import new_recording_path
 from velle_shared.bundle.contents import REST
 from velle_shared.errors import VelleError

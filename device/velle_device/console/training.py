@@ -13,7 +13,7 @@ from msgspec import Struct, structs
 
 from velle_device.console.recordings import describe, find_recording
 from velle_device.program import MISTAKE
-from velle_device.store import ModelStore
+from velle_device.store.models import ModelStore
 from velle_shared.bundle import Scores
 from velle_shared.errors import VelleError
 

@@ -9,7 +9,7 @@ from itertools import accumulate
 from pathlib import Path
 
 from velle_shared.errors import VelleError
-from velle_shared.text import decode_text
+from velle_shared.reading.text import decode_text
 
 log = logging.getLogger(__name__)
 

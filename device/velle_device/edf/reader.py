@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from velle_device.edf.annotations import Annotation, read_annotations
 from velle_device.edf.header import Header, Signal, read_header
-from velle_shared.channel_kinds import Kind, electrode_rows, kind_of
 from velle_shared.electrodes import standard_names
 from velle_shared.errors import VelleError
+from velle_shared.reading.channel_kinds import Kind, electrode_rows, kind_of
+from velle_shared.reading.units import JUDGED_S, UNIT_UV, guess_unit, parse_unit, unit_correction
 from velle_shared.stage import Array
-from velle_shared.units import JUDGED_S, UNIT_UV, guess_unit, parse_unit, unit_correction
 
 log = logging.getLogger(__name__)
 

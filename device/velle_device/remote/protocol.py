@@ -8,7 +8,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from velle_device.model_list import Entry
+from velle_device.store.model_list import Entry
 
 VERSION = 1
 # A login script may print before the first reply.

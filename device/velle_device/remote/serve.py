@@ -12,7 +12,7 @@ from velle_device.link.client import LinkClient, connect
 from velle_device.link.protocol import GetStatus, Status
 from velle_device.remote.protocol import MARK, VERSION, Done, Flash, Flashed, Refused, Reply, Request, Sending
 from velle_device.remote.recordings import offer_recordings, read_blocks
-from velle_device.store import ModelStore
+from velle_device.store.models import ModelStore
 from velle_shared.bundle.members import MOST_BYTES
 from velle_shared.errors import VelleError
 

@@ -12,10 +12,10 @@ from msgspec import structs
 from velle_device.link.client import LinkClient, connect
 from velle_device.link.protocol import GetStatus, Request, Status
 from velle_device.runtime.loop import Runtime
-from velle_device.runtime.remote import Remote
+from velle_device.runtime.requests import Requests
 from velle_device.settings import Settings, settings_from
 from velle_device.sources import open_source
-from velle_device.store import ModelStore
+from velle_device.store.models import ModelStore
 from velle_shared.errors import VelleError
 
 log = logging.getLogger(__name__)
@@ -38,16 +38,16 @@ class _Running(LinkClient):
 
 class _Own:
     def __init__(self, runtime: Runtime) -> None:
-        self._remote = Remote(runtime)
+        self._requests = Requests(runtime)
         self._steps = runtime.steps()
 
     def ask(self, request: Request) -> Status:
-        self._remote.obey(request, self)
-        return self._remote.status()
+        self._requests.obey(request, self)
+        return self._requests.status()
 
     def wait(self) -> Status | None:
         for _ in self._steps:
-            return self._remote.status()
+            return self._requests.status()
         return None
 
 

@@ -18,7 +18,7 @@ from velle_device.settings import Settings
 from velle_device.sources.source import Source
 from velle_shared.bundle import Bundle
 from velle_shared.errors import VelleError
-from velle_shared.resample import Stepper
+from velle_shared.filtering.resample import Stepper
 from velle_shared.stage import STEP_S, Array
 
 

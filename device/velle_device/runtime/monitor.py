@@ -2,7 +2,7 @@
 
 from collections import Counter, deque
 
-from velle_shared.quality import Fault, QualityWatch
+from velle_shared.quality.watch import Fault, QualityWatch
 from velle_shared.stage import STEPS_PER_S, Array
 
 

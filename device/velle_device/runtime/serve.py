@@ -8,10 +8,10 @@ from pathlib import Path
 from velle_device.link.server import LinkServer
 from velle_device.messages import State
 from velle_device.runtime.loop import Runtime
-from velle_device.runtime.remote import Remote
+from velle_device.runtime.requests import Requests
 from velle_device.runtime.views import make_tick
-from velle_device.store import ModelStore
-from velle_device.watchdog import Watchdog
+from velle_device.service.watchdog import Watchdog
+from velle_device.store.models import ModelStore
 from velle_shared.errors import VelleError
 
 log = logging.getLogger(__name__)
@@ -19,13 +19,13 @@ log = logging.getLogger(__name__)
 
 def serve(runtime: Runtime, store: ModelStore | None, link: LinkServer | None, finished: Callable[[], bool]) -> None:
     """With a `store`, the models follow what is flashed to it."""
-    remote, watchdog = Remote(runtime), Watchdog()
+    requests, watchdog = Requests(runtime), Watchdog()
     for step_uv in runtime.steps():
         if link:
             runtime.acting.attended = link.watched
             if runtime.acting.attended and step_uv is not None:
                 link.publish(make_tick(runtime, step_uv))
-            link.serve(remote.obey, remote.status, remote.gone)
+            link.serve(requests.obey, requests.status, requests.gone)
         if store and step_uv is not None and runtime.t % 1 == 0 and store.changed():
             take_current_models(runtime, store)
         watchdog.pet()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from velle_device.sources.cyton_wire import LEAD_OFF_HZ, LEAD_OFF_UA, SERIES_OHM
-from velle_shared.quality import RAIL_UV
+from velle_shared.quality.watch import RAIL_UV
 from velle_shared.stage import Array
 
 _MOST_LOST = 0.5

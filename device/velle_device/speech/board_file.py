@@ -7,6 +7,7 @@ from pathlib import Path
 
 import msgspec
 
+from velle_device.home import make_folder
 from velle_device.speech.board import Board, check_board
 from velle_device.speech.settings import SpeechSettings
 from velle_device.toml_file import MOST_BYTES, read_toml
@@ -54,11 +55,7 @@ def save_board(board: Board, home: Path) -> Path:
     content = board_toml(check_board(board, "The board")).encode(errors="replace")
     if len(content) > MOST_BYTES:
         raise VelleError(f"The board would be larger than the limit of {MOST_BYTES // 10**6} MB. Remove some pages.")
-    try:
-        home.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise VelleError(f"Can't make {home}: {error.strerror}. Choose another --home.") from error
-    write_atomic(home / EDITED_BOARD, content)
+    write_atomic(make_folder(home) / EDITED_BOARD, content)
     return home / EDITED_BOARD
 
 

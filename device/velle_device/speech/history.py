@@ -5,7 +5,7 @@ from pathlib import Path
 
 from velle_shared.atomic import write_atomic
 from velle_shared.errors import VelleError
-from velle_shared.text import decode_text
+from velle_shared.reading.text import decode_text
 
 _log = logging.getLogger(__name__)
 _FILE = "spelled.txt"

@@ -16,7 +16,7 @@ import msgspec
 from msgspec import Struct
 
 from velle_shared.errors import VelleError
-from velle_shared.text import decode_text
+from velle_shared.reading.text import decode_text
 
 Record = TypeVar("Record", bound=Struct)
 # The format asks for strings, but some aids write numbers.

@@ -42,11 +42,6 @@ class Talker:
         return self._board.board if self._board else None
 
     @property
-    def board_commands(self) -> tuple[str, ...]:
-        """The commands that select and step."""
-        return tuple(filter(None, self._roles))
-
-    @property
     def problem(self) -> str | None:
         """Why the latest speech may not have been heard. It clears when speech works again."""
         return self._voice.problem

@@ -11,12 +11,12 @@ from velle_host.bad_electrodes import find_bad_electrodes
 from velle_host.cleaners import fit_cleaner
 from velle_host.filter_design import EEG_BAND_HZ, design_filter
 from velle_host.recording import Recording
-from velle_shared.bridge import Bridge
 from velle_shared.cleaners import make_cleaner
 from velle_shared.cleaners.modes import Modes
 from velle_shared.errors import VelleError
-from velle_shared.filters import BlockFilter
-from velle_shared.quality import RAIL_UV, Fault, QualityWatch
+from velle_shared.filtering.bridge import Bridge
+from velle_shared.filtering.filters import BlockFilter
+from velle_shared.quality.watch import RAIL_UV, Fault, QualityWatch
 from velle_shared.stage import Array, Layout, Mask
 
 log = logging.getLogger(__name__)

@@ -52,12 +52,6 @@ def seed(text: str) -> int:
     return int(text)
 
 
-def count(text: str) -> int:
-    if not (text.isdecimal() and 1 <= int(text) <= 1000):
-        raise ArgumentTypeError(f"{text!r} is not a whole number from 1 to 1000")
-    return int(text)
-
-
 class _EventsIn(Action):
     def __call__(self, parser: ArgumentParser, args: Namespace, values: Any, flag: str | None = None) -> None:
         try:

@@ -6,8 +6,8 @@ Every combination is a row. A comparison that was interrupted goes on where it s
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from velle_device.program import add_json_argument, names, print_json
-from velle_host.commands.arguments import add_learning_arguments, add_report_argument, check_outputs, count, seconds
+from velle_device.program import add_json_argument, count, names, print_json
+from velle_host.commands.arguments import add_learning_arguments, add_report_argument, check_outputs, seconds
 from velle_host.commands.columns import print_columns
 from velle_host.commands.reading import add_reading_arguments, read_recordings
 from velle_host.decoders import DECODERS

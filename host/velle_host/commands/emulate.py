@@ -40,9 +40,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     recording = read_one(args.recording, args)
+    from velle_device.sources.cyton_wire import CYTON, DAISY
     from velle_host.emulator.board import Emulator
     from velle_host.emulator.playback import play_recording
-    from velle_host.emulator.wire import CYTON, DAISY
 
     is_daisy = args.board == "daisy" if args.board else len(args.channels or ()) > CYTON.n_channels
     board = DAISY if is_daisy else CYTON

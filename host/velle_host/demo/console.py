@@ -4,10 +4,10 @@ import logging
 from pathlib import Path
 
 from velle_device.console.server import ConsoleSettings, serve_console
-from velle_device.store import ModelStore
+from velle_device.sources.cyton_wire import CYTON
+from velle_device.store.models import ModelStore
 from velle_host.demo.wearer import SimulatedWearer, simulate_run
 from velle_host.emulator.board import Emulator
-from velle_host.emulator.wire import CYTON
 from velle_shared.bundle import save_bundle
 from velle_shared.errors import VelleError
 

@@ -7,15 +7,15 @@ from pathlib import Path
 
 import msgspec
 
+from velle_device.sources.cyton_wire import CYTON
 from velle_host.demo.wearer import simulate_run
 from velle_host.emulator.board import Emulator
 from velle_host.emulator.playback import play_recording
-from velle_host.emulator.wire import CYTON
-from velle_host.flashing import flash
 from velle_host.recording import Recording
 from velle_host.scoring.self_paced import answers
 from velle_host.training.options import TrainOptions
 from velle_host.training.trainer import run_training
+from velle_host.transfer.flashing import flash
 from velle_host.trials import find_trials
 from velle_shared.bundle import Task, save_bundle
 from velle_shared.errors import VelleError

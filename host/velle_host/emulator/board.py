@@ -10,7 +10,7 @@ from velle_device.sources.cyton_wire import RESET, START, STOP, Board
 from velle_host.emulator.faults import OUTAGES, Fault, Mishaps
 from velle_host.emulator.firmware import Firmware
 from velle_host.emulator.port import Port
-from velle_host.emulator.wire import NO_BOARD_REPLY
+from velle_host.emulator.replies import NO_BOARD_REPLY
 from velle_shared.errors import VelleError
 from velle_shared.stage import Array
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from velle_device.sources import cyton_wire as wire
-from velle_host.emulator.wire import greeting
+from velle_host.emulator.replies import greeting
 from velle_shared.stage import Array
 
 GOOD_CONTACT_OHM = 8000.0

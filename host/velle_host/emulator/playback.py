@@ -5,8 +5,8 @@ from fractions import Fraction
 import numpy as np
 from scipy.signal import resample_poly
 
+from velle_device.sources.cyton_wire import Board
 from velle_host.emulator.board import Feed
-from velle_host.emulator.wire import Board
 from velle_host.recording import Recording
 from velle_shared.errors import VelleError
 from velle_shared.stage import Array

@@ -20,7 +20,7 @@ from velle_host.readers.montage import apply_montage
 from velle_host.readers.sidecars import find_event_table, keep_listed_electrodes
 from velle_host.recording import Recording
 from velle_shared.errors import VelleError, unknown
-from velle_shared.units import UNIT_UV, parse_unit
+from velle_shared.reading.units import UNIT_UV, parse_unit
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from velle_host.readers.events import annotate, coded_events
 from velle_host.readers.hints import Hints
 from velle_host.readers.limits import check_samples
 from velle_host.recording import Event, Recording
-from velle_shared.channel_kinds import Kind, kind_of
+from velle_shared.reading.channel_kinds import Kind, kind_of
 
 _PAGE_SAMPLES = 2**16
 # Above these bits, a BioSemi's Status channel reports on the amplifier.

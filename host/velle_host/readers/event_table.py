@@ -14,7 +14,7 @@ from velle_host.readers.text.cells import DELIMITERS, choose_decimal, choose_del
 from velle_host.readers.text.last_line import is_cut_short
 from velle_host.recording import Event, Recording
 from velle_shared.errors import VelleError
-from velle_shared.text import decode_text
+from velle_shared.reading.text import decode_text
 
 log = logging.getLogger(__name__)
 

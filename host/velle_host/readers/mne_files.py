@@ -14,11 +14,11 @@ from velle_host.readers.formats import FIF_START
 from velle_host.readers.hints import Hints
 from velle_host.readers.limits import check_samples
 from velle_host.recording import Event, Recording
-from velle_shared.channel_kinds import Kind, electrode_rows, kind_of
 from velle_shared.electrodes import standard_names
 from velle_shared.errors import VelleError
-from velle_shared.text import decode_text
-from velle_shared.units import unit_correction
+from velle_shared.reading.channel_kinds import Kind, electrode_rows, kind_of
+from velle_shared.reading.text import decode_text
+from velle_shared.reading.units import unit_correction
 
 _CUT_OFF = re.compile("Invalid tag|Number of records from the header does not match")
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}

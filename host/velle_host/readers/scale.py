@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from velle_shared.errors import VelleError
+from velle_shared.reading.units import UNIT_UV, guess_unit, unit_correction
 from velle_shared.stage import Array
-from velle_shared.units import UNIT_UV, guess_unit, unit_correction
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from velle_host.recording import Recording
 from velle_shared.electrodes import standard_name
 from velle_shared.errors import VelleError
-from velle_shared.text import decode_text
+from velle_shared.reading.text import decode_text
 
 _BODY_TYPES = ("EEG", "EMG", "", "N/A")
 

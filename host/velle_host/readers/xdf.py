@@ -17,11 +17,11 @@ from velle_host.readers.rate import choose_rate
 from velle_host.readers.scale import to_microvolts
 from velle_host.readers.timeline import Timeline, make_timeline
 from velle_host.recording import Event, Recording
-from velle_shared.channel_kinds import Kind, electrode_rows, kind_of
 from velle_shared.electrodes import pin_name, standard_names
 from velle_shared.errors import VelleError, unknown
+from velle_shared.reading.channel_kinds import Kind, electrode_rows, kind_of
+from velle_shared.reading.units import parse_unit
 from velle_shared.stage import Array
-from velle_shared.units import parse_unit
 
 _SIGNAL_TYPES = ("eeg", "exg", "emg")
 

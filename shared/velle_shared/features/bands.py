@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from velle_shared.features.alignment import Alignment
-from velle_shared.filters import BlockFilter
+from velle_shared.filtering.filters import BlockFilter
 from velle_shared.stage import Array, Layout, Stage
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from velle_shared.filters import BlockFilter
+from velle_shared.filtering.filters import BlockFilter
 from velle_shared.stage import Array, Layout, Stage
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, Struct
 
-from velle_shared.filters import BlockFilter
+from velle_shared.filtering.filters import BlockFilter
 from velle_shared.stage import Array, Layout, Stage
 
 BANDS = ("muscle", "slow", "alpha")

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 import mne
 
 from tests.support import DEVICE
+from velle_device.sources.cyton_wire import CYTON
 from velle_host.demo.wearer import ELECTRODES, RATE_HZ, SimulatedWearer
 from velle_host.emulator.board import Emulator
-from velle_host.emulator.wire import CYTON
 
 RAIL_UV = 187_500
 

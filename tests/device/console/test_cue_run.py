@@ -12,8 +12,8 @@ from velle_device.console.calibration import CalibrationKeeper
 from velle_device.console.cue_run import CueRun
 from velle_device.console.game import GameKeeper, Score
 from velle_device.console.page_socket import PageSocket
-from velle_device.cues import Cue
 from velle_device.link.protocol import MarkCue, RunningModel
+from velle_device.recorder.cues import Cue
 from velle_shared import Command
 
 SCRIPT = [Cue("rest", 2), Cue("left", 4), Cue("rest", 2), Cue("right", 4), Cue("rest", 2)]

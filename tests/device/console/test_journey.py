@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from tests.device.console.rig import console, cues_in, until, wearing
 from tests.device.console.using import assert_accessible, button, follow_cues, key, tab
 from tests.support import need_program
-from velle_device.store import ModelStore
+from velle_device.store.models import ModelStore
 
 
 def test_a_helper_fits_the_cap_calibrates_trains_and_the_wearer_speaks(open_page, tmp_path):

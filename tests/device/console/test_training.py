@@ -9,7 +9,7 @@ from tests.support import write_edf
 from velle_device.console import training
 from velle_device.console.recordings import list_recordings
 from velle_device.console.training import Trainer
-from velle_device.store import ModelStore
+from velle_device.store.models import ModelStore
 from velle_host.demo.wearer import simulate_run
 
 

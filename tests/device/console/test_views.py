@@ -16,7 +16,7 @@ from velle_device.link.client import LinkClient, connect
 from velle_device.link.protocol import GetStatus, SetPaused
 from velle_device.speech.board_file import DEFAULT_BOARD, load_board, read_board
 from velle_device.speech.settings import SpeechSettings
-from velle_device.store import ModelStore
+from velle_device.store.models import ModelStore
 from velle_shared import save_bundle
 
 pytestmark = pytest.mark.xdist_group("console-views")

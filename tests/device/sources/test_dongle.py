@@ -11,8 +11,8 @@ from serial.tools import list_ports
 from tests.boards import DRIVERS, feed_of, noise_uv, read_samples, read_until, read_until_up
 from velle_device.sources import SourceSettings, open_source
 from velle_device.sources.brainflow_board import BrainFlowBoard
+from velle_device.sources.cyton_wire import CYTON
 from velle_host.emulator.board import Emulator
-from velle_host.emulator.wire import CYTON
 from velle_shared import VelleError
 
 

@@ -5,9 +5,9 @@ from tests.boards import COUNT_UV, DRIVERS, noise_uv, read_samples, read_until, 
 from tools.bench_faults import FAULTS, SECONDS, outcome, run_device
 from velle_device import Controller
 from velle_device.sources.cyton_serial import SerialStream
+from velle_device.sources.cyton_wire import CYTON, DAISY
 from velle_host.demo.wearer import simulate_run
 from velle_host.emulator.faults import Fault
-from velle_host.emulator.wire import CYTON, DAISY
 
 REPORTS = {
     "lose-packets": "gap",

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from tests.boards import noise_uv, read_samples, read_until_up, reading
+from velle_device.sources.cyton_wire import CYTON, DAISY
 from velle_device.sources.impedance import impedances_ohm
 from velle_host.emulator.faults import Fault
-from velle_host.emulator.wire import CYTON, DAISY
 
 
 def test_the_tone_is_read_through_hum_drift_and_lost_samples():

@@ -7,7 +7,7 @@ import pytest
 from tests.support import assert_refused, velle
 from velle_device.remote.protocol import Skipped
 from velle_host import flash
-from velle_host.pulling import pull
+from velle_host.transfer.pulling import pull
 from velle_host.transfer.target import Remote, parse_target
 from velle_shared.errors import VelleError
 

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from tests.support import assert_refused, succeeded, velle
-from velle_device.store import ModelStore
+from velle_device.store.models import ModelStore
 from velle_host import flash
-from velle_host.pulling import pull
+from velle_host.transfer.pulling import pull
 from velle_shared.errors import VelleError
 
 ODD = "-n $(touch ran) `touch ran`; '\"é"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from velle_shared.errors import VelleError
-from velle_shared.text import detect_encoding
+from velle_shared.reading.text import detect_encoding
 
 HEAD_BYTES = 2**18
 BLOCK_BYTES = 2**22

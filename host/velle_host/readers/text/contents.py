@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from velle_shared.channel_kinds import Kind
+from velle_shared.reading.channel_kinds import Kind
 from velle_shared.stage import Array
 
 _JUDGED_ROWS = 20_000

@@ -19,8 +19,8 @@ from velle_host.readers.text.board import BoardOrder, read_board
 from velle_host.readers.text.columns import Columns
 from velle_host.readers.text.labels import find_label_column
 from velle_host.readers.text.layout import Layout
-from velle_shared.channel_kinds import Kind, kind_of
 from velle_shared.errors import VelleError
+from velle_shared.reading.channel_kinds import Kind, kind_of
 
 _GANGLION_HZ = (200, 1600)
 

@@ -9,8 +9,8 @@ from velle_host.readers.text.body import Body, Wanted
 from velle_host.readers.text.cells import is_number, is_time, split, to_number
 from velle_host.readers.text.layout import Layout
 from velle_host.readers.text.time_of_day import to_seconds
+from velle_shared.reading.text import decode_text
 from velle_shared.stage import Array
-from velle_shared.text import decode_text
 
 
 def read_irregular(block: bytes, layout: Layout, wanted: Wanted, body: Body, first_line: int) -> list[Array]:

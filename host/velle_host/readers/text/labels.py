@@ -7,8 +7,8 @@ import numpy as np
 
 from velle_host.readers.hints import Hints
 from velle_host.readers.text.layout import Layout
-from velle_shared.channel_kinds import Kind, kind_of
 from velle_shared.errors import VelleError
+from velle_shared.reading.channel_kinds import Kind, kind_of
 from velle_shared.stage import Array
 
 log = logging.getLogger(__name__)

@@ -17,9 +17,9 @@ from velle_host.readers.text.cells import (
     split,
     to_number,
 )
-from velle_shared.channel_kinds import Kind, kind_of
 from velle_shared.errors import VelleError
-from velle_shared.units import parse_unit
+from velle_shared.reading.channel_kinds import Kind, kind_of
+from velle_shared.reading.units import parse_unit
 
 # A spreadsheet's #DIV/0! or #N/A starts no comment.
 _COMMENT = re.compile(r'"?(%|//|#(?![A-Z/0]+[!?]|N/A))')

@@ -10,7 +10,7 @@ from velle_host.readers.text.columns import make_recording
 from velle_host.readers.text.layout import find_layout
 from velle_host.recording import Recording
 from velle_shared.errors import VelleError
-from velle_shared.text import decode_text
+from velle_shared.reading.text import decode_text
 
 _HEAD_LINES = 1000
 _NOT_TEXT = {

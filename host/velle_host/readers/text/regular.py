@@ -10,8 +10,8 @@ from velle_host.readers.text.body import Body, Wanted
 from velle_host.readers.text.cells import COMMA_SPACE
 from velle_host.readers.text.layout import Layout
 from velle_host.readers.text.time_of_day import to_seconds
+from velle_shared.reading.text import decode_text
 from velle_shared.stage import Array
-from velle_shared.text import decode_text
 
 
 def count_letter(block: bytes, letter: str) -> int:

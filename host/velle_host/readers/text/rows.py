@@ -15,7 +15,7 @@ from velle_host.readers.text.last_line import is_cut_short
 from velle_host.readers.text.layout import Layout
 from velle_host.readers.text.regular import count_letter, read_regular
 from velle_shared.errors import VelleError
-from velle_shared.text import decode_text
+from velle_shared.reading.text import decode_text
 
 log = logging.getLogger(__name__)
 

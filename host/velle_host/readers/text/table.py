@@ -15,11 +15,11 @@ from velle_host.readers.text.labels import choose_labels, find_label_column
 from velle_host.readers.text.layout import Layout
 from velle_host.readers.text.rows import read_body
 from velle_host.readers.text.time_of_day import unwrap
-from velle_shared.channel_kinds import Kind, kind_of
 from velle_shared.electrodes import pin_name, standard_names
 from velle_shared.errors import VelleError
+from velle_shared.reading.channel_kinds import Kind, kind_of
+from velle_shared.reading.units import parse_unit
 from velle_shared.stage import Array
-from velle_shared.units import parse_unit
 
 log = logging.getLogger(__name__)
 

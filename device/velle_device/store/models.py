@@ -11,10 +11,10 @@ from typing import get_args
 
 from msgspec.structs import asdict
 
-from velle_device import model_list
+from velle_device.home import make_folder
 from velle_device.model import run_self_test
-from velle_device.model_list import Entry, Slot
-from velle_device.owned_folder import make_owned_folder
+from velle_device.store import model_list
+from velle_device.store.model_list import Entry, Slot
 from velle_shared.atomic import write_atomic
 from velle_shared.bundle import Bundle, decode_bundle
 from velle_shared.bundle.archive import read_bundle_file
@@ -176,7 +176,7 @@ class ModelStore:
     @contextmanager
     def _locked(self) -> Iterator[None]:
         """One writer at a time. The kernel frees the lock of a process that is killed."""
-        make_owned_folder(self._folder)
+        make_folder(self._folder)
         try:
             descriptor = None if sys.platform == "win32" else os.open(self._folder, os.O_RDONLY)
         except OSError as error:

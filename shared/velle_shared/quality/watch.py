@@ -3,7 +3,7 @@
 import math
 from enum import StrEnum
 
-from velle_shared.hum import LEAST_HUM_UV, HumWatch
+from velle_shared.quality.hum import LEAST_HUM_UV, HumWatch
 from velle_shared.stage import Array
 
 

@@ -1,8 +1,6 @@
-"""The boards that can be emulated, and what they say."""
+"""What an emulated board and its dongle say."""
 
-from velle_device.sources.cyton_wire import CYTON, DAISY, DAISY_GREETING, END_OF_REPLY, FAILURE, Board
-
-__all__ = ["CYTON", "DAISY", "NO_BOARD_REPLY", "Board", "greeting"]
+from velle_device.sources.cyton_wire import DAISY_GREETING, END_OF_REPLY, FAILURE, Board
 
 # From the dongle itself, when the board is off or out of range.
 NO_BOARD_REPLY = FAILURE + b": Communications timeout - Device failed to poll Host" + END_OF_REPLY

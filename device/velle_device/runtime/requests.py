@@ -10,7 +10,7 @@ from velle_device.runtime.views import make_status
 from velle_shared.errors import VelleError
 
 
-class Remote:
+class Requests:
     def __init__(self, runtime: Runtime) -> None:
         self._runtime = runtime
         self._cued: Recorder | None = None

@@ -1,0 +1,1 @@
+"""The models that are installed in a device's home folder."""

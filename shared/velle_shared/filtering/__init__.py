@@ -1,0 +1,1 @@
+"""The second stage: takes out offsets and gaps, resamples to the bundle's rate, and filters."""

@@ -1,0 +1,1 @@
+"""The first stage: judges the raw signal of each electrode."""
