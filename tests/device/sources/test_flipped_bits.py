@@ -45,10 +45,13 @@ def test_blinks_clenches_and_steps_pass_unchanged():
     np.testing.assert_array_equal(watched(samples_uv), samples_uv)
 
 
-def test_no_flip_of_any_size_adds_a_command(bundle):
+def test_a_flip_of_any_size_does_no_more_than_losing_its_sample(bundle):
+    """A lost sample drops the gate's evidence, which can itself move a borderline false command."""
     rest_uv = SimulatedWearer(seed=5).read(100 * 250)
     damaged_uv = rest_uv.copy()
     for bit in range(24):
         damaged_uv[2 + 2 * (bit % 2), 1001 * (bit + 1)] += 2**bit * COUNT_UV
-    clean, damaged = (Controller(bundle, 250).push(watched(samples_uv)) for samples_uv in (rest_uv, damaged_uv))
-    assert all(any(abs(command.t - other.t) < 1 for other in clean) for command in damaged)
+    found_uv = watched(damaged_uv)
+    lost_uv = np.where(np.isnan(found_uv), np.nan, rest_uv)
+    lost, damaged = (Controller(bundle, 250).push(samples_uv) for samples_uv in (lost_uv, found_uv))
+    assert [(command.t, command.label) for command in damaged] == [(command.t, command.label) for command in lost]
