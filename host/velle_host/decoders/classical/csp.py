@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from velle_host.decoders.covariances import trial_covariances
 from velle_host.decoders.crops import Crops, make_crops
@@ -36,7 +37,7 @@ def fit_csp(job: Job, n_filters: int) -> tuple[Stage, Crops, dict[str, Array]]:
     rows = {
         f"{name} {number}": row
         for name, (examples, classes, n_wanted) in contrasts.items()
-        for number, row in enumerate(CSP(n_wanted, metric="logeuclid").fit(examples, classes).filters_, 1)
+        for number, row in enumerate(CSP(n_wanted, metric=_mean(classes)).fit(examples, classes).filters_, 1)
     }
     filters = np.array(list(rows.values())).real
     logs = np.log(np.einsum("fi,tij,fj->tf", filters, plain, filters))
@@ -58,3 +59,12 @@ def fit_csp(job: Job, n_filters: int) -> tuple[Stage, Crops, dict[str, Array]]:
         replace(crops, inputs=(crops.inputs * wide / spread).clip(-LIMIT, LIMIT).astype(np.float32)),
         dict(zip(rows, filters @ plain.mean(axis=0), strict=True)),
     )
+
+
+def _mean(classes: NDArray[np.intp]) -> str:
+    """How each class's covariances are averaged.
+
+    The log-Euclidean mean resists an outlying trial. But with three classes on Daisy recordings, the filters that
+    pyRiemann picked from it scored at chance, and those from the plain mean did not.
+    """
+    return "logeuclid" if len(np.unique(classes)) == 2 else "euclid"
