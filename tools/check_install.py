@@ -58,7 +58,8 @@ def main() -> None:
     parser.add_argument("--device-only", action="store_true", help="leave out the trainer, which is a large download")
     device_only = parser.parse_args().device_only
     with tempfile.TemporaryDirectory() as name:
-        folder, url = Path(name), f"git+{ROOT.as_uri()}"
+        # Older releases of pip refuse a named requirement whose URL has no host.
+        folder, url = Path(name), "git+" + ROOT.as_uri().replace("file://", "file://localhost")
         run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", url, folder=folder)
         (wheel,) = folder.glob("velle-*.whl")
         for python in PYTHONS:
