@@ -13,6 +13,7 @@ from velle_device.link.client import LinkClient, connect
 from velle_device.link.protocol import GetStatus, Request, Status
 from velle_device.runtime.loop import Runtime
 from velle_device.runtime.requests import Requests
+from velle_device.runtime.wiring import trained_pins
 from velle_device.settings import Settings, settings_from
 from velle_device.sources import open_source
 from velle_device.store.models import ModelStore
@@ -66,8 +67,7 @@ def attach(args: Namespace) -> Iterator[Device]:
     with closing(open_source(settings.source)) as source:
         pins = settings.pins
         if not pins and source.channels is None:
-            trained = (bundle.pins or bundle.electrodes for bundle in ModelStore(args.home).current())
-            pins = max(trained, key=len, default=())[: source.n_channels]
+            pins = trained_pins(ModelStore(args.home).current())[: source.n_channels]
         quiet = Settings(pins=pins, speech=structs.replace(settings.speech, board=False, select="", step=""))
         with closing(Runtime(source, (), quiet, args.home, lambda message: None)) as runtime:
             yield _Own(runtime)

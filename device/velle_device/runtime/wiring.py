@@ -38,6 +38,11 @@ def wire(source: Source, pins: Sequence[str], bundles: Sequence[Bundle]) -> Wiri
     return _as_trained(source, bundles)
 
 
+def trained_pins(bundles: Sequence[Bundle]) -> tuple[str, ...]:
+    """Those of the model that has the most."""
+    return max((bundle.pin_names for bundle in bundles), key=len, default=())
+
+
 def _has_all(present: Sequence[str], wanted: Sequence[str]) -> bool:
     return {name.casefold() for name in wanted if name} <= {name.casefold() for name in present}
 
@@ -50,10 +55,10 @@ def _by_name(names: Sequence[str], bundles: Sequence[Bundle], where: str) -> Wir
 
 def _as_trained(source: Source, bundles: Sequence[Bundle]) -> Wiring:
     """The model with the most pins names them. Another is matched to those names, or else starts from pin 1 too."""
-    names = max((bundle.pins or bundle.electrodes for bundle in bundles), key=len)
+    names = trained_pins(bundles)
     model_rows = []
     for bundle in bundles:
-        pins = names if _has_all(names, bundle.electrodes) else bundle.pins or bundle.electrodes
+        pins = names if _has_all(names, bundle.electrodes) else bundle.pin_names
         rows = tuple(find_electrodes(bundle.electrodes, pins, "The bundle"))
         if max(rows) >= source.n_channels:
             raise VelleError(

@@ -131,5 +131,5 @@ def _inspect_bundle(args: Namespace) -> None:
         print(bundle.scores.verdict)
     print(f"{args.file}: {bundle.decoder} ({len(bundle.model) / 1000:.0f} kB), cleaner {bundle.cleaner.name}")
     print("Classes:", ", ".join(bundle.task.classes))
-    pins = bundle.pins or bundle.electrodes
+    pins = bundle.pin_names
     print("Pins:", ", ".join(f"{pins.index(name) + 1} {name}" for name in bundle.electrodes))

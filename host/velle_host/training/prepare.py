@@ -43,7 +43,7 @@ def prepare(recordings: Sequence[Recording], options: TrainOptions) -> tuple[lis
     good = _good_electrodes(picked)
     runs = [run.pick(good) for run in runs]
     others = find_others(options.others, check_distinct([run.recording for run in runs]), task, good)
-    pins = (earlier.pins or earlier.electrodes) if earlier and not rewired else picked[0].channels
+    pins = earlier.pin_names if earlier and not rewired else picked[0].channels
     return runs, make_plan(runs, task, replace(options, others=()), pins, others)
 
 

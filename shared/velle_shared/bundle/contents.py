@@ -86,5 +86,10 @@ class Bundle:
     """The electrode on each of a board's pins, where training left some out. Empty means `electrodes`."""
 
     @property
+    def pin_names(self) -> tuple[str, ...]:
+        """The electrode on each pin, whether or not the model reads it."""
+        return self.pins or self.electrodes
+
+    @property
     def layout(self) -> Layout:
         return Layout(len(self.electrodes), self.signal.rate_hz)
