@@ -15,6 +15,8 @@ ELECTRODES = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 _PLACES = np.array([(-2, 1), (2, 1), (-2, 0), (0, 0), (2, 0), (-2, -1), (0, -1), (2, -1)])
 _BLINK = np.hanning(75) ** 2
 _BLINKS_PER_S = 0.2
+# Seconds since imagery ended, and beta's amplitude then as a multiple of its resting one.
+_REBOUND = ((0.6, 1.0, 1.8, 2.4), (1.0, 1.7, 1.7, 1.0))
 
 
 def _spread(x: float, y: float, width: float) -> Array:
@@ -38,7 +40,8 @@ class SimulatedWearer:
     """Background EEG, blinks, mains hum and offsets, with whatever the wearer now intends.
 
     `intent` is `left` or `right` (the mu and beta rhythms weaken opposite that hand), `clench` (a burst
-    of muscle signal), or anything else for rest.
+    of muscle signal), or anything else for rest. From 0.6 to 2.4 s after a hand's imagery ends, beta
+    rebounds above its resting level on the side where it had weakened.
     """
 
     def __init__(self, seed: int = 0) -> None:
@@ -53,17 +56,20 @@ class SimulatedWearer:
         self._effort = _Filter(1, 1.5, "lowpass", 3)
         self._blinking = np.zeros(len(_BLINK) - 1)
         self._position = 0
+        self._imagined_until_s = np.full((2, 1), -np.inf)
 
     def read(self, n_samples: int) -> Array:
         """The next samples at 250 Hz, `(8, n_samples)` in microvolts."""
         noise = self._random.standard_normal((4, len(ELECTRODES), n_samples))
         wanted = np.array([[self.intent == intent] for intent in ("right", "left", "clench")], dtype=float)
         effort = self._effort(wanted.repeat(n_samples, axis=1))
-        rhythms = (55 * self._mu(noise[0, :2]) + 22 * self._beta(noise[0, 2:4])) * (1 - 0.7 * effort[:2])
         starts = (self._random.random(n_samples) < _BLINKS_PER_S / RATE_HZ).astype(float)
         blinks, self._blinking = signal.lfilter(_BLINK, 1, starts, zi=self._blinking)
         time_s = (self._position + np.arange(n_samples)) / RATE_HZ
         self._position += n_samples
+        self._imagined_until_s[wanted[:2] > 0] = self._position / RATE_HZ
+        rebound = np.interp(time_s - self._imagined_until_s, *_REBOUND)
+        rhythms = (55 * self._mu(noise[0, :2]) + 22 * rebound * self._beta(noise[0, 2:4])) * (1 - 0.7 * effort[:2])
         return (
             self._offset_uv
             + 45 * self._mixing @ self._background(noise[1])
