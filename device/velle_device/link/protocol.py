@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from msgspec import Meta, Struct
 
 from velle_device.messages import StateName
+from velle_device.speech.tones import Tone
 from velle_shared.pipeline import Command
 
 Label = Annotated[str, Meta(min_length=1, max_length=100)]
@@ -75,6 +76,10 @@ class Say(Struct, frozen=True, tag="say"):
     text: Annotated[str, Meta(max_length=1000)]
 
 
+class SoundTone(Struct, frozen=True, tag="sound_tone"):
+    kind: Tone
+
+
 class ReloadBoard(Struct, frozen=True, tag="reload_board"):
     """The board's file has changed."""
 
@@ -95,6 +100,7 @@ Request = (
     | SetPaused
     | Press
     | Say
+    | SoundTone
     | ReloadBoard
     | MeasureImpedance
 )

@@ -1,11 +1,14 @@
 """What a speech engine offers, and how text is kept from being read as anything but text."""
 
 import re
+import shutil
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 TIMEOUT_S = 60.0
 """No engine may take longer over one phrase."""
+# Each plays a WAV file from its standard input.
+_PLAYERS = (("aplay", "-q"), ("paplay",), ("play", "-q", "-t", "wav", "-"))
 
 
 class Sound(NamedTuple):
@@ -21,6 +24,11 @@ class Engine(Protocol):
     def sound(self, text: str, language: str) -> Sound: ...
 
     def close(self) -> None: ...
+
+
+def find_player() -> Sequence[str] | None:
+    """A program that plays a WAV file from its standard input, if one is installed."""
+    return next((player for player in _PLAYERS if shutil.which(player[0])), None)
 
 
 def plain(text: str) -> str:

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shutil
 import subprocess
 import sys
 import threading
@@ -10,13 +9,11 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from velle_device.speech.engine import TIMEOUT_S, Sound, plain
+from velle_device.speech.engine import TIMEOUT_S, Sound, find_player, plain
 from velle_shared.errors import VelleError
 
 VOICES = "voices"
 _NAME = re.compile(r"[a-z]{2,3}_[A-Z]{2}-[\w-]+-(x_low|low|medium|high)")
-# Each plays a WAV file from its standard input.
-_PLAYERS = (("aplay", "-q"), ("paplay",), ("play", "-q", "-t", "wav", "-"))
 
 
 def find_piper_voice(voice: str, home: Path) -> Path | None:
@@ -65,7 +62,7 @@ class Piper:
         return content
 
     def sound(self, text: str, language: str) -> Sound:
-        player = next((player for player in _PLAYERS if shutil.which(player[0])), None)
+        player = find_player()
         if not player:
             raise VelleError("Piper needs a program to play its sound. Install one: sudo apt install alsa-utils")
         return Sound(player, self.wav(text, language))

@@ -13,6 +13,7 @@ from velle_device.speech.messages import BoardView, SpeechMessage, Spoken
 from velle_device.speech.phrase_board import PhraseBoard
 from velle_device.speech.roles import assign_roles
 from velle_device.speech.settings import SpeechSettings
+from velle_device.speech.tones import Tone
 from velle_device.speech.voice import Voice
 from velle_shared.errors import VelleError
 
@@ -82,6 +83,9 @@ class Talker:
     def announce(self, text: str) -> None:
         """Says a notice from the device, which is not the wearer's speech."""
         self._voice.announce(text)
+
+    def tone(self, kind: Tone) -> None:
+        self._voice.tone(kind)
 
     def view(self) -> BoardView | None:
         with self._lock:

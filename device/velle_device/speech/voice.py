@@ -9,16 +9,18 @@ from collections.abc import Callable, Sequence
 from itertools import count
 from pathlib import Path
 
-from velle_device.speech.engine import TIMEOUT_S, Engine
+from velle_device.speech.engine import TIMEOUT_S, Engine, Sound, find_player
 from velle_device.speech.espeak import Espeak
 from velle_device.speech.piper import Piper, find_piper_voice
 from velle_device.speech.settings import SpeechSettings
+from velle_device.speech.tones import Tone, tone_wav
 from velle_device.speech.turns import Turns
 from velle_shared.atomic import write_atomic
 from velle_shared.errors import VelleError
 
 _log = logging.getLogger(__name__)
 _INSTALL = "No speech engine is installed, so phrases are only printed. Install one: sudo apt install espeak-ng"
+_NO_PLAYER = "Tones need a program to play them. Install one: sudo apt install alsa-utils"
 
 
 class Voice:
@@ -46,6 +48,15 @@ class Voice:
         if self._prompters and not self._folder:
             self._turns.add(lambda: self._utter(self._prompters, text, None), fleeting=True)
 
+    def tone(self, kind: Tone) -> str | None:
+        """Sounds a tone after what is waiting to be said, and returns its WAV file where there is to be one.
+
+        It needs no speech engine. Where it can't be played, its name is spoken, so that the wearer still knows.
+        """
+        path = self._next_path(kind)
+        self._turns.add(lambda: self._ring(kind, path))
+        return str(path) if path else None
+
     def later(self, work: Callable[[], None]) -> None:
         """Does slow work, such as writing to the card, once what is waiting has been said."""
         self._turns.add(work)
@@ -61,9 +72,34 @@ class Voice:
             # A terminal would obey control characters.
             _log.warning("%s", re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))
             return None
-        path = self._folder / f"{next(self._numbers):04d}-{kind}.wav" if self._folder else None
+        path = self._next_path(kind)
         self._turns.add(lambda: self._utter(self._engines, text, path))
         return str(path) if path else None
+
+    def _next_path(self, kind: str) -> Path | None:
+        return self._folder / f"{next(self._numbers):04d}-{kind}.wav" if self._folder else None
+
+    def _ring(self, kind: Tone, path: Path | None) -> None:
+        problem = None
+        try:
+            if path:
+                write_atomic(path, tone_wav(kind))
+            else:
+                player = find_player()
+                problem = self._play(Sound(player, tone_wav(kind))) if player else _NO_PLAYER
+        except (OSError, subprocess.SubprocessError, VelleError) as error:
+            problem = f"A tone failed: {error}"
+        if problem and not path:
+            self._utter(self._prompters, kind, None)
+        # A tone that works is no sign that speech does, so it clears no problem.
+        if problem:
+            self._warn(problem)
+
+    def _play(self, sound: Sound) -> str | None:
+        """Returns why it may not have been heard."""
+        if complaint := self._turns.run(*sound, TIMEOUT_S):
+            return f"The speaker may be silent ({complaint}). Check the sound output, or use --wav-dir."
+        return None
 
     def _utter(self, engines: Sequence[Engine], text: str, path: Path | None) -> None:
         """With the first engine that works."""
@@ -72,8 +108,8 @@ class Voice:
             try:
                 if path:
                     write_atomic(path, engine.wav(text, self.language))
-                elif complaint := self._turns.run(*engine.sound(text, self.language), TIMEOUT_S):
-                    problem = f"The speaker may be silent ({complaint}). Check the sound output, or use --wav-dir."
+                else:
+                    problem = self._play(engine.sound(text, self.language)) or problem
             except (OSError, ValueError, subprocess.SubprocessError, VelleError) as error:
                 problem = f"Speech failed: {error}"
             else:
