@@ -2,6 +2,8 @@ import resource
 import signal
 import subprocess
 from collections import Counter
+from itertools import pairwise
+from types import SimpleNamespace
 
 import edfio
 import mne
@@ -9,7 +11,9 @@ import numpy as np
 import pytest
 
 from tests.support import DEVICE, assert_refused, device, messages, succeeded
-from velle_device.recorder.cues import CALIBRATIONS, make_cues
+from velle_device.commands.record import _give_cues
+from velle_device.link.protocol import Say, SoundTone
+from velle_device.recorder.cues import CALIBRATIONS, Cue, make_cues
 from velle_device.recorder.writer import BdfWriter
 from velle_device.sources.cyton_wire import CYTON
 from velle_host import read_recording
@@ -45,6 +49,32 @@ def test_cues_are_balanced_and_shuffled():
     assert orders[0] != orders[1]
 
 
+@pytest.mark.parametrize("task", CALIBRATIONS)
+def test_every_trial_has_three_seconds_of_rest_after_it_with_some_to_spare(task):
+    cues = make_cues(CALIBRATIONS[task], 200, seed=0)
+    assert {cue.label for cue in cues[::2]} == {cues[-1].label} == {"rest"}
+    assert min(cue.duration_s for cue in cues[::2]) >= 3.25
+
+
+@pytest.mark.parametrize(("stopped_s", "tone_s", "ended_s"), [(99, 6, 10), (6.5, 6, 9), (4, 4, 4)])
+def test_a_tone_ends_a_trial_and_ctrl_c_keeps_its_rebound(stopped_s, tone_s, ended_s):
+    status, heard = SimpleNamespace(t=0, electrodes=(), recording=SimpleNamespace(active=True)), []
+
+    def ask(request):
+        if isinstance(request, Say | SoundTone):
+            heard.append((status.t, request))
+        return status
+
+    def wait():
+        status.t += 0.125
+        return status
+
+    cues = [Cue("rest", 2), Cue("left", 4), Cue("rest", 4)]
+    _give_cues(SimpleNamespace(ask=ask, wait=wait), cues, lambda: status.t >= stopped_s)
+    assert heard == [(2, Say("left")), (tone_s, SoundTone("stop"))]
+    assert status.t == ended_s
+
+
 @pytest.mark.parametrize("label", ["rest", "Bad day", "yes"])
 def test_a_cue_that_would_not_come_back_as_itself_is_refused(label):
     with pytest.raises(VelleError, match="name"):
@@ -63,6 +93,19 @@ def test_record_writes_a_file_that_trains_with_no_flags(tmp_path, unseen_run):
     cued = [plan.task.classes[trial.label].upper() for trial in run.trials if trial.label < 2]
     assert cued == [line.split()[1] for line in shown.splitlines() if "/4" in line[:6] or "/8" in line[:6]]
     assert len(cued) == 8
+
+
+def test_record_sounds_one_tone_for_each_trial_and_leaves_room_for_the_rebound(tmp_path, unseen_run):
+    (tmp_path / "settings.toml").write_text('[speech]\nwav_dir = "said"\n')
+    with Emulator(play_recording(unseen_run, CYTON, loop=True), CYTON, speed=40) as board:
+        flags = ["--source", f"cyton:{board.port}", "--task", "words", "--trials", 2]
+        succeeded(device("record", "--home", tmp_path, *flags, "-o", tmp_path / "a.bdf"))
+    recording = edfio.read_bdf(tmp_path / "a.bdf")
+    trials = [note for note in recording.annotations if note.text in ("yes", "no")]
+    assert all(after.onset - (trial.onset + trial.duration) >= 3 for trial, after in pairwise(trials))
+    assert recording.duration - (trials[-1].onset + trials[-1].duration) >= 3
+    tones = [path.read_bytes() for path in tmp_path.glob("said/*-stop.wav")]
+    assert (len(trials), len(tones), len(set(tones))) == (4, 4, 1)
 
 
 def test_a_recording_is_never_overwritten(tmp_path):

@@ -2,14 +2,15 @@
 
 import logging
 import shlex
+import time
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from velle_device.link.protocol import GetStatus, MarkCue, Say, StartRecording, StopRecording
+from velle_device.link.protocol import MarkCue, Say, SoundTone, StartRecording, Status, StopRecording
 from velle_device.program import catch_stop_signals, count, names
-from velle_device.recorder.cues import CALIBRATIONS, Cue, make_cues
+from velle_device.recorder.cues import CALIBRATIONS, LONGEST_WAIT_S, REBOUND_S, Cue, make_cues
 from velle_device.settings import add_settings_arguments
 from velle_shared.bundle.contents import REST
 from velle_shared.errors import VelleError
@@ -57,21 +58,37 @@ def run(args: Namespace) -> None:
 
 
 def _give_cues(device: "Device", cues: Sequence[Cue], stopping: Callable[[], bool]) -> None:
-    """Paced by the signal's own time. The opening rest is not spoken, for the instruction fills it."""
+    """Paced by the signal's own time. A trial is named aloud and ended by a tone, and the rest after it is silent."""
     warned: set[str] = set()
     for number, cue in enumerate(cues):
         print(
             "         rest" if cue.label == REST else f"{(number + 1) // 2:>3}/{len(cues) // 2:<4} {cue.label.upper()}",
             flush=True,
         )
-        end_s = device.ask(MarkCue(cue.label, cue.duration_s)).t + cue.duration_s
-        status = device.ask(Say(cue.label) if number else GetStatus())
-        while status.t < end_s:
-            waited = device.wait()
-            if waited is None or stopping() or not (waited.recording and waited.recording.active):
-                return
-            status = waited
+        start_s = device.ask(MarkCue(cue.label, cue.duration_s)).t
+        if cue.label != REST:
+            device.ask(Say(cue.label))
+        status = _wait_until(device, start_s + cue.duration_s, stopping)
+        if cue.label != REST:
+            device.ask(SoundTone("stop"))
+        elif number and status is None:
+            _keep_rebound(device, start_s)
+        if status is None:
+            return
         bad = {f"{electrode.name} ({electrode.fault})" for electrode in status.electrodes if electrode.fault}
         if bad - warned:
             log.warning("Check %s.", ", ".join(sorted(bad)))
         warned = bad
+
+
+def _keep_rebound(device: "Device", ended_s: float) -> None:
+    deadline = time.monotonic() + LONGEST_WAIT_S
+    _wait_until(device, ended_s + REBOUND_S, lambda: time.monotonic() > deadline)
+
+
+def _wait_until(device: "Device", end_s: float, giving_up: Callable[[], bool]) -> Status | None:
+    """None where the signal, the recording or the wait ends first."""
+    while (status := device.wait()) and status.recording and status.recording.active and not giving_up():
+        if status.t >= end_s:
+            return status
+    return None

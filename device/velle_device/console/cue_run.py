@@ -6,11 +6,12 @@ So a page that has stalled marks nothing, and a faster signal makes a faster run
 
 import asyncio
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Literal, Protocol
 
 from msgspec import Struct
 
-from velle_device.recorder.cues import Cue
+from velle_device.recorder.cues import LONGEST_WAIT_S, Cue
 
 Control = Literal["pause", "resume", "redo", "stop"]
 
@@ -41,14 +42,19 @@ class CueView(Struct, frozen=True):
 
 
 class CueRun:
-    """`cues` has rests at its even places and trials at its odd ones."""
+    """`cues` has rests at its even places and trials at its odd ones.
 
-    def __init__(self, cues: Sequence[Cue], keeper: Keeper, changed: Callable[[], None]) -> None:
+    A run that is stopped goes on until `tail_s` after the end of its last finished trial.
+    """
+
+    def __init__(self, cues: Sequence[Cue], keeper: Keeper, changed: Callable[[], None], tail_s: float = 0.0) -> None:
         self._cues, self._keeper, self._changed = cues, keeper, changed
         self._inbox: asyncio.Queue[Control | Literal["shown", "due"]] = asyncio.Queue()
         self._place = self._serial = 0
         self._acknowledged = self._paused = False
-        self._t = 0.0
+        self._t = self._tail_ends_s = 0.0
+        self._tail_s = tail_s
+        self._ticked = asyncio.Event()
         self._ends_s: float | None = None
         self._moved_s: float | None = None
 
@@ -76,6 +82,7 @@ class CueRun:
 
     def tick(self, t: float) -> None:
         self._t = t
+        self._ticked.set()
         if self._moved_s is None:
             self._moved_s = t
         if self._ends_s is not None and t >= self._ends_s:
@@ -88,14 +95,24 @@ class CueRun:
         try:
             while self._place < len(self._cues) and (event := await self._inbox.get()) != "stop":
                 await self._obey(event)
+            await self._wait_for_tail()
         finally:
             await self._keeper.end()
+
+    async def _wait_for_tail(self) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(LONGEST_WAIT_S):
+                while self._t < self._tail_ends_s:
+                    self._ticked.clear()
+                    await self._ticked.wait()
 
     async def _obey(self, event: str) -> None:
         in_trial = self._place % 2
         if event == "shown" and self.cue and self._acknowledged and self._ends_s is None:
             self._ends_s = await self._keeper.mark(self.cue) + self.cue.duration_s
         elif event == "due" and self._ends_s is not None and self._t >= self._ends_s:
+            if in_trial:
+                self._tail_ends_s = self._ends_s + self._tail_s
             self._go_to(self._place + 1)
         elif event == "resume" and self._paused:
             self._go_to(self._place)

@@ -11,7 +11,7 @@ from velle_device.console.device import Device
 from velle_device.console.game import GameKeeper, Score
 from velle_device.console.requests import MOST_WORDS, Calibrate, Shown, Steer
 from velle_device.link.protocol import GetStatus
-from velle_device.recorder.cues import CALIBRATIONS, Cue, make_cues
+from velle_device.recorder.cues import CALIBRATIONS, REBOUND_S, Cue, make_cues
 from velle_device.recorder.recorder import new_recording_path
 from velle_shared.bundle.contents import REST
 from velle_shared.errors import VelleError
@@ -86,7 +86,8 @@ class Stage:
     async def _play(self, cues: list[Cue], keeper: CalibrationKeeper | GameKeeper, page: int) -> None:
         if self._run:
             raise VelleError("Cues are already being shown on another page. Finish there first.")
-        self._run, self._keeper, self._page = CueRun(cues, keeper, self._moved), keeper, page
+        tail_s = REBOUND_S if isinstance(keeper, CalibrationKeeper) else 0.0
+        self._run, self._keeper, self._page = CueRun(cues, keeper, self._moved, tail_s), keeper, page
         try:
             await keeper.begin()
             self._moved()

@@ -9,6 +9,10 @@ from msgspec import Struct
 from velle_shared.bundle.contents import REST
 from velle_shared.errors import VelleError
 
+REBOUND_S = 3.0
+"""Beta rebounds after imagery ends, and a decoder reads that. No cue follows a trial sooner than this."""
+LONGEST_WAIT_S = REBOUND_S + 1
+"""By the clock: a recording that is stopped waits no longer for its last rebound, in case the signal has gone."""
 # The cleaner learns its baseline, and the gate its false commands, from long rests as well as short ones.
 _OPENING_REST_S = 12.0
 _CLOSING_REST_S = 4.0
@@ -19,7 +23,7 @@ class Calibration(Struct, frozen=True):
     labels: tuple[str, ...]
     trial_s: float
     rest_s: tuple[float, float]
-    """Rests vary in length, so that the wearer can't foresee a cue."""
+    """Rests vary in length, so that the wearer can't foresee a cue. The least is `REBOUND_S` and some slack."""
     n_each: int
     instruction: str
     decoder: str
@@ -31,15 +35,15 @@ CALIBRATIONS = {
         4.0,
         (3.5, 5.0),
         20,
-        "Imagine opening and closing the hand that is named, until you hear rest. Don't move.",
+        "Imagine opening and closing the hand that is named, until the low tone. Don't move.",
         "cnn-lstm",
     ),
     "words": Calibration(
         ("yes", "no"),
         3.0,
-        (3.0, 4.0),
+        (3.5, 4.5),
         25,
-        "Mouth the word that is named, silently, until you hear rest.",
+        "Mouth the word that is named, silently, until the low tone.",
         "tfr-cnn",
     ),
     "switch": Calibration(
@@ -47,7 +51,7 @@ CALIBRATIONS = {
         2.5,
         (3.5, 6.0),
         12,
-        "Clench your jaw for about a second at each cue. In between, relax and blink as usual.",
+        "Clench your jaw for about a second at each cue. After the low tone, relax and blink as usual.",
         "switch",
     ),
 }

@@ -34,12 +34,12 @@ class Notebook:
         self.notes.append("end")
 
 
-def play(*events):
+def play(*events, tail_s=0):
     """A number is the signal's time, and "shown" the page's word on the present cue."""
 
     async def played():
         notebook = Notebook()
-        run = CueRun(SCRIPT, notebook, lambda: None)
+        run = CueRun(SCRIPT, notebook, lambda: None, tail_s)
         playing = asyncio.create_task(run.play())
         for event in events:
             if event == "shown":
@@ -74,6 +74,25 @@ def test_redo_repeats_the_present_trial_or_else_the_last(before, note):
         (8, "rest"),
         (10, "left"),
     ]
+
+
+@pytest.mark.parametrize("controls", [("pause", "resume"), ("redo",), ("pause", "redo", "resume")])
+def test_a_whole_rest_follows_a_trial_whatever_the_helper_presses(controls):
+    notes = play("shown", 2, "shown", 6, "shown", *controls, "shown", 7.9, "shown", 8, "shown")
+    assert notes[-2] == (6, "rest")
+    assert notes[-1][0] == 8
+
+
+def test_a_run_that_is_stopped_just_after_a_trial_records_its_rebound_first():
+    events = ("shown", 2, "shown", 6, "shown", "stop", 8.9, "shown")
+    assert play(*events, tail_s=3)[-1] == (6, "rest")
+    assert play(*events, 9, tail_s=3)[-2:] == [(6, "rest"), "end"]
+    assert play("shown", 2, "shown", 3, "stop", tail_s=3)[-1] == "end"
+
+
+def test_a_stopped_run_ends_though_no_more_signal_comes(monkeypatch):
+    monkeypatch.setattr("velle_device.console.cue_run.LONGEST_WAIT_S", 0)
+    assert play("shown", 2, "shown", 6, "stop", *["shown"] * 3, tail_s=3)[-1] == "end"
 
 
 def test_a_run_that_is_left_paused_gives_the_wearer_their_commands_back():

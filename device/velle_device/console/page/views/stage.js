@@ -2,15 +2,13 @@
 
 import { ask, latest, on, tell } from "../connection.js";
 import { byId, el, fill, icon, pill, setNote, setText, whenChanged } from "../dom.js";
-import { sound } from "../sound.js";
+import { soundCue, tone } from "../sound.js";
 import { capital, minutes } from "../words.js";
 import { signalWarning } from "./calibrate.js";
 import { hasSignal } from "./condition.js";
 import { evidenceBars, scoreTiles } from "./evidence.js";
 
 const ICONS = new Map([["left", "left"], ["right", "right"], ["clench", "switch"], ["rest", "rest"]]);
-const TONES_HZ = new Map([["rest", 330], ["left", 587], ["right", 988]]);
-const OTHER_TONE_HZ = 784;
 
 const dialog = byId("stage");
 const showEvidence = evidenceBars(byId("stage-evidence"));
@@ -18,11 +16,19 @@ const steer = (control) => ask("steer", { control });
 let showing = null;
 let wakeLock = null;
 
+const isTrial = (label) => Boolean(label) && label !== "rest";
+
+/** However a trial ends, a wearer who is not looking must hear that it has. */
+function endTrial() {
+  if (isTrial(showing?.label)) tone("stop");
+}
+
 function showCue({ serial, label, n_done }) {
+  endTrial();
   const hint = label === null
     ? "Take your time."
     : label === "rest" && !n_done && "Sit still. The first cue is coming.";
-  byId("cue").dataset.kind = label === null || label === "rest" ? "rest" : "trial";
+  byId("cue").dataset.kind = isTrial(label) ? "trial" : "rest";
   fill(
     byId("cue"),
     icon(label === null ? "pause" : ICONS.get(label) ?? "talk"),
@@ -34,13 +40,13 @@ function showCue({ serial, label, n_done }) {
   // This runs as the frame is drawn, and never in a tab that is out of sight.
   requestAnimationFrame(() => {
     ask("shown", { serial });
-    sound(label, TONES_HZ.get(label) ?? OTHER_TONE_HZ);
+    if (isTrial(label)) soundCue(label);
   });
 }
 
 const showScore = whenChanged((score, label) => {
   fill(byId("stage-score"), scoreTiles(score));
-  if (!label || label === "rest") return;
+  if (!isTrial(label)) return;
   const right = score.answer === label;
   fill(byId("cue-hint"), score.answer && pill(right ? "good" : "off", right ? "Hit" : `That was ${score.answer}`));
 });
@@ -50,6 +56,7 @@ async function keepAwake() {
 }
 
 function close() {
+  endTrial();
   showing = null;
   dialog.close();
   wakeLock?.release();
