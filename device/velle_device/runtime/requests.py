@@ -35,6 +35,8 @@ class Requests:
                 talker.press(runtime.t, step)
             case ask.Say(text):
                 talker.announce(text)
+            case ask.SoundTone(kind):
+                talker.tone(kind)
             case ask.ReloadBoard():
                 talker.reload()
             case ask.MeasureImpedance():
