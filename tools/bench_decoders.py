@@ -20,7 +20,7 @@ from scipy.special import softmax
 from tqdm import tqdm
 
 from tools.decoding_peers import PEERS, peer_accuracy
-from tools.protocols import P_KEPT_BACK, P_PEOPLE, Split, physionet_runs, protocol_d, protocol_p
+from tools.protocols import P_KEPT_BACK, P_PEOPLE, Split, fair_options, physionet_runs, protocol_d, protocol_p
 from tools.results_cache import cached
 from velle_host.decoders import DECODERS, DEFAULT_DECODER, find_decoder
 from velle_host.decoders.job import MOTOR_IMAGERY
@@ -33,6 +33,8 @@ from velle_host.training.prepare import prepare
 from velle_host.trials import Run, find_trials
 from velle_shared.bundle import Task
 from velle_shared.pipeline import Predict
+from velle_shared.stage import Array
+from velle_shared.whole_turn import N_SLOTS, Slots, TurnFeatures
 
 _OWN = "velle_host.decoders.cnn_lstm"
 # The trainer cleans another person's run only once for as long as it is given the same object.
@@ -44,21 +46,29 @@ _cleaned: dict[tuple[Any, ...], Any] = {}
 @dataclass(frozen=True)
 class Row:
     options: Mapping[str, Any] = field(default_factory=dict)
-    constants: Mapping[str, float] = field(default_factory=dict)
+    constants: Mapping[str, Any] = field(default_factory=dict)
     """Tuned constants to set otherwise, which takes a part out of the default decoder."""
     others: bool = False
     with_float: bool = False
 
 
+def _mixing_slots(mixing: Array) -> dict[str, Any]:
+    """Gives the read-out, in training and in use, these sums of a turn's slots in place of the slots."""
+    process = TurnFeatures.process
+
+    def mixed(*given: Any) -> Slots:
+        slots = process(*given)
+        return Slots(mixing @ slots.inputs, mixing @ slots.shares, slots.trusted)
+
+    return {"velle_shared.whole_turn.TurnFeatures.process": mixed}
+
+
 PARTS = {
-    "without gradient descent": Row({"settings": {"updates": 0}}),
-    "without the mirror prior": Row(constants={f"{_OWN}.start._ALIKE_COMMANDS": 0.5}),
-    "without the hand prior": Row(constants={f"{_OWN}.prior._HAND_BONUS": 0}),
-    "without band weights": Row(
-        constants={f"{_OWN}.start._TRUST_IN_REST_BANDS": 0, f"{_OWN}.start._TRUST_IN_OWN_BANDS": 0}
-    ),
-    "without following drift": Row(constants={"velle_shared.features.alignment._GAIN": 0}),
-    "with a window of 2 s": Row({"window_s": 2.0}),
+    # With the same mean in every slot, the LSTM has no order to read, and a dense layer would do its work.
+    "without the recurrent part": Row(constants=_mixing_slots(np.full((N_SLOTS, N_SLOTS), 1 / N_SLOTS))),
+    "without the rebound": Row(constants=_mixing_slots(np.diag([1.0, 1, 1, 0, 0]))),
+    "without the start": Row({"start": False}),
+    "without the mirror prior": Row(constants={f"{_OWN}.turns._ALIKE": (0.5, 0.5)}),
 }
 
 
@@ -80,7 +90,7 @@ def decoder_rows() -> dict[str, Row]:
 
 def measure(name: str, row: Row, split: Split, share_cleaning: bool = False) -> Result:
     """One fit on the training runs. The held-out folds are skipped, as they serve only the gate."""
-    runs, plan = prepare([read_recording(path) for path in split.train], replace(split.options, **row.options))
+    runs, plan = prepare([read_recording(path) for path in split.train], replace(fair_options(split), **row.options))
     read = partial(_read_run, electrodes=runs[0].recording.channels, task=plan.task)
     tests = [read(path) for path in split.test]
     if name in PEERS:
@@ -106,10 +116,11 @@ def measure(name: str, row: Row, split: Split, share_cleaning: bool = False) -> 
         bundle, fitted = fit.fit_bundle(runs, plan)
 
         def accuracy(predict: Predict | None) -> float:
-            return score_choices([replay(bundle, run, predict) for run in tests], plan.task)[0].accuracy
+            return score_choices([replay(bundle, run, None, predict) for run in tests], plan.task)[0].accuracy
 
-        unquantized = accuracy(lambda x: softmax(fitted.float_logits(x[None])[0])) if row.with_float else None
-        return Result(accuracy(None), unquantized, len(bundle.model))
+        exact = fitted.float_turn_logits if row.with_float else None
+        unquantized = accuracy(lambda slots: softmax(exact(slots[None])[0])) if exact else None
+        return Result(accuracy(None), unquantized, bundle.model_bytes)
 
 
 def _read_run(path: Path, electrodes: Sequence[str], task: Task) -> Run:

@@ -1,4 +1,4 @@
-"""Trains the default bundle on each split of protocol P, and scores its commands. Needs `VELLE_DATA`."""
+"""Scores what `velle train` and `velle evaluate` give on protocol P, and `builtin:hands` on P0. Needs `VELLE_DATA`."""
 
 import os
 
@@ -7,7 +7,6 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 import argparse
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,41 +14,62 @@ import numpy as np
 from msgspec import Struct
 from tqdm import tqdm
 
-from tools.protocols import Split, protocol_p
+from tools.build_start import without
+from tools.protocols import P_OPTIONS, Split, fair_options, protocol_p
 from tools.results_cache import cached
 from velle_host.readers import read_recording
-from velle_host.scoring.evaluation import evaluation_runs
-from velle_host.scoring.replay import Trace, regate, replay
+from velle_host.scoring.evaluation import evaluate_runs, evaluation_runs
+from velle_host.scoring.replay import Trace, regate
 from velle_host.scoring.self_paced import SelfPaced, idle_steps, score_self_paced
+from velle_host.training.fit import with_gate
 from velle_host.training.gate_fit import fit_gate
 from velle_host.training.options import DEFAULT_FALSE_PER_MIN
 from velle_host.training.trainer import run_training
-from velle_shared.bundle import Bundle
+from velle_shared.bundle import Bundle, load_bundle, save_bundle
 
 BUDGETS = (0.5, DEFAULT_FALSE_PER_MIN, 2.0)
 
 
 class AtBudget(Struct, frozen=True):
+    accuracy: float
     cued: SelfPaced
     unbroken_false_per_min: float
+    odds: list[tuple[float, bool]]
+    """For each turn, the probability given to the likelier command, and whether that was right."""
 
 
 class Result(Struct, frozen=True):
     budgets: list[AtBudget]
+    builtin: AtBudget
     training_cpu_s: float
 
 
-def measure(split: Split) -> Result:
-    began = time.process_time()
-    training = run_training([read_recording(path) for path in split.train], split.options)
+def measure(split: Split, folder: Path | None) -> Result:
+    options, began = fair_options(split), time.process_time()
+    training = run_training([read_recording(path) for path in split.train], options)
     training_cpu_s = time.process_time() - began
-    runs = evaluation_runs(training.bundle, [read_recording(path) for path in split.test])
-    budgets = []
-    for budget in BUDGETS:
-        bundle = replace(training.bundle, gate=fit_gate(training.held_out, training.bundle.task, budget))
-        traces = [replay(bundle, run) for run in runs]
-        budgets.append(AtBudget(score_self_paced(traces, bundle.task), _in_unbroken_rest(traces, bundle)))
-    return Result(budgets, training_cpu_s)
+    if folder:
+        save_bundle(training.bundle, trained_path(folder, split))
+    gates = [fit_gate(training.held_out, training.bundle.task, budget) for budget in BUDGETS]
+    budgets = [_score(with_gate(training.bundle, gate), split) for gate in gates]
+    return Result(budgets, _score(load_bundle(without(split.person)[1]), split), training_cpu_s)
+
+
+def trained_path(folder: Path, split: Split) -> Path:
+    return folder / f"{split.name}.velle"
+
+
+def _score(bundle: Bundle, split: Split) -> AtBudget:
+    runs = evaluation_runs(bundle, [read_recording(path) for path in split.test], P_OPTIONS.events, P_OPTIONS.rest)
+    evaluation, traces = evaluate_runs(bundle, runs)
+    if evaluation.seen or evaluation.self_paced is None:
+        raise SystemExit(evaluation.verdict)
+    odds = [
+        (float(np.exp(turn.log_odds.max())), bool(turn.log_odds.argmax() == trial.label))
+        for trace in traces
+        for trial, turn in trace.turns.items()
+    ]
+    return AtBudget(evaluation.accuracy, evaluation.self_paced, _in_unbroken_rest(traces, bundle), odds)
 
 
 def _in_unbroken_rest(traces: Sequence[Trace], bundle: Bundle) -> float:
@@ -59,12 +79,20 @@ def _in_unbroken_rest(traces: Sequence[Trace], bundle: Bundle) -> float:
     return score_self_paced([regate(joined, bundle.gate, bundle.task)], bundle.task).false_per_min
 
 
-def print_row(budget: float, results: Sequence[AtBudget]) -> None:
+def print_row(name: str, results: Sequence[AtBudget]) -> None:
     cued = [result.cued for result in results]
     hits, wrong, false = np.mean([(one.hit_rate, one.wrong_rate, one.false_per_min) for one in cued], axis=0)
     latency_s = np.median([one.median_latency_s for one in cued if one.median_latency_s is not None])
     unbroken = np.mean([result.unbroken_false_per_min for result in results])
-    print(f"| {budget:g} | {hits:.1%} | {wrong:.1%} | {false:.2f} | {unbroken:.1f} | {latency_s:.1f} s |")
+    accuracy = np.mean([result.accuracy for result in results])
+    print(f"| {name} | {accuracy:.1%} | {hits:.1%} | {wrong:.1%} | {false:.2f} | {unbroken:.1f} | {latency_s:.1f} s |")
+
+
+def print_calibration(name: str, results: Sequence[AtBudget]) -> None:
+    said, right = np.array([pair for result in results for pair in result.odds]).T
+    bins = np.digitize(said, (0.65, 0.85))
+    parts = (f"{said[bins == one].mean():.0%} sure, {right[bins == one].mean():.0%} right" for one in np.unique(bins))
+    print(f"{name}: {'; '.join(parts)}.")
 
 
 def main() -> None:
@@ -73,13 +101,17 @@ def main() -> None:
     folder = parser.parse_args().cache
     splits = protocol_p()
     results = [
-        cached(folder, f"gate {split.name}", Result, partial(measure, split))
+        cached(folder, f"gate {split.name}", Result, partial(measure, split, folder))
         for split in tqdm(splits, leave=False, disable=None)
     ]
-    print("| Budget | Hits | Wrong | False a minute | The same in unbroken rest | Cue to hit |")
-    print("|---|---|---|---|---|---|")
+    print("| Model | Accuracy | Hits | Wrong | False a minute | The same in unbroken rest | Cue to hit |")
+    print("|---|---|---|---|---|---|---|")
     for number, budget in enumerate(BUDGETS):
-        print_row(budget, [result.budgets[number] for result in results])
+        print_row(f"Trained, budget {budget:g}", [result.budgets[number] for result in results])
+    print_row("builtin:hands", [result.builtin for result in results])
+    print()
+    print_calibration("Trained", [result.budgets[0] for result in results])
+    print_calibration("builtin:hands", [result.builtin for result in results])
     times_s = [result.training_cpu_s for result in results]
     print(f"\nTraining: {times_s[0]:.0f} s of CPU with TensorFlow's import, then {np.median(times_s):.1f} s.")
 

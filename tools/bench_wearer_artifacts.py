@@ -16,7 +16,7 @@ import numpy as np
 from tqdm import tqdm
 
 from tools.mixtures import ARTIFACTS, protocol_c
-from tools.protocols import P_CHANNELS, P_PEOPLE, data_folder, protocol_p
+from tools.protocols import P_CHANNELS, P_PEOPLE, data_folder, fair_options, protocol_p
 from velle_host.cleaners import CLEANERS
 from velle_host.readers import read_recording
 from velle_host.recording import Recording
@@ -54,7 +54,7 @@ def measure(cleaner: str, people: Sequence[str]) -> None:
     bursts = artifact_bursts(160)
     splits = [(seed, split) for seed, split in enumerate(protocol_p()) if split.person in people]
     for seed, split in tqdm(splits, desc=cleaner, leave=False):
-        options = replace(split.options, cleaner=cleaner)
+        options = replace(fair_options(split), cleaner=cleaner)
         bundle = run_training([read_recording(path) for path in split.train], options).bundle
         test = read_recording(split.test[0]).pick(P_CHANNELS)
         for found, recording in zip(traces.values(), (test, with_artifacts(test, bursts, seed)), strict=True):

@@ -5,7 +5,7 @@ tested in turn. D: two people on an OpenBCI Daisy, three classes, tested on late
 """
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from velle_host.training.options import TrainOptions
@@ -63,6 +63,14 @@ def protocol_d() -> list[Split]:
         Split("p1-across-days", "p1", runs("p1", 1, 1, 2, 3) + runs("p1", 2, 1), runs("p1", 3, 1, 2), D_OPTIONS),
         Split("p2-day1", "p2", runs("p2", 1, 1, 2, 3), runs("p2", 1, 4, 5), D_OPTIONS),
     ]
+
+
+def fair_options(split: Split) -> TrainOptions:
+    """The split's options, with a start that never saw its person."""
+    from tools.build_start import without
+
+    seen = split.options.start and split.person in P_PEOPLE
+    return replace(split.options, start=without(split.person)[0]) if seen else split.options
 
 
 PROTOCOLS = {"P": protocol_p, "D": protocol_d}

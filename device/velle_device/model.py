@@ -9,9 +9,11 @@ from velle_shared.bundle import Bundle, load_bundle
 from velle_shared.errors import VelleError
 from velle_shared.pipeline import Pipeline
 from velle_shared.stage import Array
+from velle_shared.whole_turn import Span
 
 # Runtimes and processors round int8 arithmetic differently, by a few counts of a logit.
 _SELF_TEST_TOLERANCE = 0.15
+_SELF_TEST_TURN = Span(go_s=0.0, stop_s=2.0)
 
 
 class Model:
@@ -60,7 +62,7 @@ def _interpreter(tflite: bytes) -> Any:
 
 def open_pipeline(bundle: Bundle, source_rate_hz: float) -> Pipeline:
     """A fresh signal path for this bundle, for samples that come at the given rate."""
-    return Pipeline(bundle, source_rate_hz, Model(bundle.model))
+    return Pipeline(bundle, source_rate_hz, Model(bundle.model), Model(bundle.turn.model) if bundle.turn else None)
 
 
 def load_tested(path: Path) -> Bundle:
@@ -69,18 +71,25 @@ def load_tested(path: Path) -> Bundle:
     return bundle
 
 
+def self_test_answers(bundle: Bundle) -> tuple[Array, Array]:
+    """The probabilities at each step of the self-test's signal, and for a turn in it where the bundle reads turns."""
+    pipeline = open_pipeline(bundle, bundle.self_test.rate_hz)
+    steps = np.array([step.probabilities for step in pipeline.push(bundle.self_test.samples_uv)])
+    return steps, np.exp(pipeline.turns.read(_SELF_TEST_TURN).log_odds) if pipeline.turns else np.empty(0)
+
+
 def run_self_test(bundle: Bundle, name: str) -> None:
     """Checks that this machine's signal path gives what the host's gave when it made the bundle."""
-    test = bundle.self_test
     try:
-        steps = open_pipeline(bundle, test.rate_hz).push(test.samples_uv)
-        found = np.array([step.probabilities for step in steps])
+        found, found_turn = self_test_answers(bundle)
     except (VelleError, ValueError, RuntimeError, LookupError, ArithmeticError, MemoryError) as error:
         raise VelleError(f"{name} fails its self-test: {error}") from error
-    expected = test.probabilities
+    expected, expected_turn = bundle.self_test.probabilities, bundle.turn.self_test if bundle.turn else np.empty(0)
     if not (
         found.shape == expected.shape == (len(found), len(bundle.task.classes))
         and np.allclose(found, expected, rtol=0, atol=_SELF_TEST_TOLERANCE)
+        and found_turn.shape == expected_turn.shape == (len(bundle.task.commands) if bundle.turn else 0,)
+        and np.allclose(found_turn, expected_turn, rtol=0, atol=_SELF_TEST_TOLERANCE)
     ):
         raise VelleError(
             f"{name} fails its self-test: it gives other answers here than where it was trained. "

@@ -38,6 +38,7 @@ def train(
     search_s: float = 0.0,
     others: Inputs = (),
     earlier: Bundle | None = None,
+    start: bool | str | Path = True,
     false_per_min: float = DEFAULT_FALSE_PER_MIN,
     seed: int = 0,
 ) -> Bundle:
@@ -56,6 +57,7 @@ def train(
         search_s=search_s,
         others=_recordings(others, "other recording"),
         earlier=earlier,
+        start=start,
         false_per_min=false_per_min,
         seed=seed,
     )
@@ -92,6 +94,7 @@ def compare(
     settings: Mapping[str, float | str] | None = None,
     search_s: float = 0.0,
     others: Inputs = (),
+    start: bool | str | Path = True,
     seed: int = 0,
     split: str | None = None,
     folds: int = N_FOLDS,
@@ -109,6 +112,7 @@ def compare(
         settings=settings or {},
         search_s=search_s,
         others=_recordings(others, "other recording"),
+        start=start,
         seed=seed,
     )
     options = CompareOptions(

@@ -30,7 +30,8 @@ class VelleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     """Takes MNE `Epochs`, or arrays of `(epochs, channels, samples)` in volts or microvolts with their `rate_hz`.
 
     Each epoch is a trial from its cue on. It is played alone through the causal signal path and the quantized
-    model, so no prediction depends on another epoch. The other arguments are those of `train`.
+    model, so no prediction depends on another epoch. The other arguments are those of `train`. `start` is off by
+    default, since epochs are too short to tell whether the built-in start has seen them.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class VelleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         window_s: float | None = None,
         settings: Mapping[str, float | str] | None = None,
         seed: int = 0,
+        start: bool = False,
     ) -> None:
         self.rate_hz = rate_hz
         self.electrodes = electrodes
@@ -53,6 +55,7 @@ class VelleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.window_s = window_s
         self.settings = settings
         self.seed = seed
+        self.start = start
 
     def fit(self, X: ArrayLike | mne.BaseEpochs, y: ArrayLike) -> Self:  # noqa: N803
         epochs = self._epochs(X)
@@ -75,6 +78,7 @@ class VelleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             window_s=self.window_s,
             settings=self.settings or {},
             seed=self.seed,
+            start=self.start,
         )
         (whole,), plan = prepare([joined], options)
         runs = [

@@ -1,8 +1,9 @@
 """Finds a task's trials in a recording, and the model's windows in a trial."""
 
 import math
+from bisect import bisect
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from velle_host.recording import Event, Recording
 from velle_shared.bundle import Task
 from velle_shared.filtering.resample import DELAY_S
 from velle_shared.stage import STEP_S
+from velle_shared.whole_turn import Span
 
 # An event shorter than this is a trigger pulse, and says nothing of its trial's length.
 SHORTEST_EVENT_S = 0.25
@@ -18,6 +20,8 @@ SHORTEST_EVENT_S = 0.25
 ASSUMED_TRIAL_S = (0.0, 3.0)
 # Files round their marks to a sample, or to a hundredth of a second.
 _ROUNDING_S = 0.02
+# An unnamed event that comes sooner than this after a trial marks its end, or the rest after it.
+_END_MARK_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class Trial:
     end_s: float
     label: int
     """An index into `Task.classes`."""
+    next_cue_s: float = field(default=math.inf, compare=False)
+    """When an event that the task does not name next begins. It may be the cue of something else."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +44,12 @@ class Run:
     def crop(self, start_s: float, end_s: float) -> "Run":
         """This stretch alone. A trial that crosses its edge goes, cut short, to the side that has its middle."""
         clipped = (
-            Trial(max(trial.start_s, start_s) - start_s, min(trial.end_s, end_s) - start_s, trial.label)
+            Trial(
+                max(trial.start_s, start_s) - start_s,
+                min(trial.end_s, end_s) - start_s,
+                trial.label,
+                trial.next_cue_s - start_s,
+            )
             for trial in self.trials
             if start_s <= (trial.start_s + trial.end_s) / 2 < end_s
         )
@@ -56,6 +67,8 @@ def find_trials(recording: Recording, task: Task, commands: Sequence[str] = ()) 
     Labels count along `commands`, which are the task's own unless it only renames a bundle's events.
     """
     commands = commands or task.commands
+    named = {*task.events, *task.rest}
+    unnamed_s = [*sorted(event.onset_s for event in recording.events if event.label not in named), math.inf]
     trials = set()
     for event in recording.events:
         if event.label in task.events:
@@ -66,7 +79,8 @@ def find_trials(recording: Recording, task: Task, commands: Sequence[str] = ()) 
             continue
         start_s, end_s = (event.onset_s + time_s for time_s in _span_s(event, task))
         if start_s >= 0 and (start_s + end_s) / 2 < recording.duration_s:
-            trials.add(Trial(start_s, min(end_s, recording.duration_s), label))
+            next_cue_s = unnamed_s[bisect(unnamed_s, end_s + _END_MARK_S)]
+            trials.add(Trial(start_s, min(end_s, recording.duration_s), label, next_cue_s))
     trials = {trial for trial in trials if not _is_marked_bad(trial, recording.breaks_s)}
     return tuple(sorted(trials, key=lambda trial: (trial.start_s, trial.label)))
 
@@ -84,6 +98,26 @@ def _span_s(event: Event, task: Task) -> tuple[float, float]:
     if lasts and (task.trial_s is None or event.label in task.rest):
         return 0.0, event.duration_s
     return task.trial_s or ASSUMED_TRIAL_S
+
+
+def turn_spans(trials: Sequence[Trial], n_commands: int, breaks_s: Sequence[tuple[float, float]]) -> dict[Trial, Span]:
+    """Each cued trial as a turn, which ends at the next cue or at a break after it, such as a join."""
+    cued = [trial for trial in trials if trial.label < n_commands]
+    cues_s = [*sorted(trial.start_s for trial in cued), math.inf]
+    joins_s = [*sorted(begin_s for begin_s, _ in breaks_s), math.inf]
+    return {
+        trial: Span(
+            trial.start_s,
+            trial.end_s,
+            min(
+                trial.next_cue_s,
+                cues_s[bisect(cues_s, trial.start_s)],
+                joins_s[bisect(joins_s, trial.end_s - _ROUNDING_S)],
+            ),
+            breaks_s,
+        )
+        for trial in cued
+    }
 
 
 def trial_steps(

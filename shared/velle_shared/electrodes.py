@@ -53,10 +53,10 @@ def pin_name(number: int) -> str:
 def find_electrodes(wanted: Sequence[str], present: Sequence[str], where: str) -> list[int]:
     """The row of each `wanted` electrode among those `present` in the file or board called `where`."""
     keys = [_key(name) for name in present]
+    if missing := [repr(name) for name in wanted if name not in present and _key(name) not in keys]:
+        raise VelleError(f"{where} has no electrode {' or '.join(missing)}. It has: {', '.join(present)}.")
     rows = []
     for name in wanted:
-        if name not in present and _key(name) not in keys:
-            raise VelleError(f"{where} has no electrode {name!r}. It has: {', '.join(present)}.")
         row = present.index(name) if name in present else keys.index(_key(name))
         if row in rows:
             raise VelleError(f"The electrode {name!r} is named twice. Name each one once.")

@@ -11,6 +11,7 @@ from velle_shared.features import make_features
 from velle_shared.frontend import Frame, FrontEnd
 from velle_shared.gate import Gate
 from velle_shared.stage import STEP_S, Array
+from velle_shared.whole_turn import TurnReader
 
 Predict = Callable[[Array], Array]
 """From one model input to the probability of each command, and then of rest where it is a class."""
@@ -38,15 +39,20 @@ class Step(NamedTuple):
 
 
 class Pipeline:
-    """quality watch -> resample and filter -> cleaner -> align and features -> model -> gate"""
+    """quality watch -> resample and filter -> cleaner -> align and features -> model -> gate, and turns"""
 
-    def __init__(self, bundle: Bundle, source_rate_hz: float, predict: Predict) -> None:
+    def __init__(
+        self, bundle: Bundle, source_rate_hz: float, predict: Predict, predict_turn: Predict | None = None
+    ) -> None:
         check_rate(source_rate_hz, bundle.signal.needs_hz, "The signal")
         self._commands = bundle.task.commands
         self._front_end = FrontEnd(bundle.layout, bundle.filter_sections, bundle.cleaner, source_rate_hz)
         self._features = make_features(bundle.features, bundle.layout)
         self._predict = predict
         self.gate = Gate(bundle.gate)
+        self.turns: TurnReader | None = None
+        if bundle.turn and predict_turn:
+            self.turns = TurnReader(bundle.turn.features, bundle.layout, predict_turn)
         self._n_steps = 0
         self._trusted_steps = 0
 
@@ -59,6 +65,8 @@ class Pipeline:
         t = self._n_steps * STEP_S
         self._trusted_steps = self._trusted_steps + 1 if frame.trusted else 0
         ready = self._trusted_steps >= self._features.window_steps
+        if self.turns:
+            self.turns.add(frame.cleaned_uv, frame.trusted)
         adapt = frame.trusted and not self.gate.holding
         probabilities = self._predict(self._features.process(frame.cleaned_uv, adapt))
         command = None

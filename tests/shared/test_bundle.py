@@ -47,7 +47,7 @@ def test_zipping_the_members_again_changes_nothing(bundle_path, bundle):
         (lambda m: {**m, "model.tflite": m["model.tflite"][:-1] + b"?"}, "model.tflite does not match its checksum"),
         (lambda m: {name: m[name] for name in m if name != "filter.npy"}, "filter.npy is missing"),
         (lambda m: with_manifest(m, decoder="other"), "manifest does not match its checksum"),
-        (lambda m: with_manifest(m, format_version=2), "newer format version 2"),
+        (lambda m: with_manifest(m, format_version=3), "newer format version 3"),
         (lambda m: {**m, "../outside.npy": b""}, "not a plain name"),
         (lambda m: {**m, "/etc/outside": b""}, "not a plain name"),
         (lambda m: {**m, "bomb.npy": bytes(40_000_000)}, "more than the limit"),

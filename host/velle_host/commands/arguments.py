@@ -94,6 +94,14 @@ def add_learning_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--others", nargs="+", type=Path, default=(), metavar="REC", help="other people's recordings to start from"
     )
+    start = parser.add_mutually_exclusive_group()
+    start.add_argument(
+        "--no-start",
+        dest="start",
+        action="store_false",
+        help="leave out the built-in start, which was learned on other people's left and right hands",
+    )
+    start.add_argument("--start", type=Path, default=True, metavar="FILE", help="use another start in its place")
     parser.add_argument("--set", type=settings, default={}, metavar="NAME=VALUE,...", help="the decoder's own settings")
     parser.add_argument(
         "--search",

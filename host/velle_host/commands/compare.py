@@ -55,6 +55,7 @@ def run(args: Namespace) -> None:
         search_s=args.search,
         seed=args.seed,
         settings=args.set,
+        start=args.start,
         others=read_recordings(args.others, args) if args.others else (),
     )
     options = CompareOptions(

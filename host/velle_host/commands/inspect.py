@@ -50,7 +50,9 @@ def run(args: Namespace) -> None:
 
 def _is_bundle(path: Path) -> bool:
     """By its name, or as a zip file with a manifest."""
-    if path.suffix.lower() == ".velle":
+    from velle_shared.bundle.archive import is_builtin
+
+    if path.suffix.lower() == ".velle" or is_builtin(path):
         return True
     import zipfile
 
@@ -122,14 +124,20 @@ def _inspect_bundle(args: Namespace) -> None:
                 "channels": bundle.electrodes,
                 "classes": bundle.task.classes,
                 "events": bundle.task.events,
-                "model_bytes": len(bundle.model),
+                "model_bytes": bundle.model_bytes,
+                "whole_turn": bundle.turn is not None,
+                "credit": bundle.credit,
                 "scores": bundle.scores,
             }
         )
         return
     if bundle.scores:
         print(bundle.scores.verdict)
-    print(f"{args.file}: {bundle.decoder} ({len(bundle.model) / 1000:.0f} kB), cleaner {bundle.cleaner.name}")
+    print(f"{args.file}: {bundle.decoder} ({bundle.model_bytes / 1000:.0f} kB), cleaner {bundle.cleaner.name}")
     print("Classes:", ", ".join(bundle.task.classes))
     pins = bundle.pin_names
     print("Pins:", ", ".join(f"{pins.index(name) + 1} {name}" for name in bundle.electrodes))
+    if bundle.turn:
+        print("It reads whole turns.")
+    if bundle.credit:
+        print(bundle.credit)

@@ -71,6 +71,7 @@ def run(args: Namespace) -> None:
         settings=args.set,
         others=read_recordings(args.others, args) if args.others else (),
         earlier=earlier,
+        start=args.start,
     )
     training = run_training(recordings, options, progress=True)
     save_bundle(training.bundle, args.output)

@@ -16,7 +16,7 @@ from velle_host.training.folds import Fold, caution, describe_split, folds_by_pe
 from velle_host.training.options import COMPARED_DECODERS, N_FOLDS, TrainOptions
 from velle_host.training.people import people_of
 from velle_host.training.plan import Plan, make_plan
-from velle_host.training.prepare import prepare
+from velle_host.training.prepare import prepare, without_leak
 from velle_host.trials import Run
 from velle_shared.bundle import Task
 from velle_shared.errors import VelleError, unknown
@@ -44,6 +44,9 @@ def run_comparison(
     recordings: Sequence[Recording], common: TrainOptions, options: CompareOptions, progress: bool = False
 ) -> Comparison:
     runs, plans = _plans(recordings, common, options)
+    _, fairness = without_leak(runs, max(plans, key=lambda plan: plan.start is not None))
+    if fairness:
+        plans = [replace(plan, start=None) for plan in plans]
     folds = _split(runs, plans[0].task, options)
     store, budget_s = Store(options.cache or default_folder()), common.search_s / len(folds)
     keys = [[store.key(fold, plan, budget_s) for fold in folds] for plan in plans]
@@ -65,7 +68,7 @@ def run_comparison(
     rows.sort(key=lambda row: -row.result.accuracy if row.result else 1)
     if rows[0].result is None:
         raise VelleError(rows[0].problem)
-    verdict = overall_verdict(rows) + caution(runs, folds, plans[0].task)
+    verdict = overall_verdict(rows) + caution(runs, folds, plans[0].task) + fairness
     return Comparison(verdict, folds[0].unit, describe_split(folds), plans[0].task.commands, rows)
 
 

@@ -11,6 +11,7 @@ from velle_host.training.folds import Fold
 from velle_host.training.plan import Plan
 from velle_host.trials import Trial
 from velle_shared.errors import VelleError
+from velle_shared.whole_turn import Reading
 
 
 class Replay(Struct, frozen=True):
@@ -21,10 +22,12 @@ class Replay(Struct, frozen=True):
     window_steps: int
     trials: tuple[Trial, ...]
     breaks_s: tuple[tuple[float, float], ...]
+    turns: tuple[tuple[Trial, list[float], float], ...]
 
     def trace(self) -> Trace:
         ready = np.array(self.ready, dtype=bool)
-        return Trace(np.array(self.probabilities), ready, (), self.window_steps, self.trials, self.breaks_s)
+        turns = {trial: Reading(np.array(log_odds), share) for trial, log_odds, share in self.turns}
+        return Trace(np.array(self.probabilities), ready, (), self.window_steps, self.trials, self.breaks_s, turns)
 
 
 class Outcome(Struct, frozen=True):
@@ -51,9 +54,14 @@ def fit_and_replay(fold: Fold, plan: Plan, budget_s: float) -> Outcome:
             trace.probabilities.tolist(),
             trace.ready.tolist(),
             trace.window_steps,
-            tuple(Trial(float(trial.start_s), float(trial.end_s), trial.label) for trial in trace.trials),
+            tuple(map(_plain, trace.trials)),
             tuple((float(begin_s), float(end_s)) for begin_s, end_s in trace.breaks_s),
+            tuple((_plain(trial), turn.log_odds.tolist(), turn.share) for trial, turn in trace.turns.items()),
         )
         for trace in (replay(bundle, run) for run in fold.test)
     )
-    return Outcome(replays, bundle.electrodes, len(bundle.model), fit_s)
+    return Outcome(replays, bundle.electrodes, bundle.model_bytes, fit_s)
+
+
+def _plain(trial: Trial) -> Trial:
+    return Trial(float(trial.start_s), float(trial.end_s), trial.label)

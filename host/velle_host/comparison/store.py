@@ -38,7 +38,7 @@ class Store:
             return [self._digest(run) for run in runs]
 
         methods = (plan.task, plan.signal, plan.decoder, plan.cleaner, plan.windows_s, plan.strategy, plan.options.seed)
-        data = (digests(fold.train), digests(fold.test), digests(plan.others))
+        data = (digests(fold.train), digests(fold.test), digests(plan.others), plan.start and plan.start.digest)
         return hashlib.sha256(
             repr((_code(), methods, sorted(plan.settings.items()), budget_s, data)).encode()
         ).hexdigest()

@@ -8,11 +8,12 @@ import msgspec
 
 from velle_host.filter_design import EEG_BAND_HZ
 from velle_host.trials import Trial
-from velle_shared.bundle import Bundle, SignalSettings, Task
+from velle_shared.bundle import Bundle, SignalSettings, Task, TurnReadout
 from velle_shared.errors import VelleError
 from velle_shared.stage import Array, Layout, Mask, Settings, Stage
 
 if TYPE_CHECKING:
+    from velle_host.decoders.cnn_lstm.population import Start
     from velle_host.scoring.replay import Trace
     from velle_shared.gate import GateSettings
 
@@ -45,6 +46,8 @@ class Job:
     """Other people's recordings of the same task, to start from."""
     earlier: Bundle | None = None
     """An earlier bundle of this wearer, to start from."""
+    start: "Start | None" = None
+    """What was learned of left against right hand on other people."""
 
 
 class Axis(NamedTuple):
@@ -68,6 +71,10 @@ class Fitted:
     """Pictures for the report by name, `(rows, columns)` with row 0 at the bottom, all on one colour scale."""
     image_axes: tuple[Axis, Axis] = (Axis("", 0, 1), Axis("", 0, 1))
     """What the images' columns stand for, and their rows."""
+    turn: TurnReadout | None = None
+    float_turn_logits: Callable[[Array], Array] | None = None
+    started: bool = False
+    """`Job.start` went into this fit."""
 
 
 class Between(NamedTuple):
@@ -98,6 +105,7 @@ class Decoder:
     """Whether `fit` learns from `Job.others`. If not, `--others` is refused."""
     uses_earlier: bool = False
     """Whether `fit` starts from `Job.earlier`. If not, `--from` is refused."""
+    uses_start: bool = False
 
 
 def read_settings(changes: Mapping[str, float | str], kind: type[Settings]) -> Settings:

@@ -100,6 +100,6 @@ def _float_against_int8(training: Training) -> Section:
     text = (
         f"The same held-out trials, before and after quantizing. The two named the same class on "
         f"{np.mean(first.argmax(axis=1) == second.argmax(axis=1)):.1%} of steps, and their probabilities differed by "
-        f"{np.abs(first - second).mean():.3f} on average. In int8 it takes {len(training.bundle.model) / 1000:.0f} kB."
+        f"{np.abs(first - second).mean():.3f} on average. In int8 it takes {training.bundle.model_bytes / 1000:.0f} kB."
     )
     return Section("Float against int8", text, Table(("Model", "Accuracy"), rows))

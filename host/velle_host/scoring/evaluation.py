@@ -7,6 +7,7 @@ from msgspec import Struct, structs
 
 from velle_device.model import run_self_test
 from velle_host.bad_electrodes import find_bad_electrodes
+from velle_host.decoders.cnn_lstm.population import start_saw
 from velle_host.fingerprint import check_distinct, find_seen
 from velle_host.recording import Recording
 from velle_host.scoring.forced_choice import kappa, score_choices
@@ -40,7 +41,7 @@ class Evaluation(Struct, frozen=True, omit_defaults=True):
     self_paced: SelfPaced | None = None
     bits_per_min: float | None = None
     seen: tuple[str, ...] = ()
-    """The recordings that the bundle was trained on. With any, no figure here is a fair one."""
+    """The recordings that the bundle, or its start, was trained on. With any, no figure here is a fair one."""
 
 
 def evaluation_runs(
@@ -103,9 +104,12 @@ def evaluate_runs(bundle: Bundle, runs: Sequence[Run]) -> tuple[Evaluation, list
     run_self_test(bundle, "The bundle")
     traces = [replay(bundle, run) for run in runs]
     evaluation = summarise(traces, bundle.task)
-    if seen := tuple(run.recording.name for run in runs if find_seen(run.recording, bundle.trained_on) is not None):
+    recordings = [run.recording for run in runs]
+    trained_on = [one for one in recordings if find_seen(one, bundle.trained_on) is not None]
+    if seen := tuple(one.name for one in recordings if one in trained_on or start_saw(one, bundle.start_saw)):
+        who = "the bundle" if trained_on else "the bundle's built-in start"
         words = (
-            f"This is not a fair score, for the bundle was trained on {', '.join(seen)}: {evaluation.accuracy:.0%} "
+            f"This is not a fair score, for {who} was trained on {', '.join(seen)}: {evaluation.accuracy:.0%} "
             f"right in {evaluation.n_trials} trials. Expect less in use."
         )
         evaluation = structs.replace(evaluation, verdict=words, seen=seen)

@@ -16,11 +16,13 @@ from velle_shared.stage import STEP_S, Array
 
 
 def trial_evidence(trace: Trace, trial: Trial, task: Task) -> Array:
-    """The mean log-probability of each command over the trial's windows.
+    """Each command's log-probability: from the whole turn, or with no such read-out, the mean over its windows.
 
     Trusted windows are used where there are any. Every trial gets a choice, for leaving out the hard
     ones would flatter the score.
     """
+    if trial in trace.turns:
+        return trace.turns[trial].log_odds
     n_steps = len(trace.ready)
     if task.react_s == 0:
         return _peak_evidence(trace, trial, task)

@@ -1,16 +1,19 @@
 """Plays a run through a bundle, as the device would."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
 from velle_device.model import Model
-from velle_host.trials import Run, Trial
+from velle_host.trials import Run, Trial, turn_spans
 from velle_shared.bundle import Bundle, Task
 from velle_shared.features import make_features
 from velle_shared.gate import Gate, GateSettings
 from velle_shared.pipeline import Command, Pipeline, Predict, check_rate
 from velle_shared.stage import STEP_S, Array, Mask
+from velle_shared.whole_turn import Reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +27,25 @@ class Trace:
     window_steps: int
     trials: tuple[Trial, ...]
     breaks_s: tuple[tuple[float, float], ...] = ()
+    turns: Mapping[Trial, Reading] = field(default_factory=dict)
+    """What the whole-turn read-out made of each cued trial, where the bundle has one."""
 
 
-def replay(bundle: Bundle, run: Run, predict: Predict | None = None) -> Trace:
-    """`predict` stands in for the bundle's own model, to compare the two."""
+def replay(bundle: Bundle, run: Run, predict: Predict | None = None, predict_turn: Predict | None = None) -> Trace:
+    """`predict` and `predict_turn` stand in for the bundle's own models, to compare the two."""
     recording = run.recording.pick(bundle.electrodes)
     check_rate(recording.rate_hz, bundle.signal.needs_hz, recording.name)
-    pipeline = Pipeline(bundle, recording.rate_hz, predict or Model(bundle.model))
-    steps = [(step.probabilities, step.ready, step.command) for step in pipeline.push(recording.samples_uv)]
+    predict_turn = predict_turn or (Model(bundle.turn.model) if bundle.turn else None)
+    pipeline = Pipeline(bundle, recording.rate_hz, predict or Model(bundle.model), predict_turn)
+    coming = ((step.probabilities, step.ready, step.command) for step in pipeline.push(recording.samples_uv))
+    steps: list[tuple[Array, bool, Command | None]] = []
+    turns = {}
+    if pipeline.turns:
+        spans = turn_spans(run.trials, len(bundle.task.commands), recording.breaks_s)
+        for trial in sorted(spans, key=lambda trial: spans[trial].n_steps):
+            steps += islice(coming, max(spans[trial].n_steps - len(steps), 0))
+            turns[trial] = pipeline.turns.read(spans[trial])
+    steps += coming
     return Trace(
         probabilities=np.array([probabilities for probabilities, _, _ in steps]).reshape(
             len(steps), len(bundle.task.classes)
@@ -41,6 +55,7 @@ def replay(bundle: Bundle, run: Run, predict: Predict | None = None) -> Trace:
         window_steps=make_features(bundle.features, bundle.layout).window_steps,
         trials=run.trials,
         breaks_s=recording.breaks_s,
+        turns=turns,
     )
 
 

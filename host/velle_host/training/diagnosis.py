@@ -38,7 +38,8 @@ def _float_replay(bundle: Bundle, fitted: Fitted, run: Run) -> Trace:
         waiting.append(features.astype(np.float32))
         return undecided
 
-    trace = replay(bundle, run, collect)
+    exact = fitted.float_turn_logits
+    trace = replay(bundle, run, collect, exact and (lambda slots: softmax(exact(slots[None])[0])))
     return replace(trace, probabilities=softmax(np.vstack([*logits, fitted.float_logits(np.stack(waiting))]), axis=1))
 
 

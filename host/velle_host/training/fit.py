@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from velle_device.model import open_pipeline
+from velle_device.model import self_test_answers
 from velle_host.cleaners import fit_cleaner
 from velle_host.decoders import find_decoder
 from velle_host.decoders.crops import usable_steps
@@ -41,7 +41,12 @@ def fit_bundle(runs: Sequence[Run], plan: Plan) -> tuple[Bundle, Fitted]:
         gate=GateSettings(thresholds=(_NEVER,) * len(plan.task.commands)),
         self_test=_self_test_input(runs),
         pins=plan.pins,
+        turn=fitted.turn,
     )
+    for source in (plan.options.earlier, plan.start if fitted.started else None):
+        if source and source.start_saw:
+            saw = tuple(dict.fromkeys((*bundle.start_saw, *source.start_saw)))
+            bundle = replace(bundle, start_saw=saw, credit=source.credit)
     return with_gate(bundle, bundle.gate), fitted
 
 
@@ -62,6 +67,7 @@ def make_job(runs: Sequence[Run], plan: Plan) -> tuple[Job, Array, Stage]:
         settings=decoder_settings(plan.settings),
         others=[_clean_other(other, electrodes, plan, sections) for other in plan.others],
         earlier=plan.options.earlier,
+        start=plan.start,
     )
     return job, sections, cleaner
 
@@ -99,9 +105,13 @@ def _clean_other(other: Run, electrodes: tuple[str, ...], plan: Plan, sections: 
 
 def with_gate(bundle: Bundle, gate: GateSettings) -> Bundle:
     """The bundle with this gate, and with the self-test's answers worked out for it."""
-    bundle, test = replace(bundle, gate=gate), bundle.self_test
-    answers = [step.probabilities for step in open_pipeline(bundle, test.rate_hz).push(test.samples_uv)]
-    return replace(bundle, self_test=replace(test, probabilities=np.array(answers, dtype=np.float32)))
+    steps, turn = (answers.astype(np.float32) for answers in self_test_answers(replace(bundle, gate=gate)))
+    return replace(
+        bundle,
+        gate=gate,
+        self_test=replace(bundle.self_test, probabilities=steps),
+        turn=bundle.turn and replace(bundle.turn, self_test=turn),
+    )
 
 
 def clean_run(run: Run, layout: Layout, sections: Array, cleaner: Stage) -> CleanRun:

@@ -16,6 +16,7 @@ from velle_host.training.options import N_FOLDS
 from velle_host.trials import Run
 from velle_shared.bundle import Task
 from velle_shared.errors import VelleError
+from velle_shared.whole_turn import REBOUND_S
 
 Unit = Literal["person", "recording", "stretch"]
 
@@ -90,10 +91,10 @@ def caution(runs: Sequence[Run], folds: Sequence[Fold], task: Task) -> str:
 
 
 def _cut(run: Run, task: Task, n_pieces: int) -> list[Run]:
-    """Stretches with equal numbers of cues. Each begins where a command's trial has just ended."""
+    """Stretches with equal numbers of cues. Each begins where a command's trial and its rebound have just ended."""
     cued = [trial for trial in run.trials if trial.label < len(task.commands)]
     firsts = sorted(set(np.linspace(0, len(cued), n_pieces + 1).round().astype(int)) - {0, len(cued)})
-    cuts_s = [min(cued[first - 1].end_s, cued[first].start_s) for first in firsts]
+    cuts_s = [min(cued[first - 1].end_s + REBOUND_S, cued[first].start_s) for first in firsts]
     if not cuts_s:
         return [run]
     return [run.crop(*span_s) for span_s in pairwise([0.0, *cuts_s, run.recording.duration_s])]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -38,3 +39,5 @@ class TrainOptions:
     """Changes to the decoder's own settings, or to the `emd` cleaner's cut-off."""
     others: Sequence["Recording"] = ()
     earlier: "Bundle | None" = None
+    start: bool | str | Path = True
+    """Whether to use the built-in start, or the file of another."""

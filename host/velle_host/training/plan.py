@@ -9,6 +9,7 @@ import numpy as np
 
 from velle_host.cleaners import CLEANERS
 from velle_host.decoders import DECODERS, DEFAULT_DECODER, find_decoder
+from velle_host.decoders.cnn_lstm.population import Start, load_start
 from velle_host.decoders.job import Decoder, read_settings
 from velle_host.training.options import TrainOptions
 from velle_host.training.strategies import Strategy, read_strategy
@@ -38,6 +39,7 @@ class Plan:
     pins: tuple[str, ...]
     others: tuple[Run, ...]
     options: TrainOptions
+    start: Start | None = None
 
     @property
     def window_s(self) -> float:
@@ -62,7 +64,8 @@ def make_plan(
     asked_s = [] if options.window_s is None else np.atleast_1d(options.window_s).tolist()
     windows_s = tuple(dict.fromkeys(_fit_window(runs, task, one_s, decoder.window_s) for one_s in asked_s or [None]))
     strategy = read_strategy(options.select, runs[0].recording.channels)
-    return Plan(task, signal, name, cleaner, windows_s, options.settings, strategy, pins, others, options)
+    start = load_start(options.start) if options.start and decoder.uses_start else None
+    return Plan(task, signal, name, cleaner, windows_s, options.settings, strategy, pins, others, options, start)
 
 
 def _check_numbers(options: TrainOptions) -> None:

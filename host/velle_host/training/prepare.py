@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from velle_host.bad_electrodes import find_bad_electrodes
+from velle_host.decoders.cnn_lstm.population import start_saw
 from velle_host.fingerprint import check_distinct
 from velle_host.recording import Recording
 from velle_host.training.earlier import in_earlier_order, inherit
@@ -45,6 +46,14 @@ def prepare(recordings: Sequence[Recording], options: TrainOptions) -> tuple[lis
     others = find_others(options.others, check_distinct([run.recording for run in runs]), task, good)
     pins = earlier.pin_names if earlier and not rewired else picked[0].channels
     return runs, make_plan(runs, task, replace(options, others=()), pins, others)
+
+
+def without_leak(runs: Sequence[Run], plan: Plan) -> tuple[Plan, str]:
+    """The plan under which these runs can be scored fairly, and what a verdict must then add."""
+    start = plan.start if plan.start and plan.start.carried_to(runs[0].recording.channels) else None
+    if start is None or not any(start_saw(run.recording, start.start_saw) for run in runs):
+        return plan, ""
+    return replace(plan, start=None), " The built-in start has seen these recordings, so this score is without it."
 
 
 def _check_counts(runs: Sequence[Run], task: Task) -> None:

@@ -19,7 +19,7 @@ from velle_host.training.folds import Fold, caution, make_folds
 from velle_host.training.gate_fit import fit_gate
 from velle_host.training.options import TrainOptions
 from velle_host.training.plan import Plan
-from velle_host.training.prepare import prepare
+from velle_host.training.prepare import prepare, without_leak
 from velle_host.trials import Run
 from velle_shared.bundle import Bundle
 from velle_shared.errors import VelleError
@@ -42,11 +42,12 @@ def run_training(recordings: Sequence[Recording], options: TrainOptions, progres
     new = [run for run in runs if run not in known]
     folds = [replace(fold, train=(*known, *fold.train)) for fold in make_folds(new, plan.task)]
     budget_s = options.search_s / (len(folds) + 1)
+    fair_plan, fairness = without_leak(new, plan)
     tested: list[tuple[Fold, Chosen]] = []
     held_out: list[Trace] = []
     with tqdm(total=len(folds) + 1, desc="Training", unit="fit", leave=False, disable=not progress) as bar:
         for fold in folds:
-            chosen = choose_and_fit(fold.train, plan, budget_s)
+            chosen = choose_and_fit(fold.train, fair_plan, budget_s)
             tested.append((fold, chosen))
             held_out += [replay(chosen.bundle, run) for run in fold.test]
             bar.update()
@@ -58,7 +59,7 @@ def run_training(recordings: Sequence[Recording], options: TrainOptions, progres
     learned = [fingerprint(run.recording.pick(final.bundle.electrodes)) for run in (*runs, *plan.others)]
     bundle = replace(
         with_gate(final.bundle, gate),
-        scores=structs.replace(scores, verdict=scores.verdict + caution(new, folds, plan.task)),
+        scores=structs.replace(scores, verdict=scores.verdict + caution(new, folds, plan.task) + fairness),
         trained_on=tuple(dict.fromkeys((*(options.earlier.trained_on if options.earlier else ()), *learned))),
     )
     return Training(bundle, tuple(held_out), runs, final, tested)

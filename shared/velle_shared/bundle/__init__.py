@@ -1,7 +1,7 @@
 """The `.velle` bundle: everything that a device needs to decode one wearer."""
 
 from velle_shared.bundle.archive import decode_bundle, encode_bundle, load_bundle, save_bundle
-from velle_shared.bundle.contents import Bundle, Scores, SelfTest, SignalSettings, Task
+from velle_shared.bundle.contents import Bundle, Scores, SelfTest, SignalSettings, Task, TurnReadout
 
 __all__ = [
     "Bundle",
@@ -9,6 +9,7 @@ __all__ = [
     "SelfTest",
     "SignalSettings",
     "Task",
+    "TurnReadout",
     "decode_bundle",
     "encode_bundle",
     "load_bundle",

@@ -1,11 +1,12 @@
 """Reads and writes `.velle` files."""
 
 import hashlib
+import os
 from collections.abc import Mapping
 from pathlib import Path
 
 from velle_shared.atomic import write_atomic
-from velle_shared.bundle.contents import Bundle, SelfTest
+from velle_shared.bundle.contents import Bundle, SelfTest, TurnReadout
 from velle_shared.bundle.manifest import (
     FORMAT_VERSION,
     DamagedError,
@@ -15,7 +16,7 @@ from velle_shared.bundle.manifest import (
     encode_manifest,
 )
 from velle_shared.bundle.members import MOST_BYTES, decode_array, encode_array, unzip_members, zip_members
-from velle_shared.errors import VelleError
+from velle_shared.errors import VelleError, unknown
 from velle_shared.stage import Array, Stage
 
 _MANIFEST = "manifest.json"
@@ -23,6 +24,11 @@ _MODEL = "model.tflite"
 _FILTER = "filter.npy"
 _TEST_INPUT = "self_test/input.npy"
 _TEST_OUTPUT = "self_test/output.npy"
+_TURN_MODEL = "turn.tflite"
+_TURN_TEST_OUTPUT = "self_test/turn.npy"
+
+BUILTIN_PREFIX = "builtin:"
+BUILTIN_FOLDER = Path(__file__).with_name("builtin")
 
 
 def save_bundle(bundle: Bundle, path: str | Path) -> None:
@@ -31,12 +37,22 @@ def save_bundle(bundle: Bundle, path: str | Path) -> None:
 
 
 def load_bundle(path: str | Path) -> Bundle:
-    """Reads a bundle and verifies its checksums."""
+    """Reads a bundle, or a ready one such as `builtin:hands`, and verifies its checksums."""
     return decode_bundle(read_bundle_file(Path(path)), str(path))
+
+
+def is_builtin(path: Path) -> bool:
+    """A user's own file of such a name comes first."""
+    return str(path).startswith(BUILTIN_PREFIX) and not os.path.lexists(path)
 
 
 def read_bundle_file(path: Path) -> bytes:
     """The file's bytes, though no more of them than it takes to see that it is too large."""
+    if is_builtin(path):
+        ready = {BUILTIN_PREFIX + file.stem: file for file in sorted(BUILTIN_FOLDER.glob("*.velle"))}
+        if str(path) not in ready:
+            raise unknown("built-in model", str(path), ready)
+        path = ready[str(path)]
     try:
         with path.open("rb") as file:
             return file.read(min(path.stat().st_size, MOST_BYTES) + 1)
@@ -52,13 +68,18 @@ def encode_bundle(bundle: Bundle) -> bytes:
         **{f"cleaner/{name}.npy": array for name, array in bundle.cleaner.arrays.items()},
         **{f"features/{name}.npy": array for name, array in bundle.features.arrays.items()},
     }
-    members = {_MODEL: bundle.model, **{name: encode_array(array) for name, array in arrays.items()}}
+    members, turn = {_MODEL: bundle.model}, bundle.turn
+    if turn:
+        members[_TURN_MODEL], arrays[_TURN_TEST_OUTPUT] = turn.model, turn.self_test
+        arrays |= {f"turn/{name}.npy": array for name, array in turn.features.arrays.items()}
+    members |= {name: encode_array(array) for name, array in arrays.items()}
     if sum(map(len, members.values())) > MOST_BYTES:
         raise VelleError(
             f"This bundle would pass the limit of {MOST_BYTES // 10**6} MB. Use fewer electrodes or a smaller decoder."
         )
     manifest = Manifest(
-        format_version=FORMAT_VERSION,
+        # What needs nothing newer still opens on a device that was not updated.
+        format_version=FORMAT_VERSION if turn else 1,
         electrodes=bundle.electrodes,
         classes=bundle.task.classes,
         task=bundle.task,
@@ -72,6 +93,9 @@ def encode_bundle(bundle: Bundle) -> bytes:
         trained_on=bundle.trained_on,
         pins=bundle.pins,
         sha256={name: hashlib.sha256(member).hexdigest() for name, member in members.items()},
+        turn=StageEntry(turn.features.name, dict(turn.features.settings)) if turn else None,
+        start_saw=bundle.start_saw,
+        credit=bundle.credit,
     )
     return zip_members({_MANIFEST: encode_manifest(manifest), **members})
 
@@ -108,6 +132,11 @@ def _assemble(manifest: Manifest, members: Mapping[str, bytes]) -> Bundle:
         raise DamagedError(f"{_FILTER} holds no second-order sections")
     if samples_uv.ndim != 2 or len(samples_uv) != len(manifest.electrodes):
         raise DamagedError("its self-test does not have its electrodes")
+    turn = None
+    if manifest.turn:
+        if not {_TURN_MODEL, _TURN_TEST_OUTPUT} <= set(members):
+            raise DamagedError("its whole-turn read-out is missing")
+        turn = TurnReadout(_stage(manifest.turn, "turn/", arrays), members[_TURN_MODEL], arrays[_TURN_TEST_OUTPUT])
     return Bundle(
         electrodes=manifest.electrodes,
         task=manifest.task,
@@ -122,6 +151,9 @@ def _assemble(manifest: Manifest, members: Mapping[str, bytes]) -> Bundle:
         scores=manifest.scores,
         trained_on=manifest.trained_on,
         pins=manifest.pins,
+        turn=turn,
+        start_saw=manifest.start_saw,
+        credit=manifest.credit,
     )
 
 

@@ -66,6 +66,17 @@ class SelfTest:
 
 
 @dataclass(frozen=True, eq=False)
+class TurnReadout:
+    """The model that reads a whole turn, beside the one that reads each step."""
+
+    features: Stage
+    model: bytes
+    """Gives a logit for each command."""
+    self_test: Array
+    """Its probabilities for a turn in the self-test's signal."""
+
+
+@dataclass(frozen=True, eq=False)
 class Bundle:
     """A trained model with every fitted stage of its signal path."""
 
@@ -84,11 +95,20 @@ class Bundle:
     """Fingerprints of the training recordings, so that they are never scored as unseen."""
     pins: tuple[str, ...] = ()
     """The electrode on each of a board's pins, where training left some out. Empty means `electrodes`."""
+    turn: TurnReadout | None = None
+    start_saw: tuple[str, ...] = ()
+    """The names of the public recordings that went into the start that this model was trained from."""
+    credit: str = ""
+    """What the licence of those recordings asks to be said."""
 
     @property
     def pin_names(self) -> tuple[str, ...]:
         """The electrode on each pin, whether or not the model reads it."""
         return self.pins or self.electrodes
+
+    @property
+    def model_bytes(self) -> int:
+        return len(self.model) + (len(self.turn.model) if self.turn else 0)
 
     @property
     def layout(self) -> Layout:

@@ -11,7 +11,7 @@ from velle_shared.bundle.contents import MOST_ELECTRODES, Scores, SignalSettings
 from velle_shared.errors import VelleError
 from velle_shared.gate import GateSettings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class DamagedError(VelleError):
@@ -38,6 +38,9 @@ class Manifest(Struct, frozen=True):
     trained_on: tuple[str, ...]
     pins: tuple[str, ...]
     sha256: dict[str, str]
+    turn: StageEntry | None = None
+    start_saw: tuple[str, ...] = ()
+    credit: str = ""
 
 
 def encode_manifest(manifest: Manifest) -> bytes:

@@ -6,6 +6,7 @@ from velle_shared.stage import STEPS_PER_S, Array
 
 # A half, as W is the inverse square root of a power, over the departure's mean slope of about two thirds.
 _GAIN = 0.75
+_COLD_STEPS = 2 * STEPS_PER_S
 
 
 class Alignment:
@@ -26,14 +27,30 @@ class Alignment:
         self._slope = (1 + knee) ** 2
         self._n_steps = head_start_s * STEPS_PER_S
         self._most_steps = memory_s * STEPS_PER_S
+        self._cold_sum: Array | None = None if head_start_s else np.zeros(centre.shape)
 
     def process(self, roots_uv: Array, adapt: bool) -> Array:
         """Takes X, `(bands, channels, any)`, with C = X X'. Returns `(bands, sources, sources)`."""
         sources = self._whitener @ roots_uv
         covariance = sources @ sources.swapaxes(1, 2)
+        if self._cold_sum is not None:
+            return self._start_cold(self._cold_sum, covariance, adapt)
         covariance += self._knee
         departure = self._centre - self._slope * np.linalg.inv(covariance)
         if adapt:
             self._n_steps = min(self._n_steps + 1, self._most_steps)
             self._whitener -= (_GAIN / self._n_steps) * (departure @ self._whitener)
         return departure
+
+    def _start_cold(self, total: Array, covariance: Array, adapt: bool) -> Array:
+        """Small steps would take minutes to reach another head and amplifier, so the first is taken whole."""
+        if adapt:
+            total += covariance
+            self._n_steps += 1
+        if self._n_steps == _COLD_STEPS:
+            # Going by way of the electrodes keeps the whitener symmetric, and so each source at its own.
+            back = np.linalg.pinv(self._whitener)
+            values, vectors = np.linalg.eigh(back @ total @ back.swapaxes(1, 2) / _COLD_STEPS)
+            roots = (vectors / np.sqrt(np.maximum(values, 1e-12))[:, None]) @ vectors.swapaxes(1, 2)
+            self._whitener, self._cold_sum = roots[:, : len(total[0])], None
+        return np.zeros(covariance.shape)

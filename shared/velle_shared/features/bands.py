@@ -14,8 +14,8 @@ class BandsSettings(Struct, frozen=True):
     window_steps: Annotated[int, Meta(ge=1, le=4096)]
     knee: Annotated[float, Meta(ge=0.1, le=10)] = 1.5
     """The power, as a multiple of the usual, around which the features begin to saturate."""
-    head_start_s: Annotated[float, Meta(ge=5)] = 20.0
-    """How much new signal the stored whitener is worth."""
+    head_start_s: Annotated[float, Meta(ge=0)] = 20.0
+    """How much new signal the stored whitener is worth. With none, the first two seconds take its place."""
     memory_s: Annotated[float, Meta(ge=5)] = 180.0
     """The time constant of the alignment once it has settled: far longer than any command."""
 

@@ -28,6 +28,9 @@ class BlockFilter:
         self._input[:, self._step :] = result[:, self._n_out :]
         return result[:, : self._n_out].reshape(self._shape).swapaxes(0, 1)
 
+    def reset(self) -> None:
+        self._input[:] = 0
+
 
 def _step_matrix(filters: Sequence[Array], step: int) -> Array:
     """Runs the sections (transposed direct form II) on a unit impulse in each input and each state."""

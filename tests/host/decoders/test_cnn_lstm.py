@@ -141,7 +141,7 @@ def test_other_people_and_an_earlier_bundle_teach_what_a_session_lacks(rows):
     unseen, long = cued_run([0, 1] * 40, 8, 1, rows=rows), cued_run([0, 1] * 20, 8, 2, rows=rows)
     # The earlier cap had its electrodes in another order, and lacked the last.
     reordered = make_job(replace(long, samples_uv=long.samples_uv[6::-1]), electrodes=ELECTRODES[6::-1])
-    earlier = SimpleNamespace(features=fit(reordered).features, electrodes=reordered.electrodes)
+    earlier = SimpleNamespace(turn=None, features=fit(reordered).features, electrodes=reordered.electrodes)
     assert accuracy(job, fit(replace(job, earlier=earlier)), unseen) > 0.9
     assert accuracy(job, fit(replace(job, others=[long])), unseen) > 0.9
 
@@ -162,5 +162,7 @@ def test_a_strong_wearer_of_physionet_scores_at_least_85_percent(data):
     from tools.bench_decoders import Row, measure
     from tools.protocols import protocol_p
 
-    splits = [split for split in protocol_p() if split.person == "S007"]
+    splits = [
+        replace(split, options=replace(split.options, start=False)) for split in protocol_p() if split.person == "S007"
+    ]
     assert np.mean([measure("cnn-lstm", Row(), split).accuracy for split in splits]) >= 0.85

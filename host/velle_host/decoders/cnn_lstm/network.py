@@ -1,14 +1,21 @@
-"""The network: a spatial convolution, a temporal one and an LSTM, beside a direct path to the logits."""
+"""The two networks: one reads the last few steps, and the other a whole turn."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import helmert
 
 from velle_host.decoders.quantize import tf
 from velle_shared.stage import Array
 
 # The temporal convolution's stride grows with the window, so the unrolled LSTM takes at most this many steps.
 _LSTM_STEPS = 3
+# A gate's bias: wide open or shut to one count of int8, and no further, for it sets the range of all four sums.
+_OPEN = 5.0
+# The usual size of a cell's input, where tanh has just begun to bend, and the slope of the two tanh around it.
+_CELL_INPUT = 0.4
+_CELL_SLOPE = 0.8
 
 
 class Weights(NamedTuple):
@@ -55,20 +62,67 @@ def logits(weights: Weights, windows: Any) -> Any:
     changes = tf.nn.conv2d(maps, weights.temporal[None], (1, _stride(n_steps)), "VALID")
     changes = tf.nn.relu(changes + weights.temporal_bias)
     n_changes = changes.shape[2]
-    first, *later = tf.split(tf.reshape(changes, (-1, n_changes * n_units)), n_changes, axis=1)
-    # The first step has nothing to keep. Given a gate that goes unused, the converter may leave it in float.
-    sums = first @ weights.lstm[:n_units, : 3 * n_units] + weights.lstm_bias[: 3 * n_units]
-    admit, show, candidate = tf.split(sums, 3, axis=1)
-    cell = tf.sigmoid(admit) * tf.tanh(candidate)
-    output = tf.sigmoid(show) * tf.tanh(cell)
-    for change in later:
-        sums = tf.concat([change, output], axis=1) @ weights.lstm + weights.lstm_bias
-        admit, show, candidate, keep = tf.split(sums, 4, axis=1)
-        cell = tf.sigmoid(keep) * cell + tf.sigmoid(admit) * tf.tanh(candidate)
-        output = tf.sigmoid(show) * tf.tanh(cell)
+    inputs = tf.split(tf.reshape(changes, (-1, n_changes * n_units)), n_changes, axis=1)
+    output = _lstm(inputs, weights.lstm, [weights.lstm_bias] * n_changes)
     # The mean is folded into the product, as TFLite's own is slow in int8.
     direct = tf.tile(weights.direct / n_steps, (n_steps, 1))
     return tf.reshape(maps, (-1, direct.shape[0])) @ direct + weights.bias + output @ weights.head
+
+
+class TurnWeights(NamedTuple):
+    spatial: Array
+    """`(features, maps)`, the same for every slot."""
+    lstm: Array
+    """`(maps + cells, 4 * cells)`."""
+    lstm_biases: Array
+    """`(slots, 4 * cells)`. A bias for each slot is how the gates know the time."""
+    head: Array
+    """`(cells, commands)`."""
+    bias: Array
+
+
+def turn_weights(linear: Array, bias: Array, slots: Array) -> TurnWeights:
+    """A network that reads a turn as `linear`, `(slots, features, commands)`, does, with each slot's say bounded.
+
+    Each cell stands for one slot and one contrast. Its input gate opens in that slot, and its forget gate holds what
+    came in until the turn's end. `slots` are typical inputs, which set the scales.
+    """
+    n_slots, _, n_commands = linear.shape
+    contrasts = helmert(n_commands)
+    spatial = np.hstack(list(linear @ contrasts.T))
+    n_cells, own_slot = spatial.shape[1], np.repeat(np.arange(n_slots), n_commands - 1)
+    usual = np.sqrt(np.mean(np.einsum("ncf,fc->nc", slots[:, own_slot], spatial) ** 2, axis=0))
+    scales = _CELL_INPUT / np.maximum(usual, 0.1 * usual.max() + 1e-9)
+    lstm = np.zeros((2 * n_cells, 4 * n_cells))
+    lstm[:n_cells, 2 * n_cells : 3 * n_cells] = np.eye(n_cells)
+    opened = np.where(own_slot == np.arange(n_slots)[:, None], _OPEN, -_OPEN)
+    biases = np.hstack([opened, *(np.full_like(opened, level) for level in (_OPEN, 0.0, _OPEN))])
+    head = np.tile(contrasts, (n_slots, 1)) / (_CELL_SLOPE * scales[:, None])
+    return TurnWeights(*(part.astype(np.float32) for part in (spatial * scales, lstm, biases, head, bias)))
+
+
+def turn_logits(weights: TurnWeights, slots: Any) -> Any:
+    """From `(batch, slots, features)` to `(batch, commands)`. Nothing reaches the logits but through the LSTM."""
+    n_slots, n_maps = slots.shape[1], weights.spatial.shape[1]
+    maps = tf.nn.conv2d(tf.expand_dims(slots, 1), weights.spatial[None, None], 1, "VALID")
+    inputs = tf.split(tf.reshape(maps, (-1, n_slots * n_maps)), n_slots, axis=1)
+    return _lstm(inputs, weights.lstm, list(weights.lstm_biases)) @ weights.head + weights.bias
+
+
+def _lstm(inputs: Sequence[Any], kernel: Any, biases: Sequence[Any]) -> Any:
+    """The last output of an unrolled LSTM. Its columns are the input gate, output gate, candidate and forget gate."""
+    n_inputs, n_sums = inputs[0].shape[1], 3 * kernel.shape[1] // 4
+    # The first step has nothing to forget. Given a gate that goes unused, the converter may leave it in float.
+    sums = inputs[0] @ kernel[:n_inputs, :n_sums] + biases[0][:n_sums]
+    input_gate, output_gate, candidate = tf.split(sums, 3, axis=1)
+    cell = tf.sigmoid(input_gate) * tf.tanh(candidate)
+    output = tf.sigmoid(output_gate) * tf.tanh(cell)
+    for given, bias in zip(inputs[1:], biases[1:], strict=True):
+        sums = tf.concat([given, output], axis=1) @ kernel + bias
+        input_gate, output_gate, candidate, forget_gate = tf.split(sums, 4, axis=1)
+        cell = tf.sigmoid(forget_gate) * cell + tf.sigmoid(input_gate) * tf.tanh(candidate)
+        output = tf.sigmoid(output_gate) * tf.tanh(cell)
+    return output
 
 
 def _stride(n_steps: int) -> int:

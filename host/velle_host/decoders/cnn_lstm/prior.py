@@ -15,7 +15,13 @@ _BAND_CORRELATION = 0.1
 
 
 def weight_prior(sources: Sequence[str], band_gains: Array, alike: float) -> Array:
-    """The covariance of the weights on the `bands` features.
+    """The covariance of the weights on the `bands` features."""
+    bands = _BAND_CORRELATION + (1 - _BAND_CORRELATION) * np.eye(len(band_gains))
+    return np.kron(bands * np.sqrt(np.outer(band_gains, band_gains)), place_prior(sources, alike))
+
+
+def place_prior(sources: Sequence[str], alike: float, hand_bonus: float = 1.0, pair_spread: float = 1.0) -> Array:
+    """The covariance of the weights on one band's pairs of sources. The last two scale the constants above.
 
     Any pattern is the sum of a part that is alike on both sides of the head and a part that is opposite.
     `alike` is the first part's share of the variance: low suits left against right, and high suits
@@ -28,8 +34,7 @@ def weight_prior(sources: Sequence[str], band_gains: Array, alike: float) -> Arr
     twinned = np.flatnonzero((twins[first] >= 0) & (twins[second] >= 0))
     correlation = np.eye(len(first))
     correlation[twinned, pair_of[twins[first[twinned]], twins[second[twinned]]]] += 2 * alike - 1
-    gain = 1 + _HAND_BONUS * hand_nearness(sources)
+    gain = 1 + hand_bonus * _HAND_BONUS * hand_nearness(sources)
     gain /= gain.mean()
-    spread = np.sqrt(gain[first] * gain[second]) * np.where(first == second, 1, _PAIR_SPREAD)
-    bands = _BAND_CORRELATION + (1 - _BAND_CORRELATION) * np.eye(len(band_gains))
-    return np.kron(bands * np.sqrt(np.outer(band_gains, band_gains)), correlation * np.outer(spread, spread))
+    spread = np.sqrt(gain[first] * gain[second]) * np.where(first == second, 1, pair_spread * _PAIR_SPREAD)
+    return correlation * np.outer(spread, spread)

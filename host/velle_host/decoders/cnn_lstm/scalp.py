@@ -39,6 +39,18 @@ def _place(name: str) -> tuple[float, float]:
     return (number + 1) // 2 * (-1 if number % 2 else 1), _ROWS[site[1]]
 
 
+def nearest_sites(electrodes: Sequence[str], sites: Sequence[str]) -> NDArray[np.intp]:
+    """The index among `sites` of each electrode's own, or else of a free one next to it, or else -1."""
+    places, known = (np.array([_place(name) for name in names]) for names in (electrodes, sites))
+    distances = np.nan_to_num(np.linalg.norm(places[:, None] - known, axis=2), nan=np.inf)
+    found = np.full(len(electrodes), -1)
+    for row in np.argsort(distances.min(axis=1), kind="stable"):
+        if distances[row].min() <= 1:
+            found[row] = distances[row].argmin()
+            distances[:, found[row]] = np.inf
+    return found
+
+
 def hand_nearness(electrodes: Sequence[str]) -> Array:
     """From 1 over a hand's area to 0 far from both. An unknown site gets a half."""
     places = np.array([_place(name) for name in electrodes])

@@ -20,15 +20,22 @@ _TRUST_IN_OWN_BANDS = 0.7
 _SLOPES = (0.05, 3.0)
 
 
-def fit_weights(summary: Summary, sources: Sequence[str], n_commands: int, shrinkage: float) -> Array:
-    """`(features, classes)`: each command against the others, and then all of them against rest."""
+def fit_weights(
+    summary: Summary, sources: Sequence[str], n_commands: int, shrinkage: float, expected: Array | None = None
+) -> Array:
+    """`(features, classes)`: each command against the others, and then all of them against rest.
+
+    `expected` has the same shape, and is the prior's mean.
+    """
+    origin = np.zeros(summary.means.T.shape) if expected is None else expected
     means, counts = summary.means[:n_commands], summary.counts[:n_commands]
     ridge = shrinkage * (np.trace(summary.noise) / len(summary.noise) + 1e-12)
 
-    def solve(contrasts: Array, n_trials: float, alike: float, band_gains: Array) -> tuple[Array, Array]:
+    def solve(contrasts: Array, mean: Array, n_trials: float, alike: float, band_gains: Array) -> tuple[Array, Array]:
         """The weights, and each band's part in what they tell apart, with a mean of one."""
         prior = weight_prior(sources, band_gains, alike)
-        weights = np.linalg.solve(prior @ summary.noise + ridge / n_trials * np.eye(len(prior)), prior @ contrasts.T)
+        surprise = prior @ (contrasts.T - summary.noise @ mean)
+        weights = mean + np.linalg.solve(prior @ summary.noise + ridge / n_trials * np.eye(len(prior)), surprise)
         parts = np.maximum((weights * contrasts.T).reshape(len(band_gains), -1).sum(axis=1), 1e-12)
         return weights, parts / parts.mean()
 
@@ -36,12 +43,14 @@ def fit_weights(summary: Summary, sources: Sequence[str], n_commands: int, shrin
     against_rest: Array = np.empty((means.shape[1], 0))
     if len(summary.means) > n_commands:
         contrast = means.mean(axis=0) - summary.means[-1]
-        against_rest, parts = solve(contrast[None], summary.counts.sum(), _ALIKE_REST, band_gains)
+        against_rest, parts = solve(contrast[None], origin[:, -1:], summary.counts.sum(), _ALIKE_REST, band_gains)
         band_gains = parts**_TRUST_IN_REST_BANDS
     # Any one choice is between two commands, and rests on the trials of those two.
     contrasts, n_trials = means - means.mean(axis=0), 2 * counts.mean()
-    _, parts = solve(contrasts, n_trials, _ALIKE_COMMANDS, band_gains)
-    weights, _ = solve(contrasts, n_trials, _ALIKE_COMMANDS, band_gains * parts**_TRUST_IN_OWN_BANDS)
+    _, parts = solve(contrasts, origin[:, :n_commands], n_trials, _ALIKE_COMMANDS, band_gains)
+    weights, _ = solve(
+        contrasts, origin[:, :n_commands], n_trials, _ALIKE_COMMANDS, band_gains * parts**_TRUST_IN_OWN_BANDS
+    )
     return np.hstack([weights, against_rest])
 
 

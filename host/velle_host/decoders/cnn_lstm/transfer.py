@@ -1,5 +1,6 @@
 """Starts from other people's recordings, or from the wearer's earlier bundle."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -12,14 +13,14 @@ from velle_host.decoders.crops import make_crops, usable_steps
 from velle_host.decoders.job import CleanRun, Job
 from velle_shared.bundle import Bundle
 from velle_shared.electrodes import standard_name
-from velle_shared.stage import STEP_S, Stage
+from velle_shared.stage import STEP_S, Array, Stage
 
 # People differ so much that a crowd is worth only a few of the wearer's own trials of each class.
 # On protocol P, 5 scored 0.4 points lower than 2, and 15 scored 2 points lower.
-_OTHERS_WORTH_TRIALS = 3.0
+OTHERS_WORTH_TRIALS = 3.0
 _OTHERS_SHARE_OF_NOISE = 0.3
 # Each retraining fades the earlier trials, so that the model follows a wearer who learns.
-_EARLIER_WORTH = 0.8
+EARLIER_WORTH = 0.8
 # The folds of one training ask for the same summaries of the same runs.
 _summaries: WeakKeyDictionary[CleanRun, dict[tuple[object, ...], Summary]] = WeakKeyDictionary()
 
@@ -36,7 +37,7 @@ def with_others(own: Summary, job: Job, rows: NDArray[np.intp]) -> Summary:
     counts = np.sum([other.counts for other in others], axis=0)
     means = np.sum([other.means * other.counts[:, None] for other in others], axis=0) / np.maximum(counts, 1)[:, None]
     noise = own.noise + _OTHERS_SHARE_OF_NOISE * (np.mean([other.noise for other in others], axis=0) - own.noise)
-    return with_trials(replace(own, noise=noise), means, np.minimum(counts, _OTHERS_WORTH_TRIALS))
+    return with_trials(replace(own, noise=noise), means, np.minimum(counts, OTHERS_WORTH_TRIALS))
 
 
 def _summary_of(run: CleanRun, job: Job, rows: NDArray[np.intp]) -> Summary:
@@ -56,15 +57,19 @@ def with_earlier(own: Summary, earlier: Bundle, sources: list[str]) -> Summary:
     """Electrodes are matched by name. One that the earlier bundle lacks learns from the new trials alone."""
     stage, n_classes = earlier.features, len(own.counts)
     rows = stage.array("source_rows", None).tolist()
-    place_of = {
-        standard_name(name).casefold(): rows.index(row) for row, name in enumerate(earlier.electrodes) if row in rows
-    }
-    first, second = np.triu_indices(len(rows))
-    pairs = stage.array("class_means", n_classes, len(BANDS_HZ) * len(first)).reshape(n_classes, len(BANDS_HZ), -1)
+    names = [name for row, name in enumerate(earlier.electrodes) if row in rows]
+    means = stage.array("class_means", n_classes, len(BANDS_HZ) * len(rows) * (len(rows) + 1) // 2)
+    return with_trials(own, by_name(means, names, sources), EARLIER_WORTH * stage.array("class_counts", n_classes))
+
+
+def by_name(features: Array, names: Sequence[str], sources: Sequence[str]) -> Array:
+    """Rows of features on the pairs of `names`, moved to the pairs of `sources`, with NaN for those that they lack."""
+    place_of = {standard_name(name).casefold(): place for place, name in enumerate(names)}
+    first, second = np.triu_indices(len(names))
+    pairs = features.reshape(-1, len(first))
     # The extra row and column stand for any electrode that was not there.
-    means = np.full((n_classes, len(BANDS_HZ), len(rows) + 1, len(rows) + 1), np.nan)
-    means[:, :, first, second] = means[:, :, second, first] = pairs
+    matrices = np.full((len(pairs), len(names) + 1, len(names) + 1), np.nan)
+    matrices[:, first, second] = matrices[:, second, first] = pairs
     places = np.array([place_of.get(standard_name(name).casefold(), -1) for name in sources])
     first, second = np.triu_indices(len(sources))
-    matched = means[:, :, places[first], places[second]].reshape(n_classes, -1)
-    return with_trials(own, matched, _EARLIER_WORTH * stage.array("class_counts", n_classes))
+    return matrices[:, places[first], places[second]].reshape(len(features), -1)
