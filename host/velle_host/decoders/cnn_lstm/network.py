@@ -92,7 +92,9 @@ def turn_weights(linear: Array, bias: Array, slots: Array) -> TurnWeights:
     spatial = np.hstack(list(linear @ contrasts.T))
     n_cells, own_slot = spatial.shape[1], np.repeat(np.arange(n_slots), n_commands - 1)
     usual = np.sqrt(np.mean(np.einsum("ncf,fc->nc", slots[:, own_slot], spatial) ** 2, axis=0))
-    scales = _CELL_INPUT / np.maximum(usual, 0.1 * usual.max() + 1e-9)
+    # A slot that training never saw, as where trials follow at once, will still be as loud as the others in use.
+    least = np.linalg.norm(spatial, axis=0) * np.sqrt(np.mean(slots**2))
+    scales = _CELL_INPUT / (np.maximum(usual, least) + 1e-9)
     lstm = np.zeros((2 * n_cells, 4 * n_cells))
     lstm[:n_cells, 2 * n_cells : 3 * n_cells] = np.eye(n_cells)
     opened = np.where(own_slot == np.arange(n_slots)[:, None], _OPEN, -_OPEN)
