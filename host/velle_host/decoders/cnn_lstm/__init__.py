@@ -79,8 +79,9 @@ def turn_model(
     from velle_host.decoders.quantize import quantize, tf
 
     weights = turn_weights(linear, bias, typical)
-    # A few dozen turns don't span the range that later ones will have.
-    model = quantize(lambda slots: turn_logits(weights, slots), np.vstack([typical, -1.3 * typical]))
+    # A few dozen turns don't span the range that later ones will have, least of all in a slot that was always cut off.
+    ranging = np.vstack([typical, -1.3 * typical, np.roll(typical, 2, axis=1)])
+    model = quantize(lambda slots: turn_logits(weights, slots), ranging)
     readout = TurnReadout(features, model, self_test=np.empty(0))
     return readout, lambda slots: turn_logits(weights, tf.constant(slots, tf.float32)).numpy()
 
