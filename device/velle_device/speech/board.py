@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 from msgspec.structs import replace
 
+from velle_device.language import language_tag
 from velle_shared.errors import VelleError, unknown
 
 Action = Literal["back", "home", "undo", "repeat", "speak", "space", "clear", "pause"]
@@ -24,10 +25,12 @@ class Button(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True
     """Letters that it adds to the sentence being spelled."""
     page: str = ""
     action: Action | None = None
+    output: str = ""
+    """A name that is sent to the outputs as a command's label is, so that "Light" can switch the light."""
 
     @property
     def phrase(self) -> str:
-        return self.say or ("" if self.type or self.page or self.action else self.label)
+        return self.say or ("" if self.type or self.page or self.action or self.output else self.label)
 
 
 class Row(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -67,6 +70,12 @@ class Board(Struct, frozen=True, forbid_unknown_fields=True):
     language: str = "en"
     wording: Wording = Wording()
 
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names that its buttons send to the outputs."""
+        names = (button.output for page in self.pages for row in page.rows for button in row.all_buttons)
+        return tuple(dict.fromkeys(filter(None, names)))
+
 
 def check_board(board: Board, source: str) -> Board:
     """The board with every button a `Button`, or an error that names the page, row and button at fault."""
@@ -91,8 +100,7 @@ def check_board(board: Board, source: str) -> Board:
         )
         for page in board.pages
     ]
-    language = board.language.strip(" .").lower().replace("_", "-") or "en"
-    return replace(board, pages=tuple(pages), language=language)
+    return replace(board, pages=tuple(pages), language=language_tag(board.language))
 
 
 def _check_row(row: Row, pages: set[str], place: str) -> Row:
@@ -108,10 +116,12 @@ def _check_row(row: Row, pages: set[str], place: str) -> Row:
 def _fault(button: Button, pages: set[str]) -> str | None:
     if not button.label.strip():
         return "It has no label. Give it one."
-    if max(len(button.label), len(button.say), len(button.type)) > MOST_CHARACTERS:
+    if max(len(button.label), len(button.say), len(button.type), len(button.output)) > MOST_CHARACTERS:
         return f"It has more than {MOST_CHARACTERS} characters. Split it over several buttons."
     if button.page and button.page not in pages:
         return str(unknown("page", button.page, sorted(pages)[:50]))
     if button.action and (button.say or button.type or button.page):
         return "A button with an action can't also have say, type or page. Use two buttons."
+    if not button.output.isprintable():
+        return "Its output has a line break or a control character. Use a plain name."
     return None

@@ -26,7 +26,14 @@ class PauseAsked(Struct, frozen=True, tag="pause_asked"):
     t: float
 
 
-SpeechMessage = Spoken | Prompt | PauseAsked
+class OutputAsked(Struct, frozen=True, tag="output"):
+    """The wearer chose a button that works an output."""
+
+    t: float
+    label: str
+
+
+SpeechMessage = Spoken | Prompt | PauseAsked | OutputAsked
 
 
 class RowView(Struct, frozen=True):

@@ -23,6 +23,7 @@ class Outcome(NamedTuple):
     echo: str = ""
     """For the wearer's ear alone."""
     pause: bool = False
+    output: str = ""
 
 
 class Navigator:
@@ -78,7 +79,7 @@ class Navigator:
         if outcome.say and button.action != "undo":
             self.said, self._can_retract = outcome.say, not button.type
         self.lines = self._lay_out()
-        return outcome
+        return outcome._replace(output=button.output)
 
     def _use(self, button: Button) -> Outcome:
         if button.type:
@@ -88,7 +89,7 @@ class Navigator:
             self._trail = [self._trail[0], *self._trail[1:][-_MOST_PAGES_BACK:], button.page]
         elif not button.type:
             del self._trail[1:]
-        return Outcome(button.phrase, button.urgent, echo=button.label if button.type else "")
+        return Outcome(button.phrase, button.urgent, echo=button.label if button.type or button.output else "")
 
     def _act(self, action: Action) -> Outcome:
         match action:

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from velle_device.speech.board import Board
 from velle_device.speech.history import add_to_history, read_history
-from velle_device.speech.messages import BoardView, PauseAsked, Prompt, RowView, SpeechMessage, Spoken
+from velle_device.speech.messages import BoardView, OutputAsked, PauseAsked, Prompt, RowView, SpeechMessage, Spoken
 from velle_device.speech.navigator import Navigator, Outcome
 from velle_device.speech.prediction import Predictor, common_words
 from velle_device.speech.scan import Scan, speaking_s
@@ -112,6 +112,8 @@ class PhraseBoard:
         """Returns how long the scan should wait for what is being said."""
         if outcome.pause:
             self._emit(PauseAsked(t))
+        if outcome.output:
+            self._emit(OutputAsked(t, outcome.output))
         if outcome.say:
             self._emit(Spoken(t, outcome.say, outcome.urgent, self._voice.say(outcome.say)))
             if outcome.spelled:
