@@ -1,11 +1,11 @@
-"""Hands each command to every output."""
+"""Hands each command, button's action, phrase and call to the outputs that take it."""
 
 import time
 from collections.abc import Collection, Sequence
 from functools import partial
 from importlib.util import find_spec
 
-from velle_device.outputs.output import Settings
+from velle_device.outputs.output import CALL, TEST, Call, CallState, DeviceState, Phrase, Settings
 from velle_device.outputs.worker import Worker
 from velle_shared.errors import VelleError, unknown
 from velle_shared.pipeline import Command
@@ -20,33 +20,67 @@ class Outputs:
     Nothing here raises either: a wrong output must not take the wearer's voice away. See `check_outputs`.
     """
 
-    def __init__(self, settings: Sequence[Settings], commands: Collection[str]) -> None:
+    def __init__(self, settings: Sequence[Settings], commands: Collection[str], actions: Collection[str] = ()) -> None:
         self._settings = settings
         self._names = _names(settings)
         self._faults = [_missing_library(output) for output in settings]
         self._told: list[str | None] = [None] * len(settings)
-        self.set_commands(commands)
-        self._workers = [
-            Worker(output, partial(self._faults.__setitem__, index))
+        self._commands, self._actions = commands, actions
+        self._call: Call | None = None
+        self._workers = {
+            index: Worker(output, partial(self._faults.__setitem__, index))
             for index, output in enumerate(settings)
             if not self._faults[index]
-        ]
+        }
+        self._share_state()
         # A file replayed at full speed would be over before they had opened.
         until_s = time.monotonic() + _OPEN_S
-        for worker in self._workers:
+        for worker in self._workers.values():
             worker.wait_for_first_try(until_s)
 
     def set_commands(self, commands: Collection[str]) -> None:
         """Takes the labels of the models that now run. With none, no label counts as mistyped."""
-        self._mistakes = [_mistyped_label(output, commands) for output in self._settings]
+        self._commands = commands
+        self._share_state()
+
+    def set_actions(self, actions: Collection[str]) -> None:
+        """Takes the actions that the phrase board's buttons now name."""
+        self._actions = actions
+        self._share_state()
 
     def send(self, command: Command) -> None:
-        for worker in self._workers:
-            worker.send(command)
+        for index in self._takers(command.label):
+            self._workers[index].send(command)
+
+    def act(self, action: str, t: float) -> bool:
+        """Sends a button's action as a command of that name. False if no output that works takes it."""
+        self.send(Command(t, action, 1.0))
+        return any(not self._faults[index] for index in self._takers(action))
+
+    def say(self, text: str, t: float) -> None:
+        for worker in self._workers.values():
+            worker.say(Phrase(t, text))
+
+    def call(self, state: CallState, t: float) -> None:
+        """A raised call also drives each output whose table names `call`, such as a buzzer's pin."""
+        self._call = Call(t, state)
+        self._share_state()
+        for index, worker in self._workers.items():
+            if state == "raised" and CALL in self._settings[index].labels:
+                worker.send(Command(t, CALL, 1.0))
+
+    def test(self, index: int, t: float) -> str | None:
+        """Sends one output `test` if it takes that, and else its first command. Gives its trouble, if it has any."""
+        if not 0 <= index < len(self._settings):
+            return "There is no such output. Save the settings first."
+        if not self._faults[index]:
+            label = TEST if index in self._takers(TEST) else next(iter(self._settings[index].labels))
+            self._workers[index].send(Command(t, label, 1.0))
+        return self._faults[index]
 
     def release(self) -> None:
         """Lets go of every key and pin, and drops the commands that still wait."""
-        for worker in self._workers:
+        for worker in self._workers.values():
             worker.release()
 
     def problems(self) -> list[tuple[str, str | None]]:
@@ -56,17 +90,26 @@ class Outputs:
         return [(name, new) for name, old, new in zip(self._names, told, now, strict=True) if new != old]
 
     def close(self) -> None:
-        for worker in self._workers:
+        for worker in self._workers.values():
             worker.close()
         until_s = time.monotonic() + _CLOSE_S
-        for worker in self._workers:
+        for worker in self._workers.values():
             worker.join(until_s)
 
+    def _takers(self, label: str) -> list[int]:
+        return [index for index in self._workers if label in (self._settings[index].labels or [label])]
 
-def check_outputs(settings: Sequence[Settings], commands: Collection[str]) -> None:
+    def _share_state(self) -> None:
+        self._mistakes = [_mistyped_label(output, self._commands, self._actions) for output in self._settings]
+        everything = tuple(dict.fromkeys([*self._commands, *self._actions, TEST]))
+        for index, worker in self._workers.items():
+            worker.follow(DeviceState(tuple(self._settings[index].labels) or everything, self._call))
+
+
+def check_outputs(settings: Sequence[Settings], commands: Collection[str], actions: Collection[str] = ()) -> None:
     """Refuses a missing library or a mistyped command, for when someone is there to mend it."""
     for name, output in zip(_names(settings), settings, strict=True):
-        if mistake := _missing_library(output) or _mistyped_label(output, commands):
+        if mistake := _missing_library(output) or _mistyped_label(output, commands, actions):
             raise VelleError(f"The output {name}: {mistake}")
 
 
@@ -81,6 +124,6 @@ def _missing_library(output: Settings) -> str | None:
     return f'Its library is not installed. In Velle\'s source folder, run: pip install ".[{output.library.extra}]"'
 
 
-def _mistyped_label(output: Settings, commands: Collection[str]) -> str | None:
-    strange = [label for label in output.labels if label not in commands]
-    return str(unknown("command", strange[0], commands)) if strange and commands else None
+def _mistyped_label(output: Settings, commands: Collection[str], actions: Collection[str]) -> str | None:
+    strange = [label for label in output.labels if label not in (*commands, *actions, CALL, TEST)]
+    return str(unknown("command", strange[0], [*commands, *actions])) if strange and commands else None

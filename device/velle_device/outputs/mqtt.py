@@ -1,32 +1,46 @@
-"""An MQTT message for each command, for home automation."""
+"""An MQTT message for each command, phrase and call, for home automation."""
 
+import re
 import socket
 import time
 from collections.abc import Callable
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Struct
 
-from velle_device.outputs.output import STALE_S, Library, Port, Text
+from velle_device.outputs.output import STALE_S, Call, DeviceState, Library, Phrase, Port, Text
 from velle_shared.errors import VelleError
 from velle_shared.pipeline import Command
 
 _CONNECT_S = 3.0
 _KEEP_ALIVE_S = 10
+# Wildcards are for subscribers, and a broker hangs up on a control character.
+_TOPIC = re.compile(r"[^#+\x00-\x1f\x7f-\x9f]{1,1000}")
 
 
 class MqttSettings(Struct, frozen=True, forbid_unknown_fields=True, tag="mqtt"):
+    """A broker, and what goes to it. With an empty `phrase_topic` or `call_topic`, those stay on the device."""
+
     host: Text = "127.0.0.1"
     port: Port | None = None
-    topic: Annotated[str, Meta(pattern=r"^[^#+]+\Z")] = "velle/command"
+    topic: str = "velle/command"
     username: str | None = None
     password: str | None = None
     tls: bool = False
     commands: tuple[str, ...] = ()
+    phrase_topic: str = "velle/phrase"
+    call_topic: str = "velle/call"
 
     library: ClassVar[Library | None] = Library("paho", "mqtt")
     hold_s: ClassVar[None] = None
+
+    def __post_init__(self) -> None:
+        for topic in (self.topic, *filter(None, (self.phrase_topic, self.call_topic))):
+            if not _TOPIC.fullmatch(topic):
+                raise ValueError(
+                    f"{topic[:60]!r} can't be an MQTT topic. Use a name such as velle/command, with no # or + in it"
+                )
 
     @property
     def broker_port(self) -> int:
@@ -45,13 +59,14 @@ class MqttSettings(Struct, frozen=True, forbid_unknown_fields=True, tag="mqtt"):
 
 
 class MqttOutput:
-    """Publishes at QoS 0 and not retained, so that neither client nor broker keeps a command for later."""
+    """Publishes commands and phrases at QoS 0 and not retained, so that neither end keeps one for later."""
 
     def __init__(self, settings: MqttSettings) -> None:
         from paho.mqtt.client import Client
         from paho.mqtt.enums import CallbackAPIVersion
 
-        self._topic = settings.topic
+        self._settings = settings
+        self._call: Call | None = None
         # The callbacks must not hold `self`: paho closes its own pipes only when the client is freed.
         answers: list[int] = []
         self._answers = answers
@@ -80,11 +95,18 @@ class MqttOutput:
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, int(STALE_S * 1000))
 
     def send(self, command: Command, stale_at_s: float) -> None:
-        # A frozen broker would pass the command on when it woke, so it must first answer something harmless.
-        self._answers.clear()
-        self._client.unsubscribe(self._topic)
-        self._wait_for(lambda: bool(self._answers), stale_at_s)
-        self._client.publish(self._topic, msgspec.json.encode(command))
+        self._publish_fresh(self._settings.topic, command, stale_at_s)
+
+    def say(self, phrase: Phrase) -> None:
+        if self._settings.phrase_topic:
+            self._publish_fresh(self._settings.phrase_topic, phrase, time.monotonic() + _CONNECT_S)
+
+    def follow(self, state: DeviceState) -> None:
+        if self._settings.call_topic and state.call is not self._call:
+            self._call = state.call
+            # If the broker does not confirm it, the next connection sends it again.
+            sent = self._client.publish(self._settings.call_topic, msgspec.json.encode(state.call), qos=1)
+            self._wait_for(sent.is_published, time.monotonic() + _CONNECT_S)
 
     def release(self) -> None:
         pass
@@ -96,6 +118,13 @@ class MqttOutput:
         self._client.disconnect()
         if link := self._client.socket():
             link.close()
+
+    def _publish_fresh(self, topic: str, message: Struct, stale_at_s: float) -> None:
+        # A frozen broker would pass the message on when it woke, so it must first answer something harmless.
+        self._answers.clear()
+        self._client.unsubscribe(topic)
+        self._wait_for(lambda: bool(self._answers), stale_at_s)
+        self._client.publish(topic, msgspec.json.encode(message))
 
     def _wait_for(self, done: Callable[[], bool], until_s: float) -> None:
         while not done() and (left_s := until_s - time.monotonic()) > 0:

@@ -1,9 +1,10 @@
 """Open Sound Control over UDP, for music and media programs."""
 
+import re
 import socket
-from typing import Annotated, ClassVar
+from typing import ClassVar
 
-from msgspec import Meta, Struct
+from msgspec import Struct
 
 from velle_device.outputs.output import Library, Port, Text
 from velle_shared.errors import VelleError
@@ -11,13 +12,21 @@ from velle_shared.pipeline import Command
 
 
 class OscSettings(Struct, frozen=True, forbid_unknown_fields=True, tag="osc"):
+    """A receiver of OSC messages."""
+
     host: Text = "127.0.0.1"
     port: Port = 9000
-    address: Annotated[str, Meta(pattern=r"^/\S*\Z")] = "/velle/command"
+    address: str = "/velle/command"
     commands: tuple[str, ...] = ()
 
     library: ClassVar[Library | None] = Library("pythonosc", "osc")
     hold_s: ClassVar[None] = None
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"/[^\s\x00-\x1f]{0,1000}", self.address):
+            raise ValueError(
+                f"{self.address[:60]!r} can't be an OSC address. Begin with / and use no spaces, as in /velle/command"
+            )
 
     @property
     def name(self) -> str:

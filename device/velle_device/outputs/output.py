@@ -1,15 +1,18 @@
 """What every output offers. Each call is made on the output's own thread, so it may take its time."""
 
 from collections.abc import Collection
-from typing import Annotated, ClassVar, NamedTuple, Protocol
+from typing import Annotated, ClassVar, Literal, NamedTuple, Protocol, runtime_checkable
 
-from msgspec import Meta
+from msgspec import Meta, Struct
 
 from velle_shared.pipeline import Command
 
 STALE_S = 0.5
 """A command that could not be delivered within this time is dropped: the wearer has moved on."""
+CALL, TEST = "call", "test"
+"""The labels of a raised call and of a carer's test, which a table may name as it would a command."""
 
+CallState = Literal["raised", "acknowledged", "cancelled"]
 HoldSeconds = Annotated[float, Meta(gt=0, le=60)]
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Text = Annotated[str, Meta(min_length=1)]
@@ -18,6 +21,28 @@ Text = Annotated[str, Meta(min_length=1)]
 class Library(NamedTuple):
     module: str
     extra: str
+
+
+class Phrase(Struct, frozen=True, tag="phrase"):
+    """Something that the wearer said."""
+
+    t: float
+    text: str
+
+
+class Call(Struct, frozen=True, tag="call"):
+    """The latest change in the wearer's call for help."""
+
+    t: float
+    state: CallState
+
+
+class DeviceState(NamedTuple):
+    """What stays true until it changes. Unlike a command it is never stale, so each new connection is told it."""
+
+    labels: tuple[str, ...] = ()
+    """Those that the output can be sent."""
+    call: Call | None = None
 
 
 class Output(Protocol):
@@ -33,6 +58,20 @@ class Output(Protocol):
         """Called several times a second. It raises if the connection has been lost."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class TakesPhrases(Protocol):
+    """An output that also passes on what the wearer says."""
+
+    def say(self, phrase: Phrase) -> None: ...
+
+
+@runtime_checkable
+class TakesState(Protocol):
+    """An output that also follows the device's state."""
+
+    def follow(self, state: DeviceState) -> None: ...
 
 
 class Settings(Protocol):

@@ -6,8 +6,9 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from typing import TypeVar
 
-from velle_device.outputs.output import STALE_S, Output, Settings
+from velle_device.outputs.output import STALE_S, DeviceState, Output, Phrase, Settings, TakesPhrases, TakesState
 from velle_shared.errors import VelleError
 from velle_shared.pipeline import Command
 
@@ -15,6 +16,10 @@ from velle_shared.pipeline import Command
 _QUICK_RETRY_S, _SLOW_RETRY_S, _QUICK_TRIES = 1.0, 5.0, 15
 _CHECK_S = 0.25
 _MOST_WAITING = 64
+# A phrase may wait its turn while a keyboard types the one before.
+_PHRASE_STALE_S = 10.0
+
+_Item = TypeVar("_Item")
 
 
 class Worker:
@@ -24,6 +29,9 @@ class Worker:
         self._settings = settings
         self._report = report
         self._waiting: deque[tuple[Command, float]] = deque(maxlen=_MOST_WAITING)
+        self._phrases: deque[tuple[Phrase, float]] = deque(maxlen=_MOST_WAITING)
+        self._state = DeviceState()
+        self._states: deque[DeviceState] = deque(maxlen=_MOST_WAITING)
         self._wake = threading.Event()
         self._releasing = threading.Event()
         self._closing = threading.Event()
@@ -38,12 +46,20 @@ class Worker:
         self._tried.wait(max(0.0, until_s - time.monotonic()))
 
     def send(self, command: Command) -> None:
-        if self._settings.labels and command.label not in self._settings.labels:
-            return
         now_s = time.monotonic()
         if now_s - self._busy_since_s > STALE_S:
             self._report("It does not respond, so its commands are dropped.")
         self._waiting.append((command, now_s + STALE_S))
+        self._wake.set()
+
+    def say(self, phrase: Phrase) -> None:
+        if self._opened.is_set():
+            self._phrases.append((phrase, time.monotonic() + _PHRASE_STALE_S))
+            self._wake.set()
+
+    def follow(self, state: DeviceState) -> None:
+        self._state = state
+        self._states.append(state)
         self._wake.set()
 
     def release(self) -> None:
@@ -76,6 +92,9 @@ class Worker:
         self._n_tries += 1
         output = self._settings.open()
         self._n_tries = 0
+        self._phrases.clear()
+        self._states.clear()
+        self._states.append(self._state)
         self._opened.set()
         self._tried.set()
         try:
@@ -96,26 +115,36 @@ class Worker:
                 self._releasing.clear()
                 output.release()
                 held_until_s = math.inf
+            while self._states:
+                state = self._states.popleft()
+                if isinstance(output, TakesState):
+                    output.follow(state)
             output.check()
-            if fresh := self._next_fresh():
+            if fresh := _next_fresh(self._waiting):
                 # One hold at a time: left must end before right begins.
                 output.release()
                 output.send(*fresh)
                 held_until_s = time.monotonic() + (self._settings.hold_s or math.inf)
+            elif said := _next_fresh(self._phrases):
+                if isinstance(output, TakesPhrases):
+                    # Typing takes a while, and is not a hang.
+                    self._busy_since_s += _PHRASE_STALE_S
+                    output.say(said[0])
             elif closing:
                 return
             self._busy_since_s = math.inf
             self._report(None)
-            if not (self._waiting or closing):
+            if not (self._waiting or self._phrases or closing):
                 self._wake.wait(min(_CHECK_S, held_until_s - time.monotonic()))
 
-    def _next_fresh(self) -> tuple[Command, float] | None:
-        with suppress(IndexError):
-            while True:
-                command, stale_at_s = self._waiting.popleft()
-                if time.monotonic() <= stale_at_s:
-                    return command, stale_at_s
-        return None
+
+def _next_fresh(waiting: deque[tuple[_Item, float]]) -> tuple[_Item, float] | None:
+    with suppress(IndexError):
+        while True:
+            item, stale_at_s = waiting.popleft()
+            if time.monotonic() <= stale_at_s:
+                return item, stale_at_s
+    return None
 
 
 def _explain(error: Exception) -> str:

@@ -84,6 +84,39 @@ def test_a_dead_output_lets_go_is_reported_once_and_comes_back():
     assert lamp.got == ["left", "right"]
 
 
+def test_a_buttons_action_reaches_the_outputs_that_take_it_and_says_whether_one_works():
+    lamp, bell = Lamp("lamp"), Lamp("bell")
+    lamp.labels, bell.labels = ("light",), ("call",)
+    with closing(Outputs([lamp, bell], ["left"], ["light", "fan"])) as outputs:
+        assert outputs.problems() == []
+        assert (outputs.act("light", 1.0), outputs.act("fan", 2.0)) == (True, False)
+        eventually(lambda: lamp.got)
+        lamp.broken = True
+        assert next_problem(outputs)
+        assert not outputs.act("light", 3.0)
+    assert (lamp.got, bell.got) == (["light"], [])
+
+
+def test_a_raised_call_drives_only_an_output_that_names_it():
+    lamp, bell = Lamp("lamp"), Lamp("bell")
+    bell.labels = ("call",)
+    with closing(Outputs([lamp, bell], ["left"])) as outputs:
+        outputs.say("Help", 1.0)
+        outputs.call("raised", 1.0)
+        outputs.call("acknowledged", 2.0)
+    assert (lamp.got, bell.got) == ([], ["call"])
+
+
+def test_a_test_drives_one_output_or_gives_its_trouble():
+    lamp, bell, dead = Lamp("lamp"), Lamp("bell"), Lamp("dead")
+    bell.labels, dead.broken = ("right", "left"), True
+    with closing(Outputs([lamp, bell, dead], ["left", "right"])) as outputs:
+        assert [outputs.test(index, 1.0) for index in (0, 1)] == [None, None]
+        assert "The bulb has gone" in eventually(lambda: outputs.test(2, 1.0))
+        assert "no such output" in outputs.test(-1, 1.0)
+    assert (lamp.got, bell.got) == (["test"], ["right"])
+
+
 def test_a_mistyped_command_is_named_until_a_model_has_it():
     table = {"type": "osc", "commands": ["lefft"]}
     with pytest.raises(VelleError, match=r"osc.*'lefft'.*Did you mean 'left'"):

@@ -61,6 +61,20 @@ def test_a_broker_that_starts_late_or_restarts_gets_only_new_commands(tmp_path):
                 )
 
 
+def test_a_call_waits_for_the_broker_and_a_phrase_does_not(tmp_path):
+    port = free_port()
+    with opened({"type": "mqtt", "port": port}) as outputs:
+        assert next_problem(outputs)
+        outputs.say("Too late", 1.0)
+        outputs.call("raised", 2.0)
+        with broker(tmp_path, port), subscriber(port) as receive:
+            assert receive() == ("velle/call", {"type": "call", "t": 2.0, "state": "raised"})
+            outputs.say('Tea, "s\'il vous plaît"', 3.0)
+            assert receive() == ("velle/phrase", {"type": "phrase", "t": 3.0, "text": 'Tea, "s\'il vous plaît"'})
+            outputs.call("acknowledged", 4.0)
+            assert receive()[1]["state"] == "acknowledged"
+
+
 def test_a_frozen_broker_passes_no_old_command_on_when_it_wakes(tmp_path):
     port = free_port()
     with (
