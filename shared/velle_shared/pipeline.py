@@ -6,11 +6,12 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from velle_shared.bundle import Bundle
+from velle_shared.bundle.contents import MOST_ELECTRODES
 from velle_shared.errors import VelleError
 from velle_shared.features import make_features
 from velle_shared.frontend import Frame, FrontEnd
 from velle_shared.gate import Gate
-from velle_shared.stage import STEP_S, Array
+from velle_shared.stage import STEP_S, Array, Layout
 from velle_shared.whole_turn import TurnReader
 
 Predict = Callable[[Array], Array]
@@ -36,6 +37,9 @@ class Step(NamedTuple):
     """The model's whole window was trusted, so the gate was open."""
     evidence: Array
     command: Command | None
+    held_s: float = 0.0
+    """How long the present clench has lasted. It is 0 with none, while chewing, and for a model that is no switch."""
+    chewing: bool = False
 
 
 class Pipeline:
@@ -45,9 +49,11 @@ class Pipeline:
         self, bundle: Bundle, source_rate_hz: float, predict: Predict, predict_turn: Predict | None = None
     ) -> None:
         check_rate(source_rate_hz, bundle.signal.needs_hz, "The signal")
+        self._bundle, self._source_rate_hz = bundle, source_rate_hz
         self._commands = bundle.task.commands
-        self._front_end = FrontEnd(bundle.layout, bundle.filter_sections, bundle.cleaner, source_rate_hz)
-        self._features = make_features(bundle.features, bundle.layout)
+        self._n_channels = 0
+        if bundle.electrodes:
+            self._open(len(bundle.electrodes))
         self._predict = predict
         self.gate = Gate(bundle.gate)
         self.turns: TurnReader | None = None
@@ -57,8 +63,22 @@ class Pipeline:
         self._trusted_steps = 0
 
     def push(self, samples_uv: Array) -> Iterator[Step]:
-        """Takes the bundle's electrodes, `(channels, samples)` with NaN for lost samples, in blocks of any size."""
+        """Takes the bundle's electrodes, `(channels, samples)` with NaN for lost samples, in blocks of any size.
+
+        A bundle that names none reads as many as the first block has.
+        """
+        if len(samples_uv) != self._n_channels or not self._n_channels:
+            self._open(len(samples_uv))
         return map(self._decide, self._front_end.push(samples_uv))
+
+    def _open(self, n_channels: int) -> None:
+        if self._n_channels or not 1 <= n_channels <= MOST_ELECTRODES:
+            wanted = self._n_channels or f"1 to {MOST_ELECTRODES}"
+            raise VelleError(f"The samples have {n_channels} rows. Give {wanted}, one for each electrode.")
+        bundle, layout = self._bundle, Layout(n_channels, self._bundle.signal.rate_hz)
+        self._front_end = FrontEnd(layout, bundle.filter_sections, bundle.cleaner, self._source_rate_hz)
+        self._features = make_features(bundle.features, layout)
+        self._n_channels = n_channels
 
     def _decide(self, frame: Frame) -> Step:
         self._n_steps += 1

@@ -79,7 +79,7 @@ def encode_bundle(bundle: Bundle) -> bytes:
         )
     manifest = Manifest(
         # What needs nothing newer still opens on a device that was not updated.
-        format_version=FORMAT_VERSION if turn else 1,
+        format_version=FORMAT_VERSION if turn or not bundle.electrodes else 1,
         electrodes=bundle.electrodes,
         classes=bundle.task.classes,
         task=bundle.task,
@@ -130,7 +130,7 @@ def _assemble(manifest: Manifest, members: Mapping[str, bytes]) -> Bundle:
     sections, samples_uv = arrays[_FILTER], arrays[_TEST_INPUT]
     if sections.shape[1:] != (6,) or len(sections) > 64:
         raise DamagedError(f"{_FILTER} holds no second-order sections")
-    if samples_uv.ndim != 2 or len(samples_uv) != len(manifest.electrodes):
+    if samples_uv.ndim != 2 or (manifest.electrodes and len(samples_uv) != len(manifest.electrodes)):
         raise DamagedError("its self-test does not have its electrodes")
     turn = None
     if manifest.turn:

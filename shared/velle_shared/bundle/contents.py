@@ -81,6 +81,7 @@ class Bundle:
     """A trained model with every fitted stage of its signal path."""
 
     electrodes: tuple[str, ...]
+    """Empty in a model that reads whichever electrodes there are."""
     task: Task
     signal: SignalSettings
     filter_sections: Array

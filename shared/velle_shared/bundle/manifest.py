@@ -25,7 +25,7 @@ class StageEntry(Struct, frozen=True):
 
 class Manifest(Struct, frozen=True):
     format_version: int
-    electrodes: Annotated[tuple[str, ...], Meta(min_length=1, max_length=MOST_ELECTRODES)]
+    electrodes: Annotated[tuple[str, ...], Meta(max_length=MOST_ELECTRODES)]
     classes: tuple[str, ...]
     task: Task
     signal: SignalSettings
