@@ -8,6 +8,7 @@ from typing import Self
 
 from velle_shared.electrodes import find_electrodes, is_pin, is_site
 from velle_shared.errors import VelleError
+from velle_shared.quality.watch import RAIL_UV
 from velle_shared.stage import Array
 
 
@@ -35,6 +36,8 @@ class Recording:
     started: datetime | None = None
     n_filled: int = 0
     """How many lost samples the file had no place for. They were put in, as NaN, to keep the time true."""
+    rail_uv: float = RAIL_UV
+    """Where its amplifier stops being linear: a Cyton's, unless the file shows that another made it."""
 
     @property
     def duration_s(self) -> float:

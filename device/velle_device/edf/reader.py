@@ -13,6 +13,7 @@ from velle_device.edf.annotations import Annotation, read_annotations
 from velle_device.edf.header import Header, Signal, read_header
 from velle_shared.electrodes import standard_names
 from velle_shared.errors import VelleError
+from velle_shared.reading.amplifiers import find_rail_uv
 from velle_shared.reading.channel_kinds import Kind, electrode_rows, kind_of
 from velle_shared.reading.units import JUDGED_S, UNIT_UV, guess_unit, parse_unit, unit_correction
 from velle_shared.stage import Array
@@ -41,6 +42,7 @@ class EdfReader:
         self.n_samples = self._without_padding()
         self._scales_uv: Array = np.ones((len(self.signals), 1))
         self._scales_uv = self._find_scales(unit)
+        self.rail_uv = find_rail_uv(self.read_uv(0, min(math.ceil(JUDGED_S * self.rate_hz), self.n_samples)))
 
     def read_uv(self, start: int, end: int) -> Array:
         """`(channels, samples)`. What the recorder marked as lost is NaN again."""

@@ -136,7 +136,7 @@ def _inspect_bundle(args: Namespace) -> None:
     print(f"{args.file}: {bundle.decoder} ({bundle.model_bytes / 1000:.0f} kB), cleaner {bundle.cleaner.name}")
     print("Classes:", ", ".join(bundle.task.classes))
     pins = bundle.pin_names
-    print("Pins:", ", ".join(f"{pins.index(name) + 1} {name}" for name in bundle.electrodes))
+    print("Pins:", ", ".join(f"{pins.index(name) + 1} {name}" for name in bundle.electrodes) or "any")
     if bundle.turn:
         print("It reads whole turns.")
     if bundle.credit:

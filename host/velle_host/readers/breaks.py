@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from velle_host.recording import Recording
+from velle_shared.reading.amplifiers import find_rail_uv
 
 # A kilovolt is no measurement, and its square would soon overflow.
 _MOST_UV = 1e9
@@ -29,4 +30,4 @@ def mark_lost_samples(recording: Recording) -> Recording:
             merged[-1] = (merged[-1][0], max(merged[-1][1], end_s))
         else:
             merged.append((start_s, end_s))
-    return replace(recording, breaks_s=tuple(merged))
+    return replace(recording, breaks_s=tuple(merged), rail_uv=find_rail_uv(recording.samples_uv))
