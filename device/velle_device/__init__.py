@@ -4,9 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from velle_device.api import Controller
+    from velle_device.api import Communicator, Controller
 
-__all__ = ["Controller"]
+__all__ = ["Communicator", "Controller"]
 
 
 def __getattr__(name: str) -> object:

@@ -1,12 +1,24 @@
 """The device's Python API, for a program that brings its own samples."""
 
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
 from velle_device.model import open_pipeline, run_self_test
 from velle_shared.bundle import Bundle
+from velle_shared.electrodes import pin_name
 from velle_shared.errors import VelleError
-from velle_shared.pipeline import Command
+from velle_shared.pipeline import Command, check_rate
+from velle_shared.stage import Array
+
+if TYPE_CHECKING:
+    from velle_device.runtime.loop import Runtime
+    from velle_device.sources.source import Link
 
 
 class Controller:
@@ -19,9 +31,88 @@ class Controller:
 
     def push(self, samples_uv: ArrayLike) -> list[Command]:
         """Takes `(electrodes, samples)` in the order of `Bundle.electrodes`, with NaN for a lost sample."""
-        block = np.asarray(samples_uv, dtype=float)
-        if block.ndim != 2 or len(block) != len(self._electrodes):
-            raise VelleError(
-                f"The samples have shape {block.shape}. Give one row for each of {', '.join(self._electrodes)}."
-            )
-        return [step.command for step in self._pipeline.push(block) if step.command]
+        return [step.command for step in self._pipeline.push(_block(samples_uv, self._electrodes)) if step.command]
+
+
+class Communicator:
+    """The talking half of `velle-device run --board`, with no board, speaker or files."""
+
+    def __init__(self, bundles: Sequence[Bundle], rate_hz: float) -> None:
+        if isinstance(bundles, Bundle) or not bundles:
+            raise VelleError("Give a list of one or more bundles.")
+        for bundle in bundles:
+            run_self_test(bundle, "The bundle")
+            check_rate(rate_hz, bundle.signal.needs_hz, "The signal")
+        self._bundles, self._rate_hz = tuple(bundles), rate_hz
+        self._messages: list[msgspec.Struct] = []
+        # A switch for any electrodes names none, and alone it takes as many as the first samples have.
+        self._electrodes = next((bundle.electrodes for bundle in bundles if bundle.electrodes), ())
+        self._runtime = self._open(self._electrodes or (pin_name(1),))
+
+    @property
+    def phrases(self) -> list[str]:
+        """The texts that the board can say."""
+        from velle_device.dialogue.menu import board_phrases
+
+        return board_phrases(self._runtime.acting.talker.board)
+
+    def push(self, samples_uv: ArrayLike) -> list[dict[str, Any]]:
+        """Takes a row for each electrode of the first bundle, and returns the messages that `run` would print."""
+        block = _block(samples_uv, self._electrodes)
+        if not self._electrodes:
+            asking, self._electrodes = self._runtime.acting.talker.turns.asking, _pins(len(block))
+            self._runtime = self._open(self._electrodes)
+            if asking:
+                self.ask()
+        for _ in self._runtime.push(block):
+            pass
+        messages = [msgspec.json.decode(msgspec.json.encode(message)) for message in self._messages]
+        self._messages.clear()
+        return messages
+
+    def ask(self) -> None:
+        """A carer has put a yes-or-no question aloud. An `answer` message ends it."""
+        self._runtime.acting.talker.turns.ask()
+
+    def _open(self, electrodes: tuple[str, ...]) -> "Runtime":
+        from velle_device.runtime.loop import Runtime
+        from velle_device.settings import Settings
+        from velle_device.speech.settings import SpeechSettings
+
+        # A model of words is its own way to talk, unless a switch is there to work the board.
+        words = any(bundle.decoder.startswith("tfr-cnn") for bundle in self._bundles)
+        speech = SpeechSettings(board=not words or len(self._bundles) > 1, speak_labels=words)
+        source, nowhere = _Pushed(self._rate_hz, electrodes), Path(os.devnull)
+        return Runtime(source, self._bundles, Settings(speech=speech), nowhere, self._messages.append, silent=True)
+
+
+class _Pushed:
+    """The source of a runtime whose samples are handed to it."""
+
+    name, driver, live = "the first bundle", "none", False
+
+    def __init__(self, rate_hz: float, electrodes: tuple[str, ...]) -> None:
+        self.rate_hz, self.n_channels = rate_hz, len(electrodes)
+        self.channels: tuple[str, ...] | None = electrodes
+        self.link: Link = "up"
+
+    def read(self) -> None:
+        return None
+
+    def measure_impedance(self) -> None:
+        return None
+
+    def close(self) -> None:
+        pass
+
+
+def _pins(n_pins: int) -> tuple[str, ...]:
+    return tuple(pin_name(number) for number in range(1, n_pins + 1))
+
+
+def _block(samples_uv: ArrayLike, electrodes: Sequence[str]) -> Array:
+    block = np.asarray(samples_uv, dtype=float)
+    if block.ndim != 2 or not len(block) or (electrodes and len(block) != len(electrodes)):
+        names = ", ".join(electrodes) or "the electrodes"
+        raise VelleError(f"The samples have shape {block.shape}. Give one row for each of {names}.")
+    return block

@@ -8,6 +8,7 @@ COMMANDS = (
     "record",
     "console",
     "run",
+    "ask",
     "status",
     "bench",
     "rollback",

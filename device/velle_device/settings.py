@@ -6,6 +6,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct, field, structs
 
+from velle_device.dialogue.messages import TurnSettings
 from velle_device.home import SETTINGS_FILE, add_home_argument
 from velle_device.outputs import OutputSettings
 from velle_device.program import names
@@ -27,6 +28,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
     source: SourceSettings = field(default_factory=SourceSettings)
     speech: SpeechSettings = field(default_factory=SpeechSettings)
     pause: PauseSettings = field(default_factory=PauseSettings)
+    turns: TurnSettings = field(default_factory=TurnSettings)
     outputs: tuple[OutputSettings, ...] = ()
 
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
+from velle_device.dialogue.messages import TurnView
 from velle_device.messages import StateName
 from velle_device.speech.tones import Tone
 from velle_shared.pipeline import Command
@@ -80,6 +81,20 @@ class SoundTone(Struct, frozen=True, tag="sound_tone"):
     kind: Tone
 
 
+class Ask(Struct, frozen=True, tag="ask"):
+    """A carer has put a yes-or-no question aloud. An `answer` line ends it."""
+
+
+class SetAwake(Struct, frozen=True, tag="set_awake"):
+    """Wakes a board that is worked by turns, or lets it rest."""
+
+    awake: bool
+
+
+class TakeBack(Struct, frozen=True, tag="take_back"):
+    """The last answer or phrase by turns was not meant, so nothing is to be learned from it."""
+
+
 class ReloadBoard(Struct, frozen=True, tag="reload_board"):
     """The board's file has changed."""
 
@@ -101,6 +116,9 @@ Request = (
     | Press
     | Say
     | SoundTone
+    | Ask
+    | SetAwake
+    | TakeBack
     | ReloadBoard
     | MeasureImpedance
 )
@@ -146,6 +164,9 @@ class Status(Struct, frozen=True):
     recording: RecordingStatus | None
     """The cued recording that is being made, or else the last one."""
     problems: dict[str, str]
+    turns: TurnView | None = None
+    by_turns: bool = False
+    """The phrase board is worked by turns, and so has no scan to show."""
 
 
 class Reply(Struct, frozen=True, tag="reply"):
@@ -170,3 +191,4 @@ class Tick(Struct, frozen=True, tag="tick"):
     """Each command's evidence as a share of its threshold: it fires at 1."""
     board: Any
     """The phrase board's view, or None."""
+    turns: TurnView | None = None

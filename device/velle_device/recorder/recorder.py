@@ -1,6 +1,7 @@
 """One recording: the signal as it comes, with cues placed by sample count."""
 
 from collections import Counter
+from collections.abc import Sequence
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -16,6 +17,8 @@ from velle_shared.stage import Array
 REDONE_LABEL = "BAD redone"
 # A cue that the next one ends this much early still counts, for the two are timed by different clocks.
 _WHOLE_SHARE = 0.8
+# The rebound, and the least notice that the next turn has.
+_REST_AFTER_TURN_S = 3.5
 
 
 class _Mark(NamedTuple):
@@ -55,6 +58,16 @@ class Recorder:
         if redo and self._trials and (showing is None or showing.label == REST):
             struck = self._trials.pop()
             self._writer.note(struck.onset_s, struck.duration_s, REDONE_LABEL)
+
+    def label(self, trials: Sequence[tuple[float, float, str]], withdrawn: bool) -> None:
+        """Notes turns that a settled answer has labelled, each with the rest after it, or strikes them out."""
+        for start_s, stop_s, label in trials:
+            onset_s, duration_s = start_s - self._started_s, stop_s - start_s
+            if onset_s >= 0 and withdrawn:
+                self._writer.note(onset_s, duration_s + _REST_AFTER_TURN_S, REDONE_LABEL)
+            elif onset_s >= 0:
+                self._writer.note(onset_s, duration_s, label)
+                self._writer.note(onset_s + duration_s, _REST_AFTER_TURN_S, REST)
 
     def close(self) -> None:
         if self.active:

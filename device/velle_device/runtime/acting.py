@@ -14,11 +14,18 @@ from velle_shared.pipeline import Command
 
 
 class Acting:
-    def __init__(self, settings: Settings, home: Path, commands: Sequence[str], emit: Callable[[Struct], None]) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        home: Path,
+        commands: Sequence[str],
+        emit: Callable[[Struct], None],
+        silent: bool = False,
+    ) -> None:
         self._emit = emit
         self._gesture = PauseGesture(settings.pause)
         self._gesture.check(commands)
-        self.talker = Talker(settings.speech, home, commands, self._from_talker)
+        self.talker = Talker(settings.speech, home, commands, self._from_talker, silent)
         self.outputs = Outputs(settings.outputs, commands)
         self.paused = False
         self.practising = False
@@ -37,7 +44,7 @@ class Acting:
         if self._live and not live:
             self.outputs.release()
         self._live = live
-        self.talker.tick(t, (listening or self.attended) and not (self.paused or self.practising))
+        self.talker.tick(t, live, self.attended and not (self.paused or self.practising))
         for command in commands:
             self._act(command)
 
@@ -58,13 +65,14 @@ class Acting:
     def _act(self, command: Command) -> None:
         if self.practising:
             self._emit(command)
-        elif self._gesture.completes(command, self.paused):
+        # Replies to the device's own turns would now and then spell the sequence by chance.
+        elif (self.paused or not self.talker.turns.busy) and self._gesture.completes(command, self.paused):
             self.set_paused(not self.paused)
         elif not self.paused:
             self.last_command = command
             self.outputs.send(command)
             self._emit(command)
-            self.talker.command(command.label, command.t)
+            self.talker.command(command.label, command.t, command.confidence)
 
     def _from_talker(self, message: Struct) -> None:
         if isinstance(message, PauseAsked):

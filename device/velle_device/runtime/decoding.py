@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from msgspec import structs
 
+from velle_device.dialogue.pacer import ModelListener
 from velle_device.model import open_pipeline
 from velle_device.runtime.wiring import Wiring
 from velle_shared.bundle import Bundle
@@ -24,6 +25,11 @@ class Decoding:
         self._rows = [list(rows) for rows in wiring.model_rows]
         self._pipelines = [open_pipeline(bundle, rate_hz) for bundle in bundles]
         self._ready = [False] * len(bundles)
+        self.switch = tuple(label for bundle in bundles if _is_switch(bundle) for label in bundle.task.commands)
+        self._turn_taker = next((number for number, bundle in enumerate(bundles) if not _is_switch(bundle)), None)
+        self.listener: ModelListener | None = None
+        if self._turn_taker is not None:
+            self.listener = ModelListener(bundles[self._turn_taker], self._pipelines[self._turn_taker])
 
     @property
     def ready(self) -> bool:
@@ -38,6 +44,8 @@ class Decoding:
                 self.steps = steps
             for step in steps:
                 self._ready[number] = step.ready
+                if self.listener and number == self._turn_taker:
+                    self.listener.hear(t, step_uv, step)
                 if step.command:
                     commands.append(structs.replace(step.command, t=t))
         return commands
@@ -56,3 +64,7 @@ class Decoding:
         self.sensitivity = sensitivity
         for bundle, pipeline in zip(self.bundles, self._pipelines, strict=True):
             pipeline.gate.thresholds = np.array(bundle.gate.thresholds) / sensitivity
+
+
+def _is_switch(bundle: Bundle) -> bool:
+    return bundle.decoder == "switch" or len(bundle.task.commands) == 1

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from velle_device.dialogue.messages import Labelled
 from velle_device.messages import Models, StateName
 from velle_device.recorder.recorder import Recorder
 from velle_device.runtime.acting import Acting
@@ -24,7 +25,13 @@ from velle_shared.stage import STEP_S, Array
 
 class Runtime:
     def __init__(
-        self, source: Source, bundles: Sequence[Bundle], settings: Settings, home: Path, emit: Callable[[Struct], None]
+        self,
+        source: Source,
+        bundles: Sequence[Bundle],
+        settings: Settings,
+        home: Path,
+        emit: Callable[[Struct], None],
+        silent: bool = False,
     ) -> None:
         self.source, self.home = source, home
         self._pins = settings.pins
@@ -32,22 +39,27 @@ class Runtime:
         self._n_read = self._n_stepped = 0
         self.monitor = Monitor(source.n_channels, source.rate_hz)
         self.decoding = self._decoding(bundles)
-        self.acting = Acting(settings, home, self.decoding.commands, emit)
+        self.turn_settings = settings.turns
+        self.acting = Acting(settings, home, self.decoding.commands, self._from_acting, silent)
+        self.acting.talker.set_listener(self.decoding.listener, self.decoding.switch)
         self.reporter = Reporter(emit)
         self.recorders: list[Recorder] = []
         self.calibrating = False
         self._notices = Notices(self.acting.talker.announce, self._why_deaf)
         self._warm = False
+        self._stepper = Stepper(source.n_channels, source.rate_hz)
 
     def steps(self) -> Iterator[Array | None]:
         """Runs until the source ends. It yields each step's raw samples once done with them, and None when idle."""
-        stepper = Stepper(self.source.n_channels, self.source.rate_hz)
         while (samples_uv := self.source.read()) is not None:
-            self._n_read += samples_uv.shape[1]
-            for step_uv in stepper.split(samples_uv):
-                self._step(step_uv)
-                yield step_uv
+            yield from self.push(samples_uv)
             yield None
+
+    def push(self, samples_uv: Array) -> Iterator[Array]:
+        self._n_read += samples_uv.shape[1]
+        for step_uv in self._stepper.split(samples_uv):
+            self._step(step_uv)
+            yield step_uv
 
     def _step(self, step_uv: Array) -> None:
         self.t += STEP_S
@@ -74,6 +86,7 @@ class Runtime:
         """Switches to other models. If they don't fit the source or the settings, the present ones stay."""
         decoding = self._decoding(bundles)
         self.acting.set_commands(decoding.commands)
+        self.acting.talker.set_listener(decoding.listener, decoding.switch)
         self.decoding, self._warm = decoding, False
         self.reporter.emit(Models(self.t, tuple(bundle.decoder for bundle in bundles), decoding.commands))
 
@@ -118,6 +131,13 @@ class Runtime:
             except VelleError as error:
                 self.reporter.problem(self.t, "recording", str(error))
                 self.stop_recording(recorder)
+
+    def _from_acting(self, message: Struct) -> None:
+        if not isinstance(message, Labelled):
+            self.reporter.emit(message)
+            return
+        for recorder in self.recorders:
+            recorder.label(message.trials, message.withdrawn)
 
     def _state(self, any_bad: bool) -> StateName:
         if self.calibrating:

@@ -19,9 +19,6 @@ class Requests:
         self._impedances_ohm: list[float] | None = None
 
     def obey(self, request: ask.Request, client: object) -> None:
-        if isinstance(request, ask.StartRecording | ask.MarkCue | ask.CancelCue | ask.StopRecording):
-            self._obey_recording(request, client)
-            return
         runtime, talker = self._runtime, self._runtime.acting.talker
         match request:
             case ask.Practise(on):
@@ -41,6 +38,8 @@ class Requests:
                 talker.reload()
             case ask.MeasureImpedance():
                 self._measure_impedance()
+            case _:
+                self._obey_others(request, client)
 
     def gone(self, client: object) -> None:
         """A helper who walks away must not leave the wearer without commands."""
@@ -51,6 +50,20 @@ class Requests:
 
     def status(self) -> ask.Status:
         return make_status(self._runtime, self._cued, self._impedances_ohm)
+
+    def _obey_others(self, request: ask.Request, client: object) -> None:
+        turns = self._runtime.acting.talker.turns
+        match request:
+            case ask.StartRecording() | ask.MarkCue() | ask.CancelCue() | ask.StopRecording():
+                self._obey_recording(request, client)
+            case ask.Ask() if self._runtime.calibrating:
+                raise VelleError("A calibration is being recorded. Finish that before you ask.")
+            case ask.Ask():
+                turns.ask()
+            case ask.SetAwake(awake):
+                turns.set_awake(awake)
+            case ask.TakeBack():
+                turns.take_back()
 
     def _obey_recording(self, request: ask.Request, client: object) -> None:
         runtime = self._runtime

@@ -1,6 +1,7 @@
 """Turns the run loop, and between its steps attends to the link, new models and the watchdog."""
 
 import logging
+import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -28,6 +29,9 @@ def serve(runtime: Runtime, store: ModelStore | None, link: LinkServer | None, f
             link.serve(requests.obey, requests.status, requests.gone)
         if store and step_uv is not None and runtime.t % 1 == 0 and store.changed():
             take_current_models(runtime, store)
+        if step_uv is not None and runtime.t % 1 == 0 and runtime.source.live:
+            now = time.localtime()
+            runtime.acting.talker.turns.set_night(runtime.turn_settings.is_night(60 * now.tm_hour + now.tm_min))
         watchdog.pet()
         if finished():
             break

@@ -43,6 +43,8 @@ def make_status(runtime: Runtime, cued: Recorder | None, impedances_ohm: Sequenc
         last_command=runtime.acting.last_command,
         recording=cued.status() if cued else None,
         problems=runtime.reporter.problems,
+        turns=runtime.acting.talker.turns.view(),
+        by_turns=runtime.acting.talker.turns.works_board,
     )
 
 
@@ -57,6 +59,7 @@ def make_tick(runtime: Runtime, step_uv: Array) -> Tick:
         faults=runtime.bad_electrodes(),
         evidence=decoding.evidence(),
         board=runtime.acting.talker.view(),
+        turns=runtime.acting.talker.turns.view(),
     )
 
 

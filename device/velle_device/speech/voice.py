@@ -53,6 +53,8 @@ class Voice:
 
         It needs no speech engine. Where it can't be played, its name is spoken, so that the wearer still knows.
         """
+        if self._folder and kind not in ("go", "stop"):
+            return None  # A resting device would fill the folder with them.
         path = self._next_path(kind)
         self._turns.add(lambda: self._ring(kind, path))
         return str(path) if path else None
@@ -89,7 +91,7 @@ class Voice:
                 problem = self._play(Sound(player, tone_wav(kind))) if player else _NO_PLAYER
         except (OSError, subprocess.SubprocessError, VelleError) as error:
             problem = f"A tone failed: {error}"
-        if problem and not path:
+        if problem and kind in ("go", "stop") and not path:
             self._utter(self._prompters, kind, None)
         # A tone that works is no sign that speech does, so it clears no problem.
         if problem:
@@ -145,3 +147,28 @@ def _last_number(folder: Path) -> int:
     if not os.access(folder, os.W_OK):
         raise VelleError(f"Can't keep WAV files in {folder}: you may not write there. Choose another folder.")
     return max((int(found[1]) for name in names if (found := re.fullmatch(r"([0-9]+)-\w+\.wav", name))), default=0)
+
+
+class Silence:
+    """Stands in for `Voice` where the caller does the speaking, from the messages. It runs and writes nothing."""
+
+    language = "en"
+    problem: str | None = None
+
+    def say(self, text: str) -> str | None:
+        return None
+
+    def announce(self, text: str) -> None:
+        pass
+
+    def prompt(self, text: str) -> None:
+        pass
+
+    def tone(self, kind: Tone) -> str | None:
+        return None
+
+    def later(self, work: Callable[[], None]) -> None:
+        pass
+
+    def close(self) -> None:
+        pass

@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "what",
         nargs="?",
         choices=("hands", "speech"),
-        help="hands: imagined movements become commands (the default); speech: jaw clenches work the phrase board",
+        help="hands: imagery becomes commands and speech (the default); speech: jaw clenches work the phrase board",
     )
     parser.add_argument("--wav-dir", type=Path, metavar="DIR", help="write the speech here, in place of the speaker")
     parser.add_argument("--console", action="store_true", help="serve the web console on the simulated wearer")

@@ -56,3 +56,6 @@ def _print(evaluation: "Evaluation") -> None:
         )
         if paced.median_latency_s is not None:
             print(f"A right command took {paced.median_latency_s:.1f} s from the cue (median).")
+    if evaluation.talking:
+        print("\nTalking by turns, simulated from these trials with a wearer who never tires or mishears:")
+        print(*evaluation.talking.sentences(), sep="\n")

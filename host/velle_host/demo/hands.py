@@ -1,4 +1,4 @@
-"""The main demo: train, flash, and decode an unseen run through an emulated Cyton."""
+"""The main demo: train, flash, decode an unseen run through an emulated Cyton, and talk by turns."""
 
 import logging
 import subprocess
@@ -7,8 +7,10 @@ from pathlib import Path
 
 import msgspec
 
+from velle_device import Communicator
 from velle_device.sources.cyton_wire import CYTON
-from velle_host.demo.wearer import simulate_run
+from velle_host.demo.turn_taker import TurnTaker
+from velle_host.demo.wearer import RATE_HZ, simulate_run
 from velle_host.emulator.board import Emulator
 from velle_host.emulator.playback import play_recording
 from velle_host.recording import Recording
@@ -17,25 +19,47 @@ from velle_host.training.options import TrainOptions
 from velle_host.training.trainer import run_training
 from velle_host.transfer.flashing import flash
 from velle_host.trials import find_trials
-from velle_shared.bundle import Task, save_bundle
+from velle_shared.bundle import Bundle, Task, save_bundle
 from velle_shared.errors import VelleError
 from velle_shared.pipeline import Command
 
 log = logging.getLogger(__name__)
 
 _SPEED = 20.0
+_PHRASE = "I would like a drink, please."
 
 
 def run_demo(folder: Path) -> None:
     print("The wearer here is simulated, and much easier to decode than a real person.\n", flush=True)
-    log.info("1/3 Training on two runs of imagined left and right hand movements")
+    log.info("1/4 Training on two runs of imagined left and right hand movements")
     bundle = run_training([simulate_run(8, seed) for seed in (1, 2)], TrainOptions(), progress=True).bundle
     save_bundle(bundle, folder / "demo.velle")
-    log.info("2/3 Flashing the bundle (its int8 model has %d kB) to a device folder", len(bundle.model) // 1000)
+    log.info("2/4 Flashing the bundle (its int8 models have %d kB) to a device folder", bundle.model_bytes // 1000)
     flash(folder / "demo.velle", folder / "device")
-    log.info("3/3 Streaming an unseen run through an emulated Cyton into velle-device, at %g times speed\n", _SPEED)
+    log.info("3/4 Streaming an unseen run through an emulated Cyton into velle-device, at %g times speed\n", _SPEED)
     unseen = simulate_run(6, seed=3)
     _show(_stream(unseen, folder / "device"), unseen, bundle.task)
+    log.info("4/4 Talking by turns: the device says what each hand means, and the wearer imagines one")
+    _talk(bundle)
+
+
+def _talk(bundle: Bundle) -> None:
+    wearer = TurnTaker(Communicator([bundle], RATE_HZ), seed=4)
+    wearer.live(10)
+    wearer.device.ask()
+    _show_turns(wearer, 'A carer asks "Are you thirsty?", and the wearer means yes.', "yes", "answer")
+    _show_turns(wearer, f'The wearer wakes the device, and means "{_PHRASE}"', _PHRASE, "speech")
+
+
+def _show_turns(wearer: TurnTaker, title: str, goal: str, ends_with: str) -> None:
+    began_s = wearer.t
+    wearer.messages.clear()
+    result = wearer.live(480, goal, ends_with)
+    print(f"\n{title}")
+    for message in wearer.messages:
+        if message["type"] == "prompt":
+            print(f"{message['t'] - began_s:4.0f} s   {message['text']}")
+    print(f"{wearer.t - began_s:4.0f} s   Said by imagery: {(result and result['text']) or '(nothing)'}")
 
 
 def _stream(recording: Recording, home: Path) -> list[Command]:

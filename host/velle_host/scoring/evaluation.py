@@ -14,6 +14,7 @@ from velle_host.scoring.forced_choice import kappa, score_choices
 from velle_host.scoring.information import bits_per_min
 from velle_host.scoring.replay import Trace, replay
 from velle_host.scoring.self_paced import SelfPaced, score_self_paced
+from velle_host.scoring.talking import Talking, expect_talking
 from velle_host.training.relabel import relabel
 from velle_host.training.task import event_labels, with_recorders_labels
 from velle_host.trials import Run, find_trials
@@ -40,6 +41,8 @@ class Evaluation(Struct, frozen=True, omit_defaults=True):
     """What the device would have sent, recording after recording, each timed from its own start."""
     self_paced: SelfPaced | None = None
     bits_per_min: float | None = None
+    talking: Talking | None = None
+    """What to expect of talking by turns, simulated from these trials."""
     seen: tuple[str, ...] = ()
     """The recordings that the bundle, or its start, was trained on. With any, no figure here is a fair one."""
 
@@ -62,7 +65,7 @@ def evaluation_runs(
     task = _renamed_task(task, event_labels(recordings), events, rest, trial_s)
     runs = []
     for recording in recordings:
-        picked = recording.pick(bundle.electrodes)
+        picked = recording.pick(bundle.electrodes or recording.channels)
         if not allow_seen and find_seen(picked, bundle.trained_on) is not None:
             raise VelleError(
                 f"This bundle was trained on {recording.name}, or on some of its signal, so a score on it would be "
@@ -74,7 +77,9 @@ def evaluation_runs(
                 f"which of its own cue {', '.join(bundle.task.commands)}: {', '.join(event_labels([recording]))}."
             )
         for name, fault in find_bad_electrodes(picked).items():
-            log.warning("%s is bad (%s) in %s, and the gate stays shut while it is.", name, fault, recording.name)
+            log.warning(
+                "%s is bad (%s) in %s, and the model goes on without it where it can.", name, fault, recording.name
+            )
         runs.append(Run(picked, find_trials(picked, task, bundle.task.commands)))
     # A trial that counted twice would narrow the interval for nothing.
     check_distinct([run.recording for run in runs])
@@ -103,7 +108,7 @@ def _renamed_task(
 def evaluate_runs(bundle: Bundle, runs: Sequence[Run]) -> tuple[Evaluation, list[Trace]]:
     run_self_test(bundle, "The bundle")
     traces = [replay(bundle, run) for run in runs]
-    evaluation = summarise(traces, bundle.task)
+    evaluation = structs.replace(summarise(traces, bundle.task), talking=expect_talking(traces, bundle.task))
     recordings = [run.recording for run in runs]
     trained_on = [one for one in recordings if find_seen(one, bundle.trained_on) is not None]
     if seen := tuple(one.name for one in recordings if one in trained_on or start_saw(one, bundle.start_saw)):
