@@ -9,7 +9,7 @@ import msgspec
 
 from velle_device import Communicator
 from velle_device.sources.cyton_wire import CYTON
-from velle_host.demo.turn_taker import TurnTaker
+from velle_host.demo.turn_taker import SimulatedBody, TurnTaker
 from velle_host.demo.wearer import RATE_HZ, simulate_run
 from velle_host.emulator.board import Emulator
 from velle_host.emulator.playback import play_recording
@@ -44,7 +44,7 @@ def run_demo(folder: Path) -> None:
 
 
 def _talk(bundle: Bundle) -> None:
-    wearer = TurnTaker(Communicator([bundle], RATE_HZ), seed=4)
+    wearer = TurnTaker(Communicator([bundle], RATE_HZ), SimulatedBody(seed=4))
     wearer.live(10)
     wearer.device.ask()
     _show_turns(wearer, 'A carer asks "Are you thirsty?", and the wearer means yes.', "yes", "answer")
