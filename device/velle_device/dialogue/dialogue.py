@@ -26,6 +26,8 @@ URGENT_ODDS = 1000.0
 ANSWER_ODDS = 2.0
 _LETTER_ODDS = 40.0
 _GIVE_UP_ODDS = 0.45
+# A try at waking ends unless it gains this much a turn. Any less could not finish a phrase.
+_LEAST_GROWTH = 1.05
 # Where a carer wakes the device, or the wearer has just spoken.
 _ATTENDED_ODDS = 3.0
 # The probability that a choice needs among the choices.
@@ -57,6 +59,11 @@ class Topic:
     @property
     def leader(self) -> int:
         return int(self.evidence.odds.argmax())
+
+    @property
+    def hopeless(self) -> bool:
+        least = _GIVE_UP_ODDS * (_LEAST_GROWTH ** len(self.turns) if self.state == "waking" else 1)
+        return self.evidence.talking < least or len(self.turns) >= _MOST_TURNS
 
     @property
     def progress(self) -> float:
@@ -206,7 +213,7 @@ class Dialogue:
         topic.turns.append((turn, held, side, -lead if side else lead))
         if topic.progress == 1:
             self._settle(t, topic)
-        elif topic is self._talk and (topic.evidence.talking < _GIVE_UP_ODDS or len(topic.turns) >= _MOST_TURNS):
+        elif topic is self._talk and topic.hopeless:
             self._give_up(t, topic)
 
     def _give_up(self, t: float, topic: Topic) -> None:
