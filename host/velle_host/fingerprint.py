@@ -26,12 +26,15 @@ _CANDIDATES = 6
 # In standard deviations of the agreement between independent bits. Of 450 pairs of different recordings, the most
 # alike reached 6.4. Ten seconds cut from a recording reached 10.8 or more.
 _SAME = 8.5
+# Within one recording: 110 reached 6.4 at most, and 20 s that came again 14.2 or more.
+_REPEATED = 11.0
+_TRIAL_BITS = 3 * _BITS_PER_S
+_SAME_TRIAL, _SAME_CUE_S = 0.5, 0.25
 
 
 def fingerprint(recording: Recording) -> str:
     """Text to store. It names its electrode, which is one of middling power, so neither dead nor wild."""
-    powers = np.nan_to_num(np.abs(np.diff(recording.samples_uv))).mean(axis=1)
-    row = int(np.argsort(powers, kind="stable")[len(powers) // 2])
+    row = _middling_row(recording)
     bits = _signs(recording.samples_uv[row], recording.rate_hz)[::_PHASES] > 0
     return f"{_VERSION}:{base64.b64encode(np.packbits(bits).tobytes()).decode()}:{recording.channels[row]}"
 
@@ -52,13 +55,13 @@ def find_seen(recording: Recording, fingerprints: Iterable[str]) -> int | None:
         for row in rows or range(len(recording.channels)):
             if row not in probes:
                 probes[row] = _signs(recording.samples_uv[row], recording.rate_hz).reshape(-1, _PHASES).T
-            if agreement(probes[row], bits.astype(np.float32) * 2 - 1) > _SAME:
+            if _best_match(probes[row], bits.astype(np.float32) * 2 - 1)[0] > _SAME:
                 return number
     return None
 
 
 def check_distinct(recordings: Sequence[Recording]) -> list[str]:
-    """Refuses two recordings that share signal. Returns their fingerprints."""
+    """Refuses two recordings that share signal, and one that repeats its own. Returns their fingerprints."""
     found: list[str] = []
     for recording in recordings:
         if (first := find_seen(recording, found)) is not None:
@@ -66,24 +69,53 @@ def check_distinct(recordings: Sequence[Recording]) -> list[str]:
                 f"{recordings[first].name} and {recording.name} are the same recording, wholly or in part. "
                 "Give it once."
             )
+        if (apart_s := find_repeat(recording)) is not None:
+            raise VelleError(
+                f"{recording.name} repeats its own trials {apart_s:.0f} s later, as when a run is joined to itself, "
+                "so a score on it would be too good. Give each run once."
+            )
         found.append(fingerprint(recording))
     return found
 
 
-def agreement(probe: Array, known: Array) -> float:
-    """How far the best stretch of the best alignment stands above chance. `probe` is `(phases, bits)`."""
+def find_repeat(recording: Recording) -> float | None:
+    """The seconds after which cued signal comes again. A looped background with no cue flatters no score."""
+    probe = _signs(recording.samples_uv[_middling_row(recording)], recording.rate_hz).reshape(-1, _PHASES).T
+    if probe.shape[1] < 2 * _TRIAL_BITS:
+        return None
+    score, lag = _best_match(probe, probe[0], _TRIAL_BITS)
+    if score <= _REPEATED:
+        return None
+    onsets_s = np.array([event.onset_s for event in recording.events])
+    for onset_s in onsets_s[onsets_s >= 0]:
+        first = round(onset_s * _BITS_PER_S)
+        again = probe[:, first + lag :][:, :_TRIAL_BITS]
+        alike = np.abs(again @ probe[0, first:][: again.shape[1]]).max() / _TRIAL_BITS
+        if alike > _SAME_TRIAL and np.abs(onsets_s - onset_s - lag / _BITS_PER_S).min() < _SAME_CUE_S:
+            return lag / _BITS_PER_S
+    return None
+
+
+def _middling_row(recording: Recording) -> int:
+    powers = np.nan_to_num(np.abs(np.diff(recording.samples_uv))).mean(axis=1)
+    return int(np.argsort(powers, kind="stable")[len(powers) // 2])
+
+
+def _best_match(probe: Array, known: Array, least_lag: float = -np.inf) -> tuple[float, int]:
+    """How far the best stretch of the best alignment stands above chance, and its lag. `probe` is `(phases, bits)`."""
     n_probe, n_known = probe.shape[1], len(known)
     sums = signal.fftconvolve(probe, known[None, ::-1], axes=1)
     lags = np.arange(sums.shape[1]) - (n_known - 1)
     overlaps = np.minimum(n_probe, lags + n_known) - np.maximum(lags, 0)
-    scores = (np.abs(sums) / np.sqrt(overlaps)).ravel()
-    best = 0.0
+    scores = (np.abs(sums) / np.sqrt(overlaps) * (lags >= least_lag)).ravel()
+    best = 0.0, 0
     for found in np.argpartition(-scores, _CANDIDATES)[:_CANDIDATES]:
         phase, place = divmod(int(found), sums.shape[1])
         lag, n_bits = lags[place], overlaps[place]
         running = np.cumsum(np.append(0, probe[phase, max(lag, 0) :][:n_bits] * known[max(-lag, 0) :][:n_bits]))
         n_bits = min(n_bits, _STRETCH_BITS)
-        best = max(best, float(np.abs(running[n_bits:] - running[:-n_bits]).max() / np.sqrt(n_bits)))
+        if lag >= least_lag:
+            best = max(best, (float(np.abs(running[n_bits:] - running[:-n_bits]).max() / np.sqrt(n_bits)), int(lag)))
     return best
 
 

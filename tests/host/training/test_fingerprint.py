@@ -7,8 +7,13 @@ from scipy import signal
 from tests.host.training.wearers import cued
 from tests.support import write_edf
 from velle_host import read_recording
+from velle_host.comparison.compare import CompareOptions, run_comparison
 from velle_host.demo.wearer import simulate_run
-from velle_host.fingerprint import find_seen, fingerprint
+from velle_host.fingerprint import find_repeat, find_seen, fingerprint
+from velle_host.scoring.evaluation import evaluation_runs
+from velle_host.training.options import TrainOptions
+from velle_host.training.trainer import run_training
+from velle_shared import VelleError
 
 CHANGES = {
     "cropped between samples of the fingerprint": lambda r: r.crop(20.37, 32.4),
@@ -62,3 +67,31 @@ def test_one_persons_real_runs_match_only_themselves(data, pattern):
     for number, recording in enumerate(recordings):
         assert find_seen(recording.crop(11.11, 26), known) == number
         assert find_seen(recording, known[number + 1 :]) is None
+        assert find_repeat(recording) is None
+
+
+def joined(first, second):
+    later = tuple(replace(event, onset_s=event.onset_s + first.duration_s) for event in second.events)
+    return replace(first, samples_uv=np.hstack([first.samples_uv, second.samples_uv]), events=first.events + later)
+
+
+def test_train_compare_and_evaluate_refuse_a_run_that_is_twice_in_one_file(bundle, unseen_run):
+    twice = [joined(unseen_run, unseen_run)]
+    for attempt in (
+        lambda: run_training(twice, TrainOptions()),
+        lambda: run_comparison(twice, TrainOptions(), CompareOptions()),
+        lambda: evaluation_runs(bundle, twice),
+    ):
+        with pytest.raises(VelleError, match=f"repeats its own trials {unseen_run.duration_s:.0f} s later"):
+            attempt()
+
+
+def test_a_part_that_comes_again_after_another_run_is_a_repeat_even_with_noise_on_it(unseen_run):
+    both, part = joined(unseen_run, simulate_run(2, seed=8)), unseen_run.crop(10.01, 35)
+    noisy_uv = 2 * part.samples_uv + np.random.default_rng(0).normal(0, 2, part.samples_uv.shape)
+    assert find_repeat(both) is None
+    assert find_repeat(joined(both, replace(part, samples_uv=noisy_uv))) == pytest.approx(both.duration_s - 10, abs=0.1)
+
+
+def test_signal_that_comes_again_with_no_cue_is_no_repeat(unseen_run):
+    assert find_repeat(joined(unseen_run, replace(unseen_run, events=()))) is None
