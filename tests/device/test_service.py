@@ -34,6 +34,7 @@ def test_systemd_accepts_both_units_and_finds_them_hardened(tmp_path):
     assert (result.returncode, result.stderr) == (0, "")
     assert settings(unit).items() >= {"User": USER, "Type": "notify", "WatchdogSec": "30", "Restart": "always"}.items()
     assert settings(console)["ExecStart"].endswith(f"console --home {home} --service --port=8123")
+    assert settings(unit)["UMask"] == settings(console)["UMask"] == "0077"
     # An ordinary unit's exposure is above 9 of 10.
     succeeded(analyze("security", "--offline=true", "--threshold=30", unit))
 

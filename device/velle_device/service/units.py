@@ -31,6 +31,7 @@ RuntimeDirectory={name}
 WorkingDirectory=/run/{name}
 Environment=XDG_RUNTIME_DIR=/run/{name}
 
+UMask=0077
 ProtectSystem=strict
 ProtectHome=read-only
 ReadWritePaths={home}
