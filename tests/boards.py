@@ -31,10 +31,10 @@ def feed_of(samples_uv):
 
 
 @contextmanager
-def reading(samples_uv, board, driver, speed=0, **options):
+def reading(samples_uv, board, driver, speed=0, gain=24, **options):
     with (
         Emulator(feed_of(samples_uv), board, speed, **options) as emulator,
-        closing(open_source(SourceSettings(f"{board.name}:{emulator.port}", driver))) as source,
+        closing(open_source(SourceSettings(f"{board.name}:{emulator.port}", driver, gain=gain))) as source,
     ):
         yield source
 

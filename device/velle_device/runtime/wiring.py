@@ -1,18 +1,24 @@
 """Which electrode is on which row of a source."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import zip_longest
 
+from velle_device.sources.live import PowersPins
 from velle_device.sources.source import Source
 from velle_shared.bundle import Bundle
-from velle_shared.electrodes import find_electrodes, is_site, standard_name
+from velle_shared.electrodes import find_electrodes, is_site, pin_name, standard_name
 from velle_shared.errors import VelleError
 
 STANDARD_CAP = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
+_MOST_PINS = 16
 
 
 @dataclass(frozen=True)
 class Wiring:
+    """The electrodes that are worn, and the row of the source that each is on."""
+
     names: tuple[str, ...]
     rows: tuple[int, ...]
     model_rows: tuple[tuple[int, ...], ...] = ()
@@ -20,6 +26,19 @@ class Wiring:
 
 
 def wire(source: Source, pins: Sequence[str], bundles: Sequence[Bundle]) -> Wiring:
+    """A model that names no electrodes reads all that the others, the pins or the source name."""
+    wiring = _wire_named(source, pins, [bundle for bundle in bundles if bundle.electrodes])
+    named = iter(wiring.model_rows)
+    return replace(wiring, model_rows=tuple(next(named) if bundle.electrodes else wiring.rows for bundle in bundles))
+
+
+def power_pins(source: Source, wiring: Wiring) -> None:
+    """Switches off the board's pins that have no electrode."""
+    if isinstance(source, PowersPins):
+        source.use_rows(wiring.rows)
+
+
+def _wire_named(source: Source, pins: Sequence[str], bundles: Sequence[Bundle]) -> Wiring:
     """By the source's own names, or else by the user's `pins`, or else as the models were trained."""
     named = [standard_name(pin) for pin in pins]
     if source.channels is not None:
@@ -38,9 +57,22 @@ def wire(source: Source, pins: Sequence[str], bundles: Sequence[Bundle]) -> Wiri
     return _as_trained(source, bundles)
 
 
-def trained_pins(bundles: Sequence[Bundle]) -> tuple[str, ...]:
-    """Those of the model that has the most."""
-    return max((bundle.pin_names for bundle in bundles), key=len, default=())
+def trained_pins(bundles: Sequence[Bundle], n_pins: int = _MOST_PINS) -> tuple[str, ...]:
+    """The electrode on each pin, or an empty name. The model with the most comes first, and others fill its gaps."""
+    names: list[str] = []
+    for pins in sorted((_pins_of(bundle, n_pins) for bundle in bundles), key=len, reverse=True):
+        if not _has_all(names, pins):
+            names = [name or other for name, other in zip_longest(names, pins, fillvalue="")]
+    return tuple(names)
+
+
+def _pins_of(bundle: Bundle, n_pins: int) -> Sequence[str]:
+    """Electrodes that are known only by a pin's number are on that pin, if the board has it. Others start at pin 1."""
+    with suppress(VelleError):
+        rows = find_electrodes(bundle.pin_names, [pin_name(row + 1) for row in range(n_pins)], "The board")
+        named = dict(zip(rows, bundle.pin_names, strict=True))
+        return [named.get(row, "") for row in range(max(rows, default=-1) + 1)]
+    return bundle.pin_names
 
 
 def _has_all(present: Sequence[str], wanted: Sequence[str]) -> bool:
@@ -54,11 +86,11 @@ def _by_name(names: Sequence[str], bundles: Sequence[Bundle], where: str) -> Wir
 
 
 def _as_trained(source: Source, bundles: Sequence[Bundle]) -> Wiring:
-    """The model with the most pins names them. Another is matched to those names, or else starts from pin 1 too."""
-    names = trained_pins(bundles)
+    """The model with the most pins names them. Another is matched to those names, or else keeps its own pins."""
+    names = trained_pins(bundles, source.n_channels)
     model_rows = []
     for bundle in bundles:
-        pins = names if _has_all(names, bundle.electrodes) else bundle.pin_names
+        pins = names if _has_all(names, bundle.electrodes) else _pins_of(bundle, source.n_channels)
         rows = tuple(find_electrodes(bundle.electrodes, pins, "The bundle"))
         if max(rows) >= source.n_channels:
             raise VelleError(
@@ -66,5 +98,4 @@ def _as_trained(source: Source, bundles: Sequence[Bundle]) -> Wiring:
                 "Use a board with more, or train with fewer --channels."
             )
         model_rows.append(rows)
-    names = names[: source.n_channels]
-    return Wiring(names, tuple(range(len(names))), tuple(model_rows))
+    return replace(_by_name(names[: source.n_channels], (), source.name), model_rows=tuple(model_rows))

@@ -14,6 +14,7 @@ from velle_device.sources.lsl_stream import LslStream
 from velle_device.sources.settings import SourceSettings
 from velle_device.sources.synthetic import NoiseBoard
 from velle_shared.errors import VelleError
+from velle_shared.quality.watch import RAIL_UV
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +27,8 @@ def cyton(port: str, settings: SourceSettings, wait: bool, board: Board = CYTON)
         need_brainflow(f"{board.name} with the driver brainflow")
     elif driver == "auto":
         driver = "brainflow" if brainflow() else "pyserial"
-    source = LiveSource(Cyton(board, port or settings.serial_port, driver), wait)
+    chosen = replace(settings, serial_port=port or settings.serial_port, driver=driver)
+    source = LiveSource(Cyton(board, chosen, wait), wait, RAIL_UV)
     if settings.driver == "auto" and driver == "pyserial":
         log.warning(_NO_BRAINFLOW, "the pyserial driver has taken over")
     return source

@@ -46,6 +46,7 @@ class BrainFlowBoard:
         with ExitStack() as stack:
             held = stack.enter_context(hold_port(port)) if port and number != _PIEEG else None
             stream = stack.enter_context(closing(BrainFlowStream(number, replace(self._settings, serial_port=port))))
+            stream.start()
             counter = CounterWatch(self._counter_step)
             if number == GANGLION:
                 self._finder.remember(port)

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from importlib.resources import files
@@ -42,7 +43,8 @@ def need_brainflow(name: str) -> Any:
     if brainflow() is None:
         raise VelleError(
             f"The source {name} needs BrainFlow, whose library does not load on this machine. "
-            "On a Raspberry Pi, build BrainFlow from its source. A Cyton or Daisy works without it."
+            "On a Raspberry Pi, build BrainFlow from its source, as docs/boards.md shows. "
+            "A Cyton or Daisy works without it."
         )
     return brainflow()
 
@@ -75,6 +77,8 @@ def describe(number: int, settings: SourceSettings) -> tuple[int, float, list[in
 
 
 class BrainFlowStream:
+    """A session that is prepared at once, and streams from `start` on."""
+
     def __init__(self, number: int, settings: SourceSettings) -> None:
         library = brainflow()
         self._failure = library.BrainFlowError
@@ -88,13 +92,19 @@ class BrainFlowStream:
         self._n_hurried = _HURRIED_POLLS
         # Sessions are known by their options, so an old object's finalizer would release the session that follows it.
         self._session = type("Session", (library.BoardShim,), {"__del__": lambda self: None})(number, params)
+        self._name = settings.name
+        self._try(self._session.prepare_session)
+
+    def start(self) -> None:
+        self._try(lambda: self._session.start_stream(self._ring_samples))
+
+    def _try(self, step: Callable[[], None]) -> None:
         try:
-            self._session.prepare_session()
-            self._session.start_stream(self._ring_samples)
+            step()
         except self._failure as error:
             self.close()
             raise VelleError(
-                f"No board answers as {settings.name} ({error}). Check that it is switched on, that no other "
+                f"No board answers as {self._name} ({error}). Check that it is switched on, that no other "
                 "program is using it, and its connection options."
             ) from error
 

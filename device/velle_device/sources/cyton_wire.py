@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from velle_device.sources.settings import DEFAULT_GAIN, GAINS
 from velle_shared.stage import Array
 
 BAUD = 115_200
@@ -17,8 +18,8 @@ PACKET_BYTES = 33
 COUNTER_BYTE = 1
 SAMPLE_BYTES = slice(2, 26)
 N_COUNTS = 256
-# 4.5 V over 24 signed bits, at the default gain of 24.
-RAIL_UV = 4.5e6 / 24
+# 4.5 V over 24 signed bits. Packets are coded and decoded here as if the gain were the default.
+RAIL_UV = 4.5e6 / DEFAULT_GAIN
 UV_PER_COUNT = RAIL_UV / (2**23 - 1)
 
 START, STOP, RESET, DEFAULTS = b"b", b"s", b"v", b"d"
@@ -26,6 +27,10 @@ END_OF_REPLY = b"$$$"
 DAISY_GREETING = b"On Daisy"
 FAILURE = b"Failure"
 PIN_LETTERS = b"12345678QWERTYUI"
+
+# The dongle answers these itself, from firmware 2 on. An override is followed by a channel, and moves only the dongle.
+RADIO_GET, RADIO_OVERRIDE, RADIO_STATUS = b"\xf0\x00", b"\xf0\x02", b"\xf0\x07"
+RADIO_CHANNELS = range(1, 26)
 
 # In lead-off mode the board drives this current through a series resistor and the electrode.
 LEAD_OFF_HZ = 31.25
@@ -52,6 +57,11 @@ class Board:
 
 CYTON = Board("cyton", 8, 250)
 DAISY = Board("daisy", 16, 125)
+
+
+def channel_command(row: int, on: bool, gain: int) -> bytes:
+    """A pin that is on measures against SRB2 and feeds the bias. One that is off is shorted, and leaves both."""
+    return b"x%c%d%d%sX" % (PIN_LETTERS[row], not on, GAINS.index(gain), b"0110" if on else b"1000")
 
 
 def lead_off_command(row: int, on: bool) -> bytes:

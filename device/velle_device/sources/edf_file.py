@@ -20,6 +20,7 @@ class EdfFile:
         self._reader = EdfReader(path)
         self.name = str(path)
         self.rate_hz = self._reader.rate_hz
+        self.rail_uv = self._reader.rail_uv
         self.channels: tuple[str, ...] | None = self._reader.channels
         self.n_channels = len(self._reader.channels)
         self._speed = speed

@@ -1,8 +1,10 @@
 """A board as a source that outlives its faults: the time in which it is silent is given as NaN."""
 
 import logging
+import math
 import queue
 import time
+from collections.abc import Collection
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -29,10 +31,20 @@ class MeasuresImpedance(Protocol):
         """Called while the board is not connected."""
 
 
+@runtime_checkable
+class PowersPins(Protocol):
+    """A board that can switch off the pins that have no electrode, where they would float and add noise."""
+
+    def use_rows(self, rows: Collection[int]) -> None: ...
+
+
 class LiveSource:
+    """Reads its board from the first `read` on, so that the pins can be chosen before the stream starts."""
+
     live = True
 
-    def __init__(self, board: LiveBoard, wait: bool) -> None:
+    def __init__(self, board: LiveBoard, wait: bool, rail_uv: float = math.inf) -> None:
+        self.rail_uv = rail_uv
         self.name, self.driver = board.name, board.driver
         self.rate_hz, self.n_channels, self.channels = board.rate_hz, board.n_channels, board.channels
         self.link: Link = "reconnecting" if wait else "up"
@@ -44,7 +56,18 @@ class LiveSource:
         self._n_filled = 0
         self._n_doubtful = 0
 
+    @property
+    def problem(self) -> str | None:
+        """Why the board can't be reached, with the cure."""
+        return self._receiver.problem or None
+
+    def use_rows(self, rows: Collection[int]) -> None:
+        """Switches the other pins off, where the board can. Once it streams, a change costs a reconnection."""
+        if isinstance(self._board, PowersPins):
+            self._board.use_rows(rows)
+
     def read(self) -> Array:
+        self._receiver.start()
         try:
             news = self._news.get(timeout=STEP_S)
         except queue.Empty:

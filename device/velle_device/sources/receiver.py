@@ -28,6 +28,10 @@ Pull = Callable[[], Array]
 """Waits about `POLL_S` and gives what has arrived, with NaN for lost samples. Raises OSError once the link is gone."""
 
 
+class SettingsChangedError(Exception):
+    """Raised by a pull whose board is well, but must be connected afresh."""
+
+
 class LiveBoard(Protocol):
     name: str
     driver: str
@@ -50,22 +54,28 @@ class News(NamedTuple):
 
 
 class Receiver:
-    """Runs until it is stopped. With `wait` it connects in its thread, and otherwise at once, or raises."""
+    """Runs from `start` to `stop`. With `wait` it connects in its thread, and otherwise at once, or raises."""
 
     def __init__(self, board: LiveBoard, news: queue.Queue[News], wait: bool) -> None:
         self._board, self._news = board, news
         self._stopping = threading.Event()
         self._connection = ExitStack()
         self._pull = None if wait else self._connect()
-        self._problem = ""
+        self.problem = ""
+        """Why there is no stream, with the cure."""
         self._patience_s = RECONNECT_S
         self._link: Link = "reconnecting" if wait else "up"
         self._thread = threading.Thread(target=self._run, name="board", daemon=True)
-        self._thread.start()
+
+    def start(self) -> None:
+        if self._thread.ident is None and not self._stopping.is_set():
+            self._thread.start()
 
     def stop(self) -> None:
         self._stopping.set()
-        self._thread.join()
+        if self._thread.ident is not None:
+            self._thread.join()
+        self._connection.close()
 
     def _connect(self) -> Pull:
         try:
@@ -78,6 +88,8 @@ class Receiver:
             try:
                 with self._connection:
                     self._receive(self._pull or self._connect())
+            except SettingsChangedError:
+                pass
             except VelleError as error:
                 self._explain(str(error))
             except OSError:
@@ -94,7 +106,7 @@ class Receiver:
             asked_s = time.monotonic()
             samples_uv = pull()
             if samples_uv.shape[1]:
-                silent_s, self._problem, self._patience_s = 0.0, "", RECONNECT_S
+                silent_s, self.problem, self._patience_s = 0.0, "", RECONNECT_S
                 self._tell(News("up", samples_uv, time.monotonic()))
                 continue
             # Time in which this machine was too busy to listen says nothing about the board.
@@ -116,6 +128,6 @@ class Receiver:
                 return
 
     def _explain(self, problem: str) -> None:
-        if problem != self._problem:
-            self._problem = problem
+        if problem != self.problem:
+            self.problem = problem
             log.warning("%s Velle keeps trying.", problem)

@@ -9,6 +9,8 @@ from msgspec import Meta, Struct
 from velle_shared.errors import VelleError, unknown
 
 Driver = Literal["auto", "brainflow", "pyserial"]
+GAINS = (1, 2, 4, 6, 8, 12, 24)
+DEFAULT_GAIN = 24
 
 
 class SourceSettings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -28,8 +30,18 @@ class SourceSettings(Struct, frozen=True, forbid_unknown_fields=True):
     file: str = ""
     master_board: str = ""
 
+    # Of a Cyton or Daisy.
+    gain: int = DEFAULT_GAIN
+    radio_channel: Annotated[int, Meta(ge=0, le=25)] = 0
+    """The dongle is moved to this one. At 0 it stays where it is."""
 
-CONNECTION_OPTIONS = SourceSettings.__struct_fields__[2:]
+    def __post_init__(self) -> None:
+        if self.gain not in GAINS:
+            raise ValueError(f"The gain can't be {self.gain}. Choose from: {', '.join(map(str, GAINS))}")
+
+
+_OPTIONS = SourceSettings.__struct_fields__[2:]
+CONNECTION_OPTIONS = _OPTIONS[: _OPTIONS.index("gain")]
 
 
 def add_source_arguments(parser: ArgumentParser) -> None:
@@ -45,7 +57,7 @@ def add_source_arguments(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help=f"a connection option of BrainFlow's: {', '.join(CONNECTION_OPTIONS)}",
+        help=f"a Cyton's gain or radio_channel, or a connection option of BrainFlow's: {', '.join(CONNECTION_OPTIONS)}",
     )
 
 
@@ -57,8 +69,8 @@ def with_source_flags(settings: SourceSettings, args: Namespace) -> SourceSettin
     values.update({key: flag for key, flag in [("name", args.source), ("driver", args.driver)] if flag is not None})
     for option in args.board_option:
         key, equals, value = option.partition("=")
-        if key not in CONNECTION_OPTIONS:
-            raise unknown("board option", key, CONNECTION_OPTIONS)
+        if key not in _OPTIONS:
+            raise unknown("board option", key, _OPTIONS)
         if not equals:
             raise VelleError(f"The board option {key} has no value. Write it as {key}=VALUE.")
         values[key] = value

@@ -16,6 +16,8 @@ class Source(Protocol):
     n_channels: int
     channels: tuple[str, ...] | None
     """The electrodes' names. A board has none: it only has pins."""
+    rail_uv: float
+    """Where the amplifier stops being linear."""
     live: bool
     """False for a file."""
     driver: str

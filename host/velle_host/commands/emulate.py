@@ -61,6 +61,9 @@ def run(args: Namespace) -> None:
             link=args.link or (Path(folder, "dongle") if args.unplug else None),
             left_streaming=args.left_streaming,
             impedances_ohm=args.impedance,
+            firmware=args.firmware,
+            radio_channel=args.radio_channel,
+            floating=args.floating,
         ) as emulator,
     ):
         print(emulator.port, flush=True)

@@ -33,6 +33,16 @@ def add_fault_arguments(parser: ArgumentParser) -> None:
             f"--{kind}", type=partial(_parse, form), action="append", default=[], metavar=form, help=does
         )
     group.add_argument("--left-streaming", action="store_true", help="stream before being asked, as after a crash")
+    group.add_argument("--floating", action="store_true", help="let pins with no electrode add noise while they are on")
+    group.add_argument("--firmware", type=int, choices=(1, 3), default=3, help="1 confirms no command (default: 3)")
+    group.add_argument(
+        "--radio-channel",
+        type=int,
+        choices=range(1, 26),
+        default=1,
+        metavar="N",
+        help="the board's, from 1 to 25; the dongle starts on 1",
+    )
 
 
 def _parse(form: str, text: str) -> dict[str, float]:

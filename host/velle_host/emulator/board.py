@@ -8,9 +8,8 @@ from typing import Self
 
 from velle_device.sources.cyton_wire import RESET, START, STOP, Board
 from velle_host.emulator.faults import OUTAGES, Fault, Mishaps
-from velle_host.emulator.firmware import Firmware
+from velle_host.emulator.firmware import Dongle, Firmware
 from velle_host.emulator.port import Port
-from velle_host.emulator.replies import NO_BOARD_REPLY
 from velle_shared.errors import VelleError
 from velle_shared.stage import Array
 
@@ -42,9 +41,13 @@ class Emulator:
         link: Path | None = None,
         left_streaming: bool = False,
         impedances_ohm: Sequence[float] = (),
+        firmware: int = 3,
+        radio_channel: int = 1,
+        floating: bool = False,
     ) -> None:
         self._feed, self._board, self._speed = feed, board, speed
-        self._firmware = Firmware(board, impedances_ohm)
+        self._firmware = Firmware(board, impedances_ohm, firmware, floating)
+        self._dongle = Dongle(radio_channel, firmware)
         self._firmware.streaming = left_streaming
         self._mishaps = Mishaps(faults, board)
         self._outages = sorted((fault for fault in faults if fault.kind in OUTAGES), key=lambda fault: fault.at_s)
@@ -134,9 +137,10 @@ class Emulator:
             self._driver_left = True
 
     def _obey(self, byte: bytes) -> None:
-        if self._outage_ends_s is not None:
-            self._driver_left = True
-            self._port.unsent += NO_BOARD_REPLY if byte == RESET else b""
+        in_range = self._outage_ends_s is None
+        self._driver_left = self._driver_left or not in_range
+        if (reply := self._dongle.obey(byte, in_range)) is not None:
+            self._port.unsent += reply
             return
         if byte in (STOP, RESET):
             self._port.unsent.clear()
@@ -156,7 +160,7 @@ class Emulator:
         if not samples_uv.shape[1]:
             self._ended_s = time.monotonic()
             return
-        if self.streaming and self._outage_ends_s is None and not self._port.unsent:
+        if self.streaming and self._dongle.tuned and self._outage_ends_s is None and not self._port.unsent:
             pins_uv = self._firmware.on_pins(samples_uv)
             self._port.unsent += self._mishaps.encode(pins_uv, self.position, self._firmware.n_samples)
         self.position += samples_uv.shape[1]

@@ -44,22 +44,22 @@ class Mishaps:
         self._spans = [(fault, fault.span(board.rate_hz)) for fault in faults if fault.kind not in OUTAGES]
 
     def encode(self, pins_uv: Array, position: int, first_count: int) -> bytes:
-        """`position` is the place of the first sample in the whole signal. A sample with a NaN is lost on the way."""
+        """`position` is the place of the first sample in the whole signal. A sample that is all NaN is lost."""
         end = position + pins_uv.shape[1]
         due = [
             (fault, span, range(max(span.start, position) - position, min(span.stop, end) - position))
             for fault, span in self._spans
             if span.start < end and span.stop > position
         ]
-        kept = np.isfinite(pins_uv.sum(axis=0))
-        pins_uv = np.nan_to_num(pins_uv)
+        kept = np.isfinite(pins_uv).any(axis=0)
+        pins_uv = np.where(np.isfinite(pins_uv), pins_uv, wire.RAIL_UV)
         for fault, _, columns in due:
             if fault.kind == "electrode-off":
                 pins_uv[fault.pin - 1, columns] = wire.RAIL_UV
         packets = wire.encode_packets(pins_uv, self._board, first_count)
         if not due:
             return packets[kept].tobytes()
-        sent = [sample.tobytes() if is_kept else b"" for sample, is_kept in zip(packets, kept.tolist(), strict=True)]
+        sent = [sample.tobytes() if is_kept else b"" for sample, is_kept in zip(packets, np.ravel(kept), strict=True)]
         for fault, span, columns in due:
             for column in columns if fault.kind != "electrode-off" else ():
                 if sent[column]:

@@ -35,11 +35,12 @@ def _at_rate(recording: Recording, rate_hz: int) -> Array:
     up, down = Fraction(rate_hz / recording.rate_hz).limit_denominator(2000).as_integer_ratio()
     if up == down:
         return samples_uv
-    lost = ~np.isfinite(samples_uv.sum(axis=0))
-    places = np.arange(len(lost))
-    filled = np.array([np.interp(places, places[~lost], row[~lost]) for row in samples_uv])
+    lost = ~np.isfinite(samples_uv)
+    places, filled = np.arange(lost.shape[1]), np.zeros(lost.shape)
+    for row in np.flatnonzero(~lost.all(axis=1)):
+        filled[row] = np.interp(places, places[~lost[row]], samples_uv[row, ~lost[row]])
     # The resampler's phases differ slightly in gain, which would turn an electrode's offset into a tone.
     offset_uv = np.median(filled, axis=1, keepdims=True)
     played = resample_poly(filled - offset_uv, up, down, axis=1, window=("kaiser", 9.0), padtype="edge") + offset_uv
-    played[:, lost[np.arange(played.shape[1]) * down // up]] = np.nan
+    played[lost[:, np.arange(played.shape[1]) * down // up]] = np.nan
     return played

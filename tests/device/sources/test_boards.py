@@ -35,10 +35,11 @@ def test_both_drivers_give_the_same_microvolts_and_every_sample_once(board, spee
 def test_a_reader_that_falls_behind_loses_nothing_and_sees_no_stall():
     sent_uv = noise_uv(CYTON, 400)
     with reading(sent_uv, CYTON, "pyserial") as source:
+        first_uv = source.read()
         time.sleep(1.5)
-        samples_uv, links = read_samples(source, sent_uv.shape[1])
+        samples_uv, links = read_samples(source, sent_uv.shape[1] - first_uv.shape[1])
     assert links == ["up"]
-    np.testing.assert_allclose(samples_uv, sent_uv, atol=COUNT_UV, rtol=0)
+    np.testing.assert_allclose(np.hstack([first_uv, samples_uv]), sent_uv, atol=COUNT_UV, rtol=0)
 
 
 def test_pyserial_takes_over_and_says_so(without_brainflow, monkeypatch):
