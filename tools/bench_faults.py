@@ -2,10 +2,11 @@
 
     python -m tools.bench_faults FOLDER
 
-Each lasting fault covers a cue of the simulated wearer, so a device that missed it would give a command.
+Each lasting fault covers a cue of the simulated wearer, so a device that went on would give a command.
 """
 
 import json
+import math
 import subprocess
 import sys
 import tempfile
@@ -13,6 +14,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -28,17 +30,21 @@ from velle_shared.stage import STEP_S
 
 # A cue runs from 4 to 8 s, and again every 8 s.
 FAULTS = {
-    "Lost packets": Fault("lose-packets", 12, 4),
+    "30% of packets lost": Fault("lose-packets", 12, 4),
     "Garbage": Fault("garbage", 28, 4),
-    "Flipped data bit": Fault("flip-bit", 43, 1, pin=3, bit=18),
-    "Flipped counter bit": Fault("flip-bit", 59, 1, pin=0, bit=5),
+    "Flipped data bit": Fault("flip-bit", 42, 1, pin=3, bit=18),
+    "Flipped counter bit": Fault("flip-bit", 58, 1, pin=0, bit=5),
     "Electrode off": Fault("electrode-off", 76, 4, pin=5),
     "Short stall": Fault("stall", 92, 2),
     "Long stall": Fault("stall", 108, 4),
     "Unplugged": Fault("unplug", 124, 2),
 }
 SECONDS = 160
+CARRIED = ("flip-bit", "electrode-off")
+"""The kinds through which the device goes on, so that the cued command is no mistake."""
+WEARER = simulate_run(11, seed=3)
 _DRIFT_S = 6
+_CUE_AND_REST_S = 8
 
 
 @dataclass(frozen=True)
@@ -60,14 +66,18 @@ class Line:
 
 @dataclass(frozen=True)
 class Outcome:
+    """What one fault did to one run."""
+
     reported: set[str]
     n_commands: int
+    """Those that the wearer did not mean, or that the device could not know of."""
     back_after_s: float
+    talk_share: float
     core_share: float
 
 
 def run_device(bundle: Path, board: Board, driver: str, seconds: float, speed: float, **options: Any) -> list[Line]:
-    feed = play_recording(simulate_run(11, seed=3), board)
+    feed = play_recording(WEARER, board)
     with (
         tempfile.TemporaryDirectory() as home,
         Emulator(feed, board, speed, link=Path(home, "dongle"), **options) as emulator,
@@ -86,22 +96,32 @@ def run_device(bundle: Path, board: Board, driver: str, seconds: float, speed: f
 
 
 def outcome(lines: list[Line], fault: Fault) -> Outcome:
-    """The fault's window ends when the device says that it is listening again. A flip is over at once."""
+    """A flip is over at once. Any other fault's window lasts until the device is listening after its end."""
     end_s = fault.at_s + (0 if fault.kind == "flip-bit" else fault.for_s)
-    start_s = fault.at_s
+    start_s, earliest_s = fault.at_s, end_s
     if fault.kind in OUTAGES:
         # The device times an outage by the wall clock, so from here on its clock can differ from the emulator's.
-        start_s = next(line.t for line in lines if line.message["type"] == "link" and line.t > start_s - _DRIFT_S)
-    earliest_s = start_s if fault.kind in OUTAGES else end_s
-    back = next(line for line in lines if line.listening and line.t > earliest_s + STEP_S)
-    during = [line for line in lines if start_s <= line.t <= back.t]
+        start_s = earliest_s = next(
+            line.t for line in lines if line.message["type"] == "link" and line.t > start_s - _DRIFT_S
+        )
+    states = [line for line in lines if line.message["type"] == "state"]
+    spells_s = [(a.t, b.t) for a, b in pairwise([*states, Line({"t": math.inf}, 0, 0)]) if a.listening]
+    back_s = next(max(begin_s, earliest_s) for begin_s, until_s in spells_s if until_s > earliest_s + 2 * STEP_S)
+    during = [line for line in lines if start_s <= line.t <= max(back_s, start_s + 1)]
     links = {line.message["link"] for line in during if line.message["type"] == "link"} - {"up"}
     bad = {fault for line in during for fault in line.message.get("bad", {}).values()}
+    cued = {event.label for event in WEARER.events if event.onset_s <= start_s < event.onset_s + event.duration_s}
+    heard_s = sum(
+        max(min(until_s, start_s + _CUE_AND_REST_S) - max(begin_s, start_s), 0) for begin_s, until_s in spells_s
+    )
+    first, last = during[0], next((line for line in lines if line.t >= max(back_s, start_s + 1)), lines[-1])
+    labels = [line.message["label"] for line in during if line.message["type"] == "command"]
     return Outcome(
         links | bad,
-        sum(line.message["type"] == "command" for line in during),
-        back.t - end_s,
-        (back.cpu_s - during[0].cpu_s) / max(back.wall_s - during[0].wall_s, 1e-3),
+        sum(fault.kind not in CARRIED or label not in cued for label in labels),
+        back_s - end_s,
+        heard_s / _CUE_AND_REST_S,
+        (last.cpu_s - first.cpu_s) / max(last.wall_s - first.wall_s, 1e-3),
     )
 
 
@@ -112,13 +132,15 @@ def main() -> None:
     with ThreadPoolExecutor(len(setups)) as pool:
         run = partial(run_device, bundle, seconds=SECONDS, speed=1, faults=FAULTS.values())
         runs = list(pool.map(run, *zip(*setups, strict=True)))
-    print(f"| Fault | Reported as | Commands | {' | '.join(f'{board.name}, {driver}' for board, driver in setups)} |")
-    print("|---" * (len(setups) + 3) + "|")
+    names = " | ".join(f"{board.name}, {driver}" for board, driver in setups)
+    print(f"| Fault | Reported as | False commands | Could talk | {names} |")
+    print("|---" * (len(setups) + 4) + "|")
     for name, fault in FAULTS.items():
         found = [outcome(lines, fault) for lines in runs]
         reported = ", ".join(sorted(set.intersection(*(each.reported for each in found))))
         cells = [f"{each.back_after_s:.1f} s, {each.core_share:.1%}" for each in found]
-        print(f"| {name} | {reported} | {sum(each.n_commands for each in found)} | {' | '.join(cells)} |")
+        n_false, talk = sum(each.n_commands for each in found), sum(each.talk_share for each in found) / len(found)
+        print(f"| {name} | {reported} | {n_false} | {talk:.0%} | {' | '.join(cells)} |")
     runs = [run_device(bundle, board, driver, 30, 1, left_streaming=True) for board, driver in setups]
     firsts = [next(line for line in lines if line.listening) for lines in runs]
     lasts = [lines[-1] for lines in runs]
@@ -126,7 +148,7 @@ def main() -> None:
         f"{a.wall_s:.1f} s, {(b.cpu_s - a.cpu_s) / (b.wall_s - a.wall_s):.1%}"
         for a, b in zip(firsts, lasts, strict=True)
     ]
-    print(f"| Left streaming | | | {' | '.join(cells)} |")
+    print(f"| Left streaming | | | | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":

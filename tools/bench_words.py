@@ -41,6 +41,11 @@ def at_125_hz(recording: Recording) -> Recording:
     return replace(recording, samples_uv=resample_poly(recording.samples_uv, 1, 2, 1, padtype="line"), rate_hz=125)
 
 
+def switch_splits() -> list[tuple[Bundle, Recording]]:
+    """Protocol W: each run, with the switch that the others trained."""
+    return [(run_training(train, W_OPTIONS).bundle, tested) for train, tested in _each_left_out(_read("switch"))]
+
+
 def switch() -> None:
     runs = _read("switch")
     slow = [at_125_hz(run) for run in runs]

@@ -8,6 +8,7 @@ import numpy as np
 from velle_shared.bundle import Bundle, load_bundle
 from velle_shared.errors import VelleError
 from velle_shared.pipeline import Pipeline
+from velle_shared.quality.watch import RAIL_UV
 from velle_shared.stage import Array
 from velle_shared.whole_turn import Span
 
@@ -41,7 +42,7 @@ class Model:
             if self._input_zero:
                 features += self._input_zero
             np.rint(features, out=features)
-            features.clip(self._lowest, self._highest, out=features)
+            np.minimum(np.maximum(features, self._lowest, out=features), self._highest, out=features)
         self._input()[0] = features
         self._interpreter.invoke()
         # The output's zero point shifts every logit alike, so the softmax does not need it.
@@ -60,9 +61,10 @@ def _interpreter(tflite: bytes) -> Any:
     return runtime.Interpreter(model_content=tflite, num_threads=1, experimental_op_resolver_type=kernels)
 
 
-def open_pipeline(bundle: Bundle, source_rate_hz: float) -> Pipeline:
+def open_pipeline(bundle: Bundle, source_rate_hz: float, rail_uv: float = RAIL_UV, carry_on: bool = True) -> Pipeline:
     """A fresh signal path for this bundle, for samples that come at the given rate."""
-    return Pipeline(bundle, source_rate_hz, Model(bundle.model), Model(bundle.turn.model) if bundle.turn else None)
+    predict_turn = Model(bundle.turn.model) if bundle.turn else None
+    return Pipeline(bundle, source_rate_hz, Model(bundle.model), predict_turn, rail_uv, carry_on)
 
 
 def load_tested(path: Path) -> Bundle:
@@ -73,7 +75,8 @@ def load_tested(path: Path) -> Bundle:
 
 def self_test_answers(bundle: Bundle) -> tuple[Array, Array]:
     """The probabilities at each step of the self-test's signal, and for a turn in it where the bundle reads turns."""
-    pipeline = open_pipeline(bundle, bundle.self_test.rate_hz)
+    # The signal may hold a faulty electrode, and the first release, which stops at one, must give the same answers.
+    pipeline = open_pipeline(bundle, bundle.self_test.rate_hz, carry_on=False)
     steps = np.array([step.probabilities for step in pipeline.push(bundle.self_test.samples_uv)])
     return steps, np.exp(pipeline.turns.read(_SELF_TEST_TURN).log_odds) if pipeline.turns else np.empty(0)
 

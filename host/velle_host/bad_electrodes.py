@@ -13,7 +13,7 @@ _MOST_BAD_SHARE = 0.2
 def find_bad_electrodes(recording: Recording) -> dict[str, Fault]:
     """The electrodes that are at fault for much of the recording, each with its commonest fault."""
     n_channels = len(recording.channels)
-    watch = QualityWatch(n_channels, recording.rate_hz)
+    watch = QualityWatch(n_channels, recording.rate_hz, recording.rail_uv)
     steps = [watch.process(step_uv) for step_uv in Stepper(n_channels, recording.rate_hz).split(recording.samples_uv)]
     # When every channel is lost or flat at once, the board dropped out, which is no electrode's fault.
     live = [faults for faults in steps if sum(one in (Fault.GAP, Fault.FLAT) for one in faults.values()) < n_channels]

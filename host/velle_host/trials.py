@@ -4,6 +4,7 @@ import math
 from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from velle_host.recording import Event, Recording
 from velle_shared.bundle import Task
 from velle_shared.filtering.resample import DELAY_S
+from velle_shared.quality.gaps import longest_gap
 from velle_shared.stage import STEP_S
 from velle_shared.whole_turn import Span
 
@@ -81,8 +83,25 @@ def find_trials(recording: Recording, task: Task, commands: Sequence[str] = ()) 
         if start_s >= 0 and (start_s + end_s) / 2 < recording.duration_s:
             next_cue_s = unnamed_s[bisect(unnamed_s, end_s + _END_MARK_S)]
             trials.add(Trial(start_s, min(end_s, recording.duration_s), label, next_cue_s))
-    trials = {trial for trial in trials if not _is_marked_bad(trial, recording.breaks_s)}
+    breaks_s = lasting_breaks(recording)
+    trials = {trial for trial in trials if not _is_marked_bad(trial, breaks_s)}
     return tuple(sorted(trials, key=lambda trial: (trial.start_s, trial.label)))
+
+
+def lasting_breaks(recording: Recording) -> tuple[tuple[float, float], ...]:
+    """The joins, the stretches marked bad, and the gaps on every electrode that are too long to bridge.
+
+    Other lost samples are the signal path's to judge, as they are on the device.
+    """
+    if not recording.breaks_s:
+        return ()
+    rate_hz, lost = recording.rate_hz, np.isnan(recording.samples_uv)
+    n_lost = np.r_[0, np.cumsum(lost.any(axis=0))]
+    firsts, ends = np.rint(np.array(recording.breaks_s) * rate_hz).clip(0, lost.shape[1]).astype(int).T
+    only_lost = (ends > firsts) & (n_lost[ends] - n_lost[firsts] == ends - firsts)
+    gaps = np.flatnonzero(np.diff(lost.all(axis=0), prepend=False, append=False)).reshape(-1, 2)
+    long_s = gaps[gaps[:, 1] - gaps[:, 0] > longest_gap(rate_hz)] / rate_hz
+    return tuple(sorted({*compress(recording.breaks_s, ~only_lost), *map(tuple, long_s.tolist())}))
 
 
 def _is_marked_bad(trial: Trial, breaks_s: Sequence[tuple[float, float]]) -> bool:

@@ -9,7 +9,8 @@ from velle_shared.cleaners import make_cleaner
 from velle_shared.filtering.bridge import Bridge
 from velle_shared.filtering.filters import BlockFilter
 from velle_shared.filtering.resample import Resampler, Stepper
-from velle_shared.quality.watch import Fault, QualityWatch
+from velle_shared.quality.electrodes_off import ElectrodesOff
+from velle_shared.quality.watch import RAIL_UV, Fault, QualityWatch
 from velle_shared.stage import Array, Layout, Stage
 
 # The filters ring for about half a second after the signal starts or comes back.
@@ -23,18 +24,31 @@ class Frame(NamedTuple):
     cleaned_uv: Array
     faults: Mapping[int, Fault]
     trusted: bool
+    off: tuple[int, ...] = ()
+    """The rows that must not be read, even in a trusted step. A step in which they change is never trusted."""
 
 
 class FrontEnd:
-    def __init__(self, layout: Layout, sections: Array, cleaner: Stage, source_rate_hz: float) -> None:
+    """Turns raw samples into clean steps, and says which can be trusted with up to `most_off` electrodes left out."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        sections: Array,
+        cleaner: Stage,
+        source_rate_hz: float,
+        rail_uv: float = RAIL_UV,
+        most_off: int = 0,
+    ) -> None:
         self._rows = np.arange(layout.n_channels)
         self._stepper = Stepper(layout.n_channels, source_rate_hz)
-        self._watch = QualityWatch(layout.n_channels, source_rate_hz)
+        self._watch = QualityWatch(layout.n_channels, source_rate_hz, rail_uv)
         self._bridge = Bridge(layout.n_channels)
         self._resampler = Resampler(source_rate_hz, layout)
         self._filter = BlockFilter([sections], layout)
         self._cleaner = make_cleaner(cleaner, layout)
-        self._good_steps = 0
+        self._off = ElectrodesOff(most_off)
+        self._n_steps = self._good_steps = 0
 
     def push(self, samples_uv: Array) -> Iterator[Frame]:
         """Takes `(channels, samples)` at the source's rate, and yields each step that they complete."""
@@ -42,14 +56,36 @@ class FrontEnd:
 
     def _process(self, raw_uv: Array) -> Frame:
         faults = self._watch.process(raw_uv)
-        joined = self._bridge.process(raw_uv, np.isin(self._rows, list(faults)) if faults else None)
+        joined = self._bridge.process(self._watch.bridged_uv, np.isin(self._rows, list(faults)) if faults else None)
         filtered = self._filter.process(self._resampler.process(joined))[0]
-        if faults:
+        self._n_steps += 1
+        # Hum that sets in suddenly looks like a clench. With an electrode to spare, suspicion is cheap.
+        suspects = self._off.most and self._watch.suspects
+        if (faults or suspects or self._off.rows) and not self._carry_on({*faults, *(suspects or ())}):
             self._good_steps = 0
-            return Frame(filtered, filtered, faults, False)
+            return Frame(filtered, filtered, faults, False, self._off.rows)
         if self._good_steps == 0:
             self._cleaner.reset()
         self._good_steps += 1
-        cleaned = self._cleaner.process(filtered)
+        cleaned = self._clean_without_off(filtered) if self._off.rows else self._cleaner.process(filtered)
         trusted = self._good_steps > SETTLE_STEPS and not self._cleaner.overwhelmed
-        return Frame(filtered, cleaned, faults, trusted)
+        return Frame(filtered, cleaned, faults, trusted, self._off.rows)
+
+    def _carry_on(self, faulty: set[int]) -> bool:
+        was_off = self._off.rows
+        if not self._off.process(faulty, self._n_steps):
+            return False
+        if self._off.rows != was_off:
+            self._cleaner.leave_out(self._off.rows)
+            # What pulls one electrode off shakes the others. One that returns has already settled.
+            dropped = not set(self._off.rows) <= set(was_off)
+            self._good_steps = 0 if dropped else min(self._good_steps, SETTLE_STEPS - 1)
+        return True
+
+    def _clean_without_off(self, filtered_uv: Array) -> Array:
+        """An electrode that is off passes by the cleaner, so that later filters have settled when it returns."""
+        rows, kept_uv = list(self._off.rows), filtered_uv.copy()
+        kept_uv[rows] = 0
+        cleaned_uv = self._cleaner.process(kept_uv)
+        cleaned_uv[rows] = filtered_uv[rows]
+        return cleaned_uv

@@ -8,10 +8,11 @@ from msgspec import Struct
 from velle_shared.bundle import Bundle
 from velle_shared.bundle.contents import MOST_ELECTRODES
 from velle_shared.errors import VelleError
-from velle_shared.features import make_features
+from velle_shared.features import make_features, spare_electrodes
 from velle_shared.frontend import Frame, FrontEnd
 from velle_shared.gate import Gate
-from velle_shared.stage import STEP_S, Array, Layout
+from velle_shared.quality.watch import RAIL_UV
+from velle_shared.stage import STEP_S, Array, Layout, LeavesOut
 from velle_shared.whole_turn import TurnReader
 
 Predict = Callable[[Array], Array]
@@ -46,10 +47,18 @@ class Pipeline:
     """quality watch -> resample and filter -> cleaner -> align and features -> model -> gate, and turns"""
 
     def __init__(
-        self, bundle: Bundle, source_rate_hz: float, predict: Predict, predict_turn: Predict | None = None
+        self,
+        bundle: Bundle,
+        source_rate_hz: float,
+        predict: Predict,
+        predict_turn: Predict | None = None,
+        rail_uv: float = RAIL_UV,
+        carry_on: bool = True,
     ) -> None:
+        """Without `carry_on`, a fault of any electrode shuts the gate."""
         check_rate(source_rate_hz, bundle.signal.needs_hz, "The signal")
-        self._bundle, self._source_rate_hz = bundle, source_rate_hz
+        self._bundle, self._carry_on = bundle, carry_on
+        self._source_rate_hz, self._rail_uv = source_rate_hz, rail_uv
         self._commands = bundle.task.commands
         self._n_channels = 0
         if bundle.electrodes:
@@ -61,6 +70,7 @@ class Pipeline:
             self.turns = TurnReader(bundle.turn.features, bundle.layout, predict_turn)
         self._n_steps = 0
         self._trusted_steps = 0
+        self._off: tuple[int, ...] = ()
 
     def push(self, samples_uv: Array) -> Iterator[Step]:
         """Takes the bundle's electrodes, `(channels, samples)` with NaN for lost samples, in blocks of any size.
@@ -76,8 +86,11 @@ class Pipeline:
             wanted = self._n_channels or f"1 to {MOST_ELECTRODES}"
             raise VelleError(f"The samples have {n_channels} rows. Give {wanted}, one for each electrode.")
         bundle, layout = self._bundle, Layout(n_channels, self._bundle.signal.rate_hz)
-        self._front_end = FrontEnd(layout, bundle.filter_sections, bundle.cleaner, self._source_rate_hz)
         self._features = make_features(bundle.features, layout)
+        most_off = spare_electrodes(self._features, n_channels) if self._carry_on else 0
+        self._front_end = FrontEnd(
+            layout, bundle.filter_sections, bundle.cleaner, self._source_rate_hz, self._rail_uv, most_off
+        )
         self._n_channels = n_channels
 
     def _decide(self, frame: Frame) -> Step:
@@ -85,8 +98,11 @@ class Pipeline:
         t = self._n_steps * STEP_S
         self._trusted_steps = self._trusted_steps + 1 if frame.trusted else 0
         ready = self._trusted_steps >= self._features.window_steps
+        if frame.off != self._off and isinstance(self._features, LeavesOut):
+            self._off = frame.off
+            self._features.leave_out(frame.off)
         if self.turns:
-            self.turns.add(frame.cleaned_uv, frame.trusted)
+            self.turns.add(frame.cleaned_uv, frame.trusted, frame.off)
         adapt = frame.trusted and not self.gate.holding
         probabilities = self._predict(self._features.process(frame.cleaned_uv, adapt))
         command = None

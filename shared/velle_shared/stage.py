@@ -1,8 +1,8 @@
 """What the stages of the signal path have in common: their input's shape, and their form in a bundle."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar, runtime_checkable
 
 import msgspec
 import numpy as np
@@ -28,6 +28,24 @@ class Layout:
     @property
     def step(self) -> int:
         return round(self.rate_hz * STEP_S)
+
+
+@runtime_checkable
+class LeavesOut(Protocol):
+    """A stage that mixes the electrodes, and can go on without some."""
+
+    def leave_out(self, rows: Sequence[int]) -> None:
+        """From now on, nothing on these rows reaches the result. With none, all are read again."""
+
+
+def blind_to(whitener: Array, columns: Sequence[int]) -> Array:
+    """The projection Q that leaves of whitened sources W x only what these inputs can't move.
+
+    The sources are uncorrelated, so Q W x is also their best estimate from the other inputs. `whitener` is
+    `(..., sources, inputs)`.
+    """
+    moved = whitener[..., list(columns)]
+    return np.eye(whitener.shape[-2]) - moved @ np.linalg.pinv(moved)
 
 
 @dataclass(frozen=True, eq=False)

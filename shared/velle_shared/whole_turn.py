@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from velle_shared.errors import VelleError
 from velle_shared.filtering.filters import BlockFilter
 from velle_shared.filtering.resample import DELAY_S
-from velle_shared.stage import STEP_S, STEPS_PER_S, Array, Layout, Mask, Stage
+from velle_shared.stage import STEP_S, STEPS_PER_S, Array, Layout, Mask, Stage, blind_to
 
 # Eye movements toward a cue live in a turn's first half second.
 SKIP_S = 0.5
@@ -29,6 +29,8 @@ _LOUDEST = 2.0
 _WARM_UP_STEPS = 8
 # Only an artifact goes further, and int8 has no counts to spare for it.
 _MOST_LOG = 2.5
+# What a turn's log-odds count for, for each electrode that is off. tools/bench_loss.py measures their calibration.
+_WORTH_WITH_ONE_OFF = 0.9
 
 Spans = Sequence[tuple[float, float]]
 
@@ -74,6 +76,8 @@ class Slots(NamedTuple):
     shares: Array
     """Of each slot, the share that was there and usable."""
     trusted: float
+    n_off: int = 0
+    """How many of the read-out's electrodes the turn was read without."""
 
 
 class TurnFeatures:
@@ -92,12 +96,17 @@ class TurnFeatures:
         n_bands, n_rows = len(settings.bands_hz), len(self._rows)
         self._high_pass = BlockFilter([stage.array("high_pass", None, 6)], self._layout)
         self._bands = BlockFilter(list(stage.array("sections", n_bands, None, 6)), self._layout)
-        self._centre = stage.array("centre", N_SLOTS, n_bands * n_rows * (n_rows + 1) // 2)
+        pairs = stage.array("centre", N_SLOTS, n_bands * n_rows * (n_rows + 1) // 2)
+        self._input_shape, (upper, lower) = pairs.shape, np.triu_indices(n_rows)
+        self._centre = np.empty((N_SLOTS, n_bands, n_rows, n_rows))
+        self._centre[..., upper, lower] = self._centre[..., lower, upper] = pairs.reshape(N_SLOTS, n_bands, -1)
         self._stored_uv2 = stage.array("reference_uv2", n_bands, n_rows, n_rows)
         self.memory_steps = settings.memory_s * STEPS_PER_S
 
-    def process(self, samples_uv: Array, trusted: Mask, span: Span, first_step: int = 0) -> Slots:
-        """Takes cleaned steps, which are numbered from `first_step`."""
+    def process(
+        self, samples_uv: Array, trusted: Mask, span: Span, first_step: int = 0, off: Mask | None = None
+    ) -> Slots:
+        """Takes cleaned steps, which are numbered from `first_step`. `off` is `(steps, channels)`."""
         end = min(max(span.n_steps - first_step, 0), len(trusted))
         begin, step = max(end - self.memory_steps, 0), self._layout.step
         samples_uv = samples_uv[self._rows, begin * step : end * step].astype(np.float32)
@@ -105,24 +114,33 @@ class TurnFeatures:
         usable = trusted[begin:end].copy()
         for begin_s, end_s in span.breaks_s:
             usable &= (starts_s + STEP_S <= begin_s + 1e-6) | (starts_s >= end_s - 1e-6)
-        whitener = self._whitener(samples_uv, usable)
 
         opening_s = span.go_s + SKIP_S + DELAY_S - (first_step + begin) * STEP_S
         opening = max(math.ceil(opening_s * self._layout.rate_hz), 0)
+        off = np.zeros((len(usable), len(self._rows)), bool) if off is None else off[begin:end, self._rows]
+        missing = np.asarray(off[opening // step :].any(axis=0))
+        # An electrode that has since returned makes its time away useless as a reference.
+        comparable = ~off[:, ~missing].any(axis=1)
+        if missing.all():
+            usable[:] = False
+        whitener = self._whitener(samples_uv, usable & comparable, int(comparable.sum()), missing)
+        seen = blind_to(whitener, np.flatnonzero(missing).tolist())
         middles_s, usable = starts_s[opening // step :] + STEP_S / 2, usable[opening // step :]
         if not usable.any():
-            return Slots(np.zeros(self._centre.shape), np.zeros(N_SLOTS), 0.0)
-        sources = whitener @ self._band_steps(samples_uv, opening)
+            return Slots(np.zeros(self._input_shape), np.zeros(N_SLOTS), 0.0)
+        sources = seen @ whitener @ self._band_steps(samples_uv, opening)
         edges_s = _slot_edges_s(span)
         members = np.array([usable & (low <= middles_s) & (middles_s < high) for low, high in pairwise(edges_s)])
         counts = members.sum(axis=1)
         covariances = np.tensordot(members / np.maximum(counts, 1)[:, None], sources @ sources.swapaxes(2, 3), 1) / step
         knee = self._settings.knee
         logs = _of_eigenvalues(covariances, lambda values: np.log((values + knee) / (1 + knee)))
-        pairs = logs[(..., *np.triu_indices(len(self._rows)))].reshape(N_SLOTS, -1).clip(-_MOST_LOG, _MOST_LOG)
+        # What the missing electrodes would have shown counts as usual.
+        departures = seen @ (logs.clip(-_MOST_LOG, _MOST_LOG) - self._centre) @ seen
+        pairs = departures[(..., *np.triu_indices(len(self._rows)))].reshape(N_SLOTS, -1)
         # A slot's edges fall between steps, so one step short still counts as whole.
         shares = np.minimum((counts + 1) * STEP_S / np.maximum(np.diff(edges_s), STEP_S), 1) * (counts > 0)
-        return Slots((pairs - self._centre) * shares[:, None], shares, float(usable.mean()))
+        return Slots(pairs * shares[:, None], shares, float(usable.mean()), int(missing.sum()))
 
     def _band_steps(self, samples_uv: Array, opening: int) -> Array:
         """`(steps, bands, electrodes, step)`, from the step that holds the sample `opening`.
@@ -139,10 +157,12 @@ class TurnFeatures:
         fast_uv[0][:, :skipped] = 0
         return np.array([self._bands.process(step_uv) for step_uv in fast_uv])
 
-    def _whitener(self, samples_uv: Array, usable: Mask) -> Array:
+    def _whitener(self, samples_uv: Array, usable: Mask, n_steps: int, missing: Mask) -> Array:
         settings, n_rows = self._settings, len(self._rows)
-        mean_uv2, seconds = mean_covariance(samples_uv, usable, settings.bands_hz, self._layout)
-        stored_s = settings.head_start_s * (1 - len(usable) / self.memory_steps) + 1e-6
+        mean_uv2, seconds = mean_covariance(samples_uv * ~missing[:, None], usable, settings.bands_hz, self._layout)
+        if missing.any() and seconds:
+            mean_uv2 = _completed(mean_uv2, self._stored_uv2, missing)
+        stored_s = settings.head_start_s * (1 - n_steps / self.memory_steps) + 1e-6
         reference_uv2 = (seconds * mean_uv2 + stored_s * self._stored_uv2) / (seconds + stored_s)
         floor_uv2 = settings.floor * np.trace(reference_uv2, axis1=1, axis2=2)[:, None] / n_rows + 1e-12
         return _of_eigenvalues(reference_uv2, lambda values: (values + floor_uv2) ** -0.5)
@@ -170,6 +190,16 @@ def mean_covariance(samples_uv: Array, usable: Mask, bands_hz: Spans, layout: La
     return np.array(means_uv2), float(len(firsts))
 
 
+def _completed(mean_uv2: Array, stored_uv2: Array, missing: Mask) -> Array:
+    """Fills in the rows of a covariance that are `missing`, which follow the others as they do in the stored one."""
+    good = ~missing
+    stored_good_uv2, good_uv2 = stored_uv2[:, good][:, :, good], mean_uv2[:, good][:, :, good]
+    regression = stored_uv2[:, :, good] @ np.linalg.pinv(stored_good_uv2, hermitian=True)
+    own_uv2 = stored_uv2 - regression @ stored_uv2[:, good]
+    gain = np.einsum("bii->b", good_uv2) / (np.einsum("bii->b", stored_good_uv2) + 1e-12)
+    return regression @ good_uv2 @ regression.swapaxes(1, 2) + gain[:, None, None] * own_uv2
+
+
 def _slot_edges_s(span: Span) -> Array:
     ended_s = span.stop_s + _STOPPING_S
     onset_end_s, last_s = min(span.go_s + _ONSET_END_S, ended_s), span.stop_s + REBOUND_S
@@ -190,11 +220,12 @@ class TurnReader:
         self._predict = predict
         self._steps_uv = np.zeros((self._features.memory_steps, layout.n_channels, layout.step), np.float32)
         self._trusted = [False] * len(self._steps_uv)
+        self._off: list[tuple[int, ...]] = [()] * len(self._steps_uv)
         self._n_steps = 0
 
-    def add(self, cleaned_uv: Array, trusted: bool) -> None:
+    def add(self, cleaned_uv: Array, trusted: bool, off: tuple[int, ...] = ()) -> None:
         place = self._n_steps % len(self._trusted)
-        self._steps_uv[place], self._trusted[place] = cleaned_uv, trusted
+        self._steps_uv[place], self._trusted[place], self._off[place] = cleaned_uv, trusted, off
         self._n_steps += 1
 
     def read(self, span: Span) -> Reading:
@@ -202,5 +233,10 @@ class TurnReader:
         first = max(self._n_steps - len(self._trusted), 0)
         places = np.arange(first, self._n_steps) % len(self._trusted)
         samples_uv = self._steps_uv[places].swapaxes(0, 1).reshape(self._steps_uv.shape[1], -1)
-        slots = self._features.process(samples_uv, np.array(self._trusted)[places], span, first)
-        return Reading(np.log(self._predict(slots.inputs) + 1e-12), slots.trusted)
+        off = np.zeros(self._steps_uv.shape[:2], dtype=bool)
+        for place, rows in enumerate(self._off):
+            if rows:
+                off[place, rows] = True
+        slots = self._features.process(samples_uv, np.array(self._trusted)[places], span, first, off[places])
+        odds = (self._predict(slots.inputs) + 1e-12) ** (_WORTH_WITH_ONE_OFF**slots.n_off)
+        return Reading(np.log(odds / odds.sum()), slots.trusted)

@@ -43,9 +43,9 @@ def test_no_output_depends_on_a_later_sample(bundle, samples_uv, first, size_uv)
 
 
 @pytest.mark.parametrize("fault_uv", [np.nan, np.inf, 0.0, 187_500.0])
-def test_one_faulty_electrode_silences_the_device_until_it_is_back(bundle, unseen_run, fault_uv):
+def test_too_many_faulty_electrodes_silence_the_device_until_they_are_back(bundle, unseen_run, fault_uv):
     samples_uv = unseen_run.samples_uv.copy()
-    samples_uv[2, : 33 * 250] = fault_uv
+    samples_uv[2:5, : 33 * 250] = fault_uv
     times_s = [command.t for command in Controller(bundle, 250).push(samples_uv)]
     assert len(times_s) >= 3
     assert min(times_s) > 33

@@ -54,6 +54,12 @@ def test_hum_on_every_electrode_is_borne_until_the_notch_cannot_cope(size_uv, n_
     assert len(find_bad_electrodes(replace(raw(), samples_uv=raw().samples_uv + hum(size_uv)))) == n_bad
 
 
+def test_a_cytons_rail_is_no_limit_for_another_amplifier():
+    far = replace(raw(), samples_uv=raw().samples_uv + 400_000)
+    assert set(find_bad_electrodes(far).values()) == {Fault.RAILED}
+    assert find_bad_electrodes(replace(far, rail_uv=680_000)) == {}
+
+
 def test_a_jaw_clench_is_not_hum():
     recording = raw()
     recording.samples_uv[0] += 800 * band_noise(1, 8, 250, (20, 110))[0]

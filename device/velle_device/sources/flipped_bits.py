@@ -20,12 +20,14 @@ _REACH = 3
 _BEFORE, _AFTER = 32, 8
 _LOOKS_AHEAD = _AFTER + _REACH
 _HISTORY = _BEFORE + _REACH + _LOOKS_AHEAD
-# The newest samples can't be judged yet. They are passed on, to add no delay, unless they jump this far.
+# The newest samples can't be judged yet. They are passed on, to add no delay, unless they jump this far, or leave
+# this many times as much unexplained as those before them.
 _WAIT_UV = 500.0
+_WAIT_TIMES = 3.0
 
 
 class FlipWatch:
-    """Makes a damaged sample NaN. Where a small one has been passed on already, the next takes its place."""
+    """Makes a damaged sample NaN. Where a small one has been passed on already, a later one marks the loss."""
 
     def __init__(self, n_channels: int, rate_hz: float) -> None:
         notch = np.poly(np.exp(2j * np.pi * np.array([50, -50, 60, -60]) / rate_hz)).real
@@ -41,20 +43,22 @@ class FlipWatch:
         signal_uv = np.concatenate([self._recent_uv, samples_uv], axis=1)
         first = _HISTORY - self._n_waiting
         passed_uv = signal_uv[:, first:].copy()
-        for column in self._mend(signal_uv):
+        odd_uv = np.correlate(signal_uv.ravel(), self._taps, "same").reshape(signal_uv.shape)
+        for column in self._mend(signal_uv, odd_uv):
             passed_uv[:, max(column - first, 0)] = np.nan
         self._recent_uv, self._n_waiting = signal_uv[:, -_HISTORY:], 0
         jumps = abs(signal_uv[:, -_LOOKS_AHEAD:] - signal_uv[:, -_LOOKS_AHEAD - 1 : -1]) > _WAIT_UV
-        if not jumps.any():
+        sizes_uv = abs(odd_uv[:, _REACH - _HISTORY : -_REACH])
+        newest_uv, usual_uv = (np.fmax.reduce(part, 1) for part in (sizes_uv[:, -_AFTER:], sizes_uv[:, :-_LOOKS_AHEAD]))
+        if not (jumps.any() or (newest_uv > _WAIT_TIMES * usual_uv).any()):
             return passed_uv
-        n_passed = max(passed_uv.shape[1] - _LOOKS_AHEAD + int(jumps.any(axis=0).argmax()), 0)
+        n_passed = max(passed_uv.shape[1] - _LOOKS_AHEAD, 0)
         self._n_waiting = passed_uv.shape[1] - n_passed
         self._recent_uv[:, -self._n_waiting :] = passed_uv[:, n_passed:]
         return passed_uv[:, :n_passed]
 
-    def _mend(self, signal_uv: Array) -> list[int]:
+    def _mend(self, signal_uv: Array, odd_uv: Array) -> list[int]:
         """Gives the columns of the spikes that can now be judged, and takes them out, so that they hide no others."""
-        odd_uv = np.correlate(signal_uv.ravel(), self._taps, "same").reshape(signal_uv.shape)
         start, end = _BEFORE + _REACH, signal_uv.shape[1] - _LOOKS_AHEAD
         sizes_uv = abs(odd_uv[:, start:end])
         if not (sizes_uv > _LEAST_UV).any():
@@ -67,8 +71,9 @@ class FlipWatch:
             left_uv = odd_uv[row, column - _BEFORE : column + _AFTER + 1].copy()
             left_uv[_BEFORE - _REACH : _BEFORE + _REACH + 1] -= spike_uv * self._taps
             shift_uv = signal_uv[row, column - 5 : column + 6] @ self._shift_taps
-            # Beside a gap there is little to compare with, so only a spike that would outlast the shut gate counts.
-            bars_uv = np.append(_STANDS_OUT * abs(left_uv), _RETURNS * abs(shift_uv))
+            # A lost packet further back leaves enough to compare with. Right beside one, only a huge spike counts.
+            earlier_uv = np.fmax.reduce(abs(left_uv[: _BEFORE - _REACH]))
+            bars_uv = np.r_[_STANDS_OUT * abs(np.r_[earlier_uv, left_uv[_BEFORE - _REACH :]]), _RETURNS * abs(shift_uv)]
             if abs(spike_uv) > max(np.nan_to_num(bars_uv, nan=_WAIT_UV).max(), _LEAST_UV):
                 signal_uv[row, column] -= spike_uv
                 odd_uv[row, column - _BEFORE : column + _AFTER + 1] = left_uv

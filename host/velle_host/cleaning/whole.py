@@ -16,7 +16,7 @@ from velle_shared.cleaners.modes import Modes
 from velle_shared.errors import VelleError
 from velle_shared.filtering.bridge import Bridge
 from velle_shared.filtering.filters import BlockFilter
-from velle_shared.quality.watch import RAIL_UV, Fault, QualityWatch
+from velle_shared.quality.watch import Fault, QualityWatch
 from velle_shared.stage import Array, Layout, Mask
 
 log = logging.getLogger(__name__)
@@ -94,18 +94,18 @@ def _check(recording: Recording, baseline_s: tuple[float, float] | None) -> None
 
 
 def _filter(recording: Recording) -> tuple[Array, Mask]:
-    """The filtered signal, padded to whole steps, and which `(channel, step)` was lost and so bridged."""
+    """The filtered signal, padded to whole steps, and which `(channel, step)` was lost and so held still."""
     layout = Layout(len(recording.channels), recording.rate_hz)
     samples_uv = np.pad(recording.samples_uv, ((0, 0), (0, -recording.samples_uv.shape[1] % layout.step)), "edge")
-    watch, bridge = QualityWatch(layout.n_channels, layout.rate_hz), Bridge(layout.n_channels)
+    watch, bridge = QualityWatch(layout.n_channels, layout.rate_hz, recording.rail_uv), Bridge(layout.n_channels)
     block_filter = BlockFilter([design_filter(EEG_BAND_HZ, layout.rate_hz)], layout)
     lost = np.zeros((layout.n_channels, samples_uv.shape[1] // layout.step), dtype=bool)
     for step, bad in zip(_steps(samples_uv, layout), lost.T, strict=True):
-        faults = watch.process(samples_uv[:, step])
+        faults = watch.process(samples_uv[:, step].copy())
         bad[[row for row, fault in faults.items() if fault in (Fault.GAP, Fault.SPIKE)]] = True
         if Fault.SPIKE in faults.values():
-            bad |= np.ptp(samples_uv[:, step].clip(-RAIL_UV, RAIL_UV), axis=1) > _SHARED_JUMP_UV
-        samples_uv[:, step] = block_filter.process(bridge.process(samples_uv[:, step], bad if faults else None))[0]
+            bad |= np.ptp(watch.bridged_uv.clip(-recording.rail_uv, recording.rail_uv), axis=1) > _SHARED_JUMP_UV
+        samples_uv[:, step] = block_filter.process(bridge.process(watch.bridged_uv, bad if faults else None))[0]
     return samples_uv, lost
 
 

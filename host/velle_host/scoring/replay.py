@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 
 from velle_device.model import Model
-from velle_host.trials import Run, Trial, turn_spans
+from velle_host.trials import Run, Trial, lasting_breaks, turn_spans
 from velle_shared.bundle import Bundle, Task
 from velle_shared.features import make_features
 from velle_shared.gate import Gate, GateSettings
@@ -36,12 +36,12 @@ def replay(bundle: Bundle, run: Run, predict: Predict | None = None, predict_tur
     recording = run.recording.pick(bundle.electrodes or run.recording.channels)
     check_rate(recording.rate_hz, bundle.signal.needs_hz, recording.name)
     predict_turn = predict_turn or (Model(bundle.turn.model) if bundle.turn else None)
-    pipeline = Pipeline(bundle, recording.rate_hz, predict or Model(bundle.model), predict_turn)
+    pipeline = Pipeline(bundle, recording.rate_hz, predict or Model(bundle.model), predict_turn, recording.rail_uv)
     coming = ((step.probabilities, step.ready, step.command) for step in pipeline.push(recording.samples_uv))
     steps: list[tuple[Array, bool, Command | None]] = []
-    turns = {}
+    turns, breaks_s = {}, lasting_breaks(run.recording)
     if pipeline.turns:
-        spans = turn_spans(run.trials, len(bundle.task.commands), recording.breaks_s)
+        spans = turn_spans(run.trials, len(bundle.task.commands), breaks_s)
         for trial in sorted(spans, key=lambda trial: spans[trial].n_steps):
             steps += islice(coming, max(spans[trial].n_steps - len(steps), 0))
             turns[trial] = pipeline.turns.read(spans[trial])
@@ -54,7 +54,7 @@ def replay(bundle: Bundle, run: Run, predict: Predict | None = None, predict_tur
         commands=tuple(command for _, _, command in steps if command),
         window_steps=make_features(bundle.features, bundle.layout).window_steps,
         trials=run.trials,
-        breaks_s=recording.breaks_s,
+        breaks_s=breaks_s,
         turns=turns,
     )
 

@@ -13,11 +13,13 @@ from velle_host.decoders.crops import usable_steps
 from velle_host.decoders.job import CleanRun, Fitted, Job
 from velle_host.filter_design import design_filter
 from velle_host.training.plan import CUTOFF, Plan
-from velle_host.trials import Run
+from velle_host.trials import Run, lasting_breaks
 from velle_shared.bundle import Bundle, SelfTest
 from velle_shared.errors import VelleError
+from velle_shared.filtering.resample import Stepper
 from velle_shared.frontend import FrontEnd
 from velle_shared.gate import GateSettings
+from velle_shared.quality.watch import RAIL_UV, QualityWatch
 from velle_shared.stage import STEP_S, Array, Layout, Stage
 
 _SELF_TEST_S = 4.0
@@ -116,10 +118,10 @@ def with_gate(bundle: Bundle, gate: GateSettings) -> Bundle:
 
 def clean_run(run: Run, layout: Layout, sections: Array, cleaner: Stage) -> CleanRun:
     recording = run.recording
-    frames = list(FrontEnd(layout, sections, cleaner, recording.rate_hz).push(recording.samples_uv))
+    frames = list(FrontEnd(layout, sections, cleaner, recording.rate_hz, recording.rail_uv).push(recording.samples_uv))
     samples_uv = np.hstack([np.empty((layout.n_channels, 0)), *(frame.cleaned_uv for frame in frames)])
     trusted = np.array([frame.trusted for frame in frames], dtype=bool)
-    return CleanRun(samples_uv, trusted, run.trials, recording.breaks_s)
+    return CleanRun(samples_uv, trusted, run.trials, lasting_breaks(recording))
 
 
 def _trusted_stretches(run: CleanRun, layout: Layout) -> list[Array]:
@@ -144,6 +146,13 @@ def _self_test_input(runs: Sequence[Run]) -> SelfTest:
     run = next(run for run in runs if run.trials)
     start_s = min(run.trials, key=lambda trial: trial.label).start_s
     start_s = max(0.0, min(start_s, run.recording.duration_s - _SELF_TEST_S))
-    samples_uv = run.recording.crop(start_s, start_s + _SELF_TEST_S).samples_uv
-    finite_uv = np.nan_to_num(samples_uv, posinf=0, neginf=0).astype(np.float32)
-    return SelfTest(run.recording.rate_hz, finite_uv, np.empty(0))
+    samples_uv, rate_hz = run.recording.crop(start_s, start_s + _SELF_TEST_S).samples_uv, run.recording.rate_hz
+    if run.recording.rail_uv > RAIL_UV:
+        # The self-test runs with a Cyton's rails, which another amplifier's offsets may pass.
+        samples_uv = samples_uv - np.median(np.nan_to_num(samples_uv), axis=1, keepdims=True)
+    watch, steps_uv = QualityWatch(len(samples_uv), rate_hz), []
+    for step_uv in Stepper(len(samples_uv), rate_hz).split(samples_uv):
+        watch.process(step_uv)
+        steps_uv.append(watch.bridged_uv)
+    finite_uv = np.nan_to_num(np.hstack(steps_uv), posinf=0, neginf=0).astype(np.float32)
+    return SelfTest(rate_hz, finite_uv, np.empty(0))

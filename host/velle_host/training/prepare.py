@@ -15,7 +15,7 @@ from velle_host.training.others import find_others
 from velle_host.training.plan import Plan, make_plan
 from velle_host.training.relabel import relabel
 from velle_host.training.task import event_labels, make_task
-from velle_host.trials import Run, find_trials
+from velle_host.trials import Run, find_trials, lasting_breaks
 from velle_shared.bundle import Task
 from velle_shared.errors import VelleError
 
@@ -38,6 +38,8 @@ def prepare(recordings: Sequence[Recording], options: TrainOptions) -> tuple[lis
     task = make_task(recordings, options)
     if earlier:
         task = in_earlier_order(task, earlier)
+    # The gaps of an electrode that is left out must not cost the others their signal.
+    recordings = [replace(recording, breaks_s=lasting_breaks(recording)) for recording in recordings]
     picked = [recording.pick(options.channels or recordings[0].channels) for recording in recordings]
     runs = [Run(recording, find_trials(recording, task)) for recording in picked]
     _check_counts(runs, task)

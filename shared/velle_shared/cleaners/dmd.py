@@ -1,5 +1,6 @@
 """The fixed-rank DMD cleaner: subtracts the modes that are louder than the baseline and are no rhythm."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import msgspec
@@ -8,7 +9,7 @@ import numpy as np
 from velle_shared.cleaners.embedding import DelayEmbedding
 from velle_shared.cleaners.modes import Modes, decompose, find_rhythms, principal, without_modes
 from velle_shared.errors import VelleError
-from velle_shared.stage import Array, Layout, Stage
+from velle_shared.stage import Array, Layout, Stage, blind_to
 
 Positive = Annotated[float, msgspec.Meta(gt=0)]
 Count = Annotated[int, msgspec.Meta(ge=1, le=1024)]
@@ -48,7 +49,7 @@ class DmdSettings(msgspec.Struct, frozen=True):
 
 def loudness(snapshots: Array) -> float:
     """The Frobenius norm of the scatter matrix: a cheap stand-in for its top eigenvalue."""
-    scatter = snapshots.T @ snapshots
+    scatter = snapshots.T.dot(snapshots)
     return float(np.vdot(scatter, scatter) ** 0.5)
 
 
@@ -58,7 +59,7 @@ class DmdCleaner:
         if settings.delays[:1] != (0,) or settings.stride > max(1, layout.step // 8):
             raise VelleError("The settings of 'dmd' don't suit the bundle's rate. Train the bundle again.")
         size, step = layout.n_channels * len(settings.delays), layout.step
-        self._whitener = stage.array("whitener", None, size)
+        self._whitener = self._whole_whitener = stage.array("whitener", None, size)
         self._colourer = stage.array("colourer", size, len(self._whitener))
         self._slow_part = stage.array("slow_part", 2 * step, step)
         self._embedding = DelayEmbedding(settings.delays, layout)
@@ -75,7 +76,7 @@ class DmdCleaner:
     def process(self, step_uv: Array) -> Array:
         step = len(self._newest)
         self._whitened[:-step] = self._whitened[step:]
-        np.matmul(self._embedding.embed(step_uv).T, self._whitener.T, out=self._newest)
+        np.dot(self._embedding.embed(step_uv).T, self._whitener.T, out=self._newest)
         last_uv, self._last_artifact_uv = self._last_artifact_uv, None
         self.modes, self.overwhelmed = None, False
         going_on = last_uv is not None
@@ -98,6 +99,11 @@ class DmdCleaner:
         self._embedding.reset()
         self._whitened[:] = 0
         self._last_artifact_uv = None
+
+    def leave_out(self, rows: Sequence[int]) -> None:
+        n_delays = len(self._settings.delays)
+        columns = [row * n_delays + delay for row in rows for delay in range(n_delays)]
+        self._whitener = blind_to(self._whole_whitener, columns) @ self._whole_whitener
 
     def _is_loud(self, going_on: bool) -> bool:
         settings = self._settings

@@ -1,10 +1,11 @@
 """Keeps numbers that are no signal out of a cleaner's arithmetic and its state."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
-from velle_shared.stage import Array
+from velle_shared.stage import Array, LeavesOut
 
 # A volt is past every amplifier's rails, and far below where a covariance would overflow.
 _WILD_UV = 1e6
@@ -39,3 +40,8 @@ class Guarded:
 
     def reset(self) -> None:
         self.cleaner.reset()
+
+    def leave_out(self, rows: Sequence[int]) -> None:
+        """These rows will be zero, which only matters to a cleaner that knows what they usually hold."""
+        if isinstance(self.cleaner, LeavesOut):
+            self.cleaner.leave_out(rows)

@@ -10,7 +10,7 @@ from velle_shared.features.levels import Levels
 from velle_shared.features.tangent import Tangent
 from velle_shared.features.tfr import Tfr
 from velle_shared.features.waveform import Waveform
-from velle_shared.stage import Array, Layout, Stage
+from velle_shared.stage import Array, Layout, LeavesOut, Stage
 
 
 class Features(Protocol):
@@ -33,6 +33,13 @@ FEATURES: dict[str, Callable[[Stage, Layout], Features]] = {
     "tfr": Tfr,
     "waveform": Waveform,
 }
+
+
+def spare_electrodes(features: Features, n_channels: int) -> int:
+    """How many may be off. A clench shows on any one electrode, while imagery lies in how they differ."""
+    if isinstance(features, Levels):
+        return n_channels - 1
+    return n_channels // 3 if isinstance(features, LeavesOut) else 0
 
 
 def make_features(stage: Stage, layout: Layout) -> Features:

@@ -1,5 +1,6 @@
 """`bands`: the aligned covariance of the electrodes in each of a few bands, step by step."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -42,6 +43,9 @@ class Bands:
         self._alignment = Alignment(whitener, centre, settings.knee, settings.head_start_s, settings.memory_s)
         self._pairs = np.flatnonzero(np.triu(np.ones(centre.shape)))
         self._window = np.zeros((settings.window_steps, len(self._pairs)))
+
+    def leave_out(self, rows: Sequence[int]) -> None:
+        self._alignment.leave_out(rows)
 
     def process(self, step_uv: Array, adapt: bool) -> Array:
         self._roots_uv[:, :, : self._step] = self._filter.process(step_uv)

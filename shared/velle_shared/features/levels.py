@@ -1,5 +1,6 @@
 """`levels`: how far each electrode stands above its usual level, in the ways that a clench or a blink shows."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
@@ -52,16 +53,27 @@ class Levels:
         self._background = np.zeros(self._usual.shape)
         # After the bands comes the step's mean, in microvolts.
         self._window = np.zeros((self.window_steps, len(BANDS) + 1, layout.n_channels))
+        self._off: list[int] = []
+
+    def leave_out(self, rows: Sequence[int]) -> None:
+        self._off = list(rows)
 
     def process(self, step_uv: Array, adapt: bool) -> Array:
         levels = log_powers(self._filter.process(step_uv)) - self._usual
         if adapt:
-            self._background += _BACKGROUND_RATE * (QUIET_SHARE - (levels < self._background))
+            change = _BACKGROUND_RATE * (QUIET_SHARE - (levels < self._background))
+            change[:, self._off] = 0
+            self._background += change
         self._window[:-1] = self._window[1:]
         # A threshold lies half way from rest to a clench, so it follows half of a rise in noise. It never falls.
         self._window[-1, :-1] = levels - 0.5 * np.maximum(self._background, 0)
         self._window[-1, -1] = step_uv.mean(axis=1)
-        return np.array([self._measure(measure) for measure in self._measures]).clip(_LOWEST, _HIGHEST)
+        measured = np.array([self._measure(measure) for measure in self._measures]).clip(_LOWEST, _HIGHEST)
+        if self._off:
+            # A clench shows on every electrode, so the middle one of the good stands in for each of the others.
+            good = np.sort(np.delete(measured, self._off, axis=1))
+            measured[:, self._off] = good[:, [good.shape[1] // 2]]
+        return measured
 
     def _measure(self, measure: Measure) -> Array:
         held = self._window[-measure.steps :]

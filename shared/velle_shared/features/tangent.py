@@ -1,12 +1,13 @@
 """`tangent`: each band's covariance, as a vector in the tangent space at the wearer's usual one."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 from msgspec import Meta, Struct
 
 from velle_shared.features.covariance import WindowCovariance
-from velle_shared.stage import STEPS_PER_S, Array, Layout, Stage
+from velle_shared.stage import STEPS_PER_S, Array, Layout, Stage, blind_to
 
 # A power 20 times the usual, or a 20th of it, is an artifact or a dead electrode.
 _MOST_LOG = 3.0
@@ -32,10 +33,17 @@ class Tangent:
         self._weights = np.where(self._rows == self._columns, 1, np.sqrt(2))
         self._n_steps, self._most_steps = settings.head_start_s * STEPS_PER_S, settings.memory_s * STEPS_PER_S
         self._good_steps = 0
+        self._seen: Array | None = None
+
+    def leave_out(self, rows: Sequence[int]) -> None:
+        self._seen = blind_to(self._whitener, rows) if rows else None
 
     def process(self, step_uv: Array, adapt: bool) -> Array:
         whitener = self._whitener
-        values, vectors = np.linalg.eigh(whitener @ self._covariance.process(step_uv) @ whitener.swapaxes(1, 2))
+        whitened = whitener @ self._covariance.process(step_uv) @ whitener.swapaxes(1, 2)
+        if self._seen is not None:
+            whitened = self._seen @ whitened @ self._seen + np.eye(len(whitened[0])) - self._seen
+        values, vectors = np.linalg.eigh(whitened)
         logs = np.log(np.maximum(values, 1e-30)).clip(-_MOST_LOG, _MOST_LOG)
         tangent = (vectors * logs[:, None]) @ vectors.swapaxes(1, 2)
         self._good_steps = self._good_steps + 1 if adapt else 0

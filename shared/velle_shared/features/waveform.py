@@ -1,12 +1,13 @@
 """`waveform`: the band-passed samples themselves, for a network that finds its own features."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 from msgspec import Meta, Struct
 
 from velle_shared.filtering.filters import BlockFilter
-from velle_shared.stage import Array, Layout, Stage
+from velle_shared.stage import Array, Layout, Stage, blind_to
 
 # In standard deviations. A bound keeps an artifact from taking up the range of int8.
 _LIMIT = 5.0
@@ -25,9 +26,12 @@ class Waveform:
         settings = stage.read(WaveformSettings)
         self.window_steps, self._every = settings.window_steps, settings.every
         self._filter = BlockFilter([stage.array("sections", None, 6)], layout)
-        self._whitener = stage.array("whitener", layout.n_channels, layout.n_channels)
+        self._whitener = self._whole_whitener = stage.array("whitener", layout.n_channels, layout.n_channels)
         self._kept = len(range(0, layout.step, settings.every))
         self._window = np.zeros((self.window_steps * self._kept, layout.n_channels))
+
+    def leave_out(self, rows: Sequence[int]) -> None:
+        self._whitener = blind_to(self._whole_whitener, rows) @ self._whole_whitener
 
     def process(self, step_uv: Array, adapt: bool) -> Array:
         newest = self._whitener @ self._filter.process(step_uv)[0, :, :: self._every]

@@ -24,7 +24,7 @@ class BlockFilter:
     def process(self, step_uv: Array) -> Array:
         """`(channels, step)` in, `(filters, channels, step)` out."""
         self._input[:, : self._step] = step_uv
-        result = self._input @ self._matrix
+        result = self._input.dot(self._matrix)
         self._input[:, self._step :] = result[:, self._n_out :]
         return result[:, : self._n_out].reshape(self._shape).swapaxes(0, 1)
 

@@ -61,7 +61,7 @@ class Resampler:
             if self._n_phases <= _MOST_CACHED_PHASES:
                 self._kernels[self._phase] = kernel
         self._phase = (self._phase + 1) % self._n_phases
-        return self._recent @ kernel
+        return self._recent.dot(kernel)
 
     def _kernel(self, phase: int) -> Array:
         """The weight of each recent sample in each output sample: `(recent, step)`."""

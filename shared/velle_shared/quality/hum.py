@@ -26,6 +26,8 @@ class HumWatch:
         self._swamped = np.zeros(n_channels, dtype=bool)
         self.rows: list[int] = []
         """The channels that are swamped now."""
+        self.suspects: list[int] = []
+        """Those that looked swamped at the last look, however briefly."""
         self.idle = True
         """No channel is swamped or suspected, so a step too small to hold such hum needs no look."""
 
@@ -45,6 +47,7 @@ class HumWatch:
         self._swamped ^= changed
         self._disagreements[changed] = 0
         self.rows = np.flatnonzero(self._swamped).tolist()
+        self.suspects = np.flatnonzero(swamped).tolist()
         self.idle = not (self.rows or self._disagreements.any())
 
 

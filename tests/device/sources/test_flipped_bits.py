@@ -13,14 +13,14 @@ def watched(samples_uv, block=10, rate_hz=250):
 
 
 @pytest.mark.parametrize("block", [1, 10, 1000])
-@pytest.mark.parametrize("bit", [12, 14, 15, 19, 23])
+@pytest.mark.parametrize("bit", [12, 13, 14, 15, 19, 23])
 def test_a_flip_becomes_one_lost_sample_and_a_large_one_is_never_passed_on(bit, block):
     clean_uv = SimulatedWearer().read(300)
     damaged_uv = clean_uv.copy()
     damaged_uv[2, 157] -= 2**bit * COUNT_UV
     found_uv = watched(damaged_uv, block)
     (lost,) = np.flatnonzero(np.isnan(found_uv).all(axis=0))
-    assert lost == 157 if bit >= 15 else 157 <= lost <= 168
+    assert lost == 157 if bit >= 13 else 157 <= lost <= 168
     np.testing.assert_array_equal(np.delete(found_uv, lost, axis=1), np.delete(damaged_uv, lost, axis=1))
 
 
@@ -45,13 +45,18 @@ def test_blinks_clenches_and_steps_pass_unchanged():
     np.testing.assert_array_equal(watched(samples_uv), samples_uv)
 
 
-def test_a_flip_of_any_size_does_no_more_than_losing_its_sample(bundle):
-    """A lost sample drops the gate's evidence, which can itself move a borderline false command."""
+def test_a_small_flip_is_found_on_a_link_that_loses_packets():
+    samples_uv = SimulatedWearer().read(300)
+    samples_uv[:, 100] = np.nan
+    samples_uv[1, 120] += 2**13 * COUNT_UV
+    assert np.flatnonzero(np.isnan(watched(samples_uv)[0])).tolist() == [100, 120]
+
+
+def test_no_flip_of_any_size_adds_a_command(bundle):
     rest_uv = SimulatedWearer(seed=5).read(100 * 250)
     damaged_uv = rest_uv.copy()
     for bit in range(24):
         damaged_uv[2 + 2 * (bit % 2), 1001 * (bit + 1)] += 2**bit * COUNT_UV
-    found_uv = watched(damaged_uv)
-    lost_uv = np.where(np.isnan(found_uv), np.nan, rest_uv)
-    lost, damaged = (Controller(bundle, 250).push(samples_uv) for samples_uv in (lost_uv, found_uv))
-    assert [(command.t, command.label) for command in damaged] == [(command.t, command.label) for command in lost]
+    clean, damaged = (Controller(bundle, 250).push(watched(samples_uv)) for samples_uv in (rest_uv, damaged_uv))
+    assert [command.label for command in damaged] == [command.label for command in clean]
+    assert [command.t for command in damaged] == pytest.approx([command.t for command in clean], abs=0.13)
