@@ -27,6 +27,11 @@ class Monitor:
             self.faults = dict(sorted(counts, key=counts.__getitem__))
 
     @property
+    def bridged_uv(self) -> Array:
+        """The latest step, with NaN only where a gap could not be bridged."""
+        return self._watch.bridged_uv
+
+    @property
     def lost_share(self) -> float:
         """Of the last ten seconds' samples, bridged or not."""
         return sum(self._lost_shares) / len(self._lost_shares)
