@@ -114,7 +114,8 @@ def outcome(lines: list[Line], fault: Fault) -> Outcome:
     heard_s = sum(
         max(min(until_s, start_s + _CUE_AND_REST_S) - max(begin_s, start_s), 0) for begin_s, until_s in spells_s
     )
-    first, last = during[0], next((line for line in lines if line.t >= max(back_s, start_s + 1)), lines[-1])
+    first = next(line for line in reversed(lines) if line.t <= start_s)
+    last = next((line for line in lines if line.t >= max(back_s, start_s + 1)), lines[-1])
     labels = [line.message["label"] for line in during if line.message["type"] == "command"]
     return Outcome(
         links | bad,
