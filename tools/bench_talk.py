@@ -35,6 +35,8 @@ _WARM_UP_S, _QUESTION_S, _PHRASE_S = 60.0, 120.0, 480.0
 _LEAD_S, _TRIAL_S, _CALM_AFTER_S = 0.6, 7.2, 2.6
 _SEAM = RATE_HZ // 10
 
+Pieces = dict[str, list[Array]]
+
 
 class Result(Struct):
     """A try is the seconds to a right result, or else "wrong" or "none"."""
@@ -52,32 +54,20 @@ class Result(Struct):
 class SplicedWearer:
     """Plays whole runs at first. Once told to imagine, it plays rest, with a real trial wherever one is planned."""
 
-    rate_hz = RATE_HZ
-
-    def __init__(self, paths: Sequence[Path], rng: np.random.Generator) -> None:
-        self._rng, self.heeding = rng, False
-        self._pieces: dict[str, list[Array]] = {"run": [], "rest": [], "left": [], "right": []}
-        for recording in (read_recording(path).pick(P_CHANNELS) for path in paths):
-            # Some runs end in zeros.
-            run_uv = recording.samples_uv[:, : np.flatnonzero(np.abs(recording.samples_uv[0]) > 1e-3)[-1]]
-            self._pieces["run"].append(run_uv)
-            for event in recording.events:
-                name = (P_OPTIONS.events or {}).get(event.label, "rest")
-                span_s = (_CALM_AFTER_S, event.duration_s) if name == "rest" else (-_LEAD_S, _TRIAL_S)
-                first, last = (round((event.onset_s + time_s) * RATE_HZ) for time_s in span_s)
-                if last <= run_uv.shape[1]:
-                    self._pieces[name].append(run_uv[:, first:last])
+    def __init__(self, pieces: Pieces, rate_hz: int, lead_s: float, rng: np.random.Generator) -> None:
+        """`pieces` has each command's trials, cut from `lead_s` before their cue, and "rest" and "run"."""
+        self._pieces, self.rate_hz, self._lead_s, self._rng = pieces, rate_hz, lead_s, rng
         self.restart()
 
     def restart(self) -> None:
-        self._coming_uv, self._n_read, self.heeding = self._draw("run"), 0, False
+        self._coming_uv, self._n_read, self._heeding = self._draw("run"), 0, False
 
     def rest(self) -> None:
-        self.heeding = True
+        self._heeding = True
         self._join(self._draw("rest"), 0)
 
     def plan(self, side: str, go_s: float, stop_s: float) -> None:
-        self._join(self._draw(side), round((go_s - _LEAD_S) * RATE_HZ) - self._n_read)
+        self._join(self._draw(side), round((go_s - self._lead_s) * self.rate_hz) - self._n_read)
 
     def read(self, n_samples: int) -> Array:
         self._fill(n_samples + _SEAM)
@@ -90,7 +80,7 @@ class SplicedWearer:
 
     def _fill(self, n_samples: int) -> None:
         while self._coming_uv.shape[1] < n_samples:
-            self._join(self._draw("rest" if self.heeding else "run"), self._coming_uv.shape[1] - _SEAM)
+            self._join(self._draw("rest" if self._heeding else "run"), self._coming_uv.shape[1] - _SEAM)
 
     def _join(self, piece_uv: Array, place: int) -> None:
         """Cross-fades at equal power, and drops whatever was to come after."""
@@ -102,10 +92,25 @@ class SplicedWearer:
         self._coming_uv = np.hstack([self._coming_uv[:, :place], seam_uv, piece_uv[:, _SEAM:]])
 
 
+def physionet_pieces(paths: Sequence[Path]) -> Pieces:
+    pieces: Pieces = {"run": [], "rest": [], "left": [], "right": []}
+    for recording in (read_recording(path).pick(P_CHANNELS) for path in paths):
+        # Some runs end in zeros.
+        run_uv = recording.samples_uv[:, : np.flatnonzero(np.abs(recording.samples_uv[0]) > 1e-3)[-1]]
+        pieces["run"].append(run_uv)
+        for event in recording.events:
+            name = (P_OPTIONS.events or {}).get(event.label, "rest")
+            span_s = (_CALM_AFTER_S, event.duration_s) if name == "rest" else (-_LEAD_S, _TRIAL_S)
+            first, last = (round((event.onset_s + time_s) * RATE_HZ) for time_s in span_s)
+            if last <= run_uv.shape[1]:
+                pieces[name].append(run_uv[:, first:last])
+    return pieces
+
+
 def talk(bundle: Bundle, paths: Sequence[Path], share: int, seed: int) -> Result:
     """One part in `share` of a person's tries."""
     rng = np.random.default_rng(seed)
-    body, result = SplicedWearer(paths, rng), Result([], [], [], NIGHT_S / share)
+    body, result = SplicedWearer(physionet_pieces(paths), RATE_HZ, _LEAD_S, rng), Result([], [], [], NIGHT_S / share)
 
     def new_wearer() -> TurnTaker:
         body.restart()

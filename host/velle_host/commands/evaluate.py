@@ -49,13 +49,8 @@ def _print(evaluation: "Evaluation") -> None:
     rows = [(name, *row) for name, row in zip(evaluation.classes, evaluation.confusion, strict=True)]
     print_columns([("cue \\ choice", *choices), *rows])
     if paced := evaluation.self_paced:
-        print(
-            f"\nLeft to itself, the device gave the right command in {paced.hit_rate:.0%} of trials and a "
-            f"wrong one in {paced.wrong_rate:.0%},\n"
-            f"with {paced.false_per_min:.1f} false commands a minute between trials."
-        )
+        print(f"\n{evaluation.self_paced_sentence}")
         if paced.median_latency_s is not None:
             print(f"A right command took {paced.median_latency_s:.1f} s from the cue (median).")
     if evaluation.talking:
-        print("\nTalking by turns, simulated from these trials with a wearer who never tires or mishears:")
-        print(*evaluation.talking.sentences(), sep="\n")
+        print("", *evaluation.talking.sentences(), sep="\n")

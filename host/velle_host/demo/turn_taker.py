@@ -74,5 +74,8 @@ class TurnTaker:
                 if goal in texts or "wake" in texts:
                     self.body.plan(side, turn["go_s"], turn["stop_s"])
         if self.t > self._free_s:
-            self._free_s, self._n_uncued = self.t + _UNCUED_EVERY_S, self._n_uncued + 1
-            self.body.plan(("left", "right")[self._n_uncued % 2], self.t + 1, self.t + 1 + _UNCUED_S)
+            self.stir()
+
+    def stir(self) -> None:
+        self._free_s, self._n_uncued = self.t + _UNCUED_EVERY_S, self._n_uncued + 1
+        self.body.plan(("left", "right")[self._n_uncued % 2], self.t + 1, self.t + 1 + _UNCUED_S)

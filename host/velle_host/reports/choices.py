@@ -19,6 +19,16 @@ def choice_sections(score: Evaluation | Result, commands: Sequence[str], method:
     return [_figures(score, method), _confusion(confusion, commands), _by_command(confusion, commands)]
 
 
+def headline(evaluation: Evaluation) -> str:
+    """What the wearer will get. A forced choice says little of that, since nothing forces one in use."""
+    sentences = ["These figures are not fair ones."] if evaluation.seen else []
+    if evaluation.self_paced:
+        sentences.append(evaluation.self_paced_sentence)
+    if evaluation.talking:
+        sentences += evaluation.talking.sentences()
+    return " ".join(sentences)
+
+
 def _figures(score: Evaluation | Result, method: str) -> Section:
     rows = [
         ("Accuracy", f"{score.accuracy:.1%}", f"One forced choice for each of {score.n_trials} trials"),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import matplotlib
 
-from velle_host.reports.choices import choice_sections
+from velle_host.reports.choices import choice_sections, headline
 from velle_host.reports.page import PLAIN_TEXT, Section, Table, write_page
 from velle_host.reports.rhythms import power_changes
 from velle_host.reports.trade_off import trade_off
@@ -30,7 +30,7 @@ def write_evaluation_report(
             *power_changes(bundle, runs),
             _recordings(bundle, runs, traces, evaluation),
         ]
-        write_page(path, f"Evaluation of {name}", evaluation.verdict, sections)
+        write_page(path, f"Evaluation of {name}", evaluation.verdict, sections, headline(evaluation))
 
 
 def _recordings(bundle: Bundle, runs: Sequence[Run], traces: Sequence[Trace], evaluation: Evaluation) -> Section:

@@ -31,9 +31,12 @@ class Section:
     """Draw it inside `matplotlib.rc_context(PLAIN_TEXT)`."""
 
 
-def write_page(path: Path, title: str, verdict: str, sections: Sequence[Section]) -> None:
+def write_page(path: Path, title: str, verdict: str, sections: Sequence[Section], headline: str = "") -> None:
+    """A `headline` stands above the verdict, and takes its emphasis."""
     environment = Environment(loader=PackageLoader(__package__, "."), autoescape=True, trim_blocks=True)
-    page = environment.get_template("page.html").render(title=title, verdict=verdict, sections=sections, png=_png)
+    page = environment.get_template("page.html").render(
+        title=title, verdict=verdict, headline=headline, sections=sections, png=_png
+    )
     write_atomic(path, page.encode(errors="replace"))
 
 

@@ -4,8 +4,10 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
+from msgspec import structs
 
-from velle_host.reports.choices import choice_sections
+from velle_device.runtime.wiring import trained_pins
+from velle_host.reports.choices import choice_sections, headline
 from velle_host.reports.heads import pattern_maps, selection_map
 from velle_host.reports.learning import learning_curves, mean_images
 from velle_host.reports.page import PLAIN_TEXT, Section, Table, write_page
@@ -13,6 +15,8 @@ from velle_host.reports.rhythms import power_changes
 from velle_host.reports.trade_off import trade_off
 from velle_host.scoring.evaluation import summarise
 from velle_host.scoring.forced_choice import score_choices
+from velle_host.scoring.replay import regate
+from velle_host.scoring.talking import expect_talking
 from velle_host.training.choices import describe_choices
 from velle_host.training.diagnosis import float_traces, scores_by_trials
 from velle_host.training.folds import describe_split
@@ -43,7 +47,14 @@ def write_training_report(path: Path, name: str, training: Training) -> None:
             trade_off(bundle, training.held_out, None, caveat),
             _float_against_int8(training),
         ]
-        write_page(path, f"Training of {name}", bundle.scores.verdict, sections)
+        write_page(path, f"Training of {name}", bundle.scores.verdict, sections, _headline(training))
+
+
+def _headline(training: Training) -> str:
+    task = training.bundle.task
+    gated = summarise([regate(trace, training.bundle.gate, task) for trace in training.held_out], task)
+    words = headline(structs.replace(gated, talking=expect_talking(training.held_out, task)))
+    return words and f"{words} The gate was fitted to these trials, so expect a little less."
 
 
 def _electrodes(training: Training) -> list[Section]:
@@ -52,7 +63,7 @@ def _electrodes(training: Training) -> list[Section]:
         return []
     rows = [
         (
-            str(bundle.pins.index(name) + 1),
+            str(trained_pins([bundle]).index(name) + 1),
             name,
             f"{indices[name]:.1f}" if indices else "",
             f"{sum(name in chosen.bundle.electrodes for _, chosen in training.folds)} of {len(training.folds)}",

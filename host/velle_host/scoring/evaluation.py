@@ -46,6 +46,15 @@ class Evaluation(Struct, frozen=True, omit_defaults=True):
     seen: tuple[str, ...] = ()
     """The recordings that the bundle, or its start, was trained on. With any, no figure here is a fair one."""
 
+    @property
+    def self_paced_sentence(self) -> str:
+        assert self.self_paced is not None
+        return (
+            f"Left to itself, the device gave the right command in {self.self_paced.hit_rate:.0%} of trials and a "
+            f"wrong one in {self.self_paced.wrong_rate:.0%},\n"
+            f"with {self.self_paced.false_per_min:.1f} false commands a minute between trials."
+        )
+
 
 def evaluation_runs(
     bundle: Bundle,

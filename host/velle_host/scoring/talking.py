@@ -42,6 +42,7 @@ class Talking(Struct, frozen=True):
 
     def sentences(self) -> list[str]:
         return [
+            "By turns, simulated from these trials with a wearer who never tires or mishears:",
             f"A yes-or-no question: {_in_words(self.answers)}",
             f"A phrase, given {PHRASE_S / 60:g} minutes: {_in_words(self.phrases)}",
         ]

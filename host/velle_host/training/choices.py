@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from velle_device.runtime.wiring import trained_pins
 from velle_host.decoders.job import Fitted
 from velle_host.training.fit import fit_bundle
 from velle_host.training.plan import Plan
@@ -41,7 +42,7 @@ def describe_choices(chosen: Chosen) -> list[str]:
     """A sentence for the selection and one for the search, where there was one."""
     bundle, lines = chosen.bundle, []
     if chosen.plan.strategy != Strategy():
-        places = ", ".join(f"{name} on pin {bundle.pins.index(name) + 1}" for name in bundle.electrodes)
+        places = ", ".join(f"{name} on pin {trained_pins([bundle]).index(name) + 1}" for name in bundle.electrodes)
         lines.append(f"Wear {places}.")
     if chosen.candidates:
         found = "".join(f", {name}={value}" for name, value in chosen.plan.settings.items())

@@ -51,6 +51,9 @@ def test_the_pages_of_train_evaluate_and_compare(tmp_path):
         f"{counts[1, 1] / 6:.2f}",
     ]
     assert "<img" in page["Spatial patterns in the signal"]
+    headline = re.search(r'</h1>\s*<p class="headline">(.*?)<', (tmp_path / "page.html").read_text(), re.DOTALL)[1]
+    assert headline.startswith("Left to itself")
+    assert headline in printed
 
     printed = succeeded(
         velle_here("compare", runs[0], *flags, "--windows", "0.5,0.75", "--folds", 2, "--jobs", 1, "--cache", tmp_path)
