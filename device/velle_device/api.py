@@ -14,6 +14,7 @@ from velle_shared.bundle import Bundle
 from velle_shared.electrodes import pin_name
 from velle_shared.errors import VelleError
 from velle_shared.pipeline import Command, check_rate
+from velle_shared.quality.watch import RAIL_UV
 from velle_shared.stage import Array
 
 if TYPE_CHECKING:
@@ -89,7 +90,7 @@ class Communicator:
 class _Pushed:
     """The source of a runtime whose samples are handed to it."""
 
-    name, driver, live = "the first bundle", "none", False
+    name, driver, live, rail_uv = "the first bundle", "none", False, RAIL_UV
 
     def __init__(self, rate_hz: float, electrodes: tuple[str, ...]) -> None:
         self.rate_hz, self.n_channels = rate_hz, len(electrodes)
