@@ -43,3 +43,18 @@ class Problem(Struct, frozen=True, tag="problem"):
     t: float
     part: str
     message: str | None
+
+
+class Call(Struct, frozen=True, tag="call"):
+    """The wearer has called for help, or the call has ended. Its repeats print nothing."""
+
+    t: float
+    state: Literal["raised", "acknowledged", "cancelled"]
+    text: str
+
+
+class Said(Struct, frozen=True):
+    """The wearer's last phrase, and whether the voice got to the end of it."""
+
+    text: str
+    state: Literal["saying", "said", "unheard"]

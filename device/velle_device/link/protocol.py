@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from msgspec import Meta, Struct
 
 from velle_device.dialogue.messages import TurnView
-from velle_device.messages import StateName
+from velle_device.messages import Said, StateName
 from velle_device.speech.tones import Tone
 from velle_shared.pipeline import Command
 
@@ -64,6 +64,12 @@ class SetSensitivity(Struct, frozen=True, tag="set_sensitivity"):
 
 class SetPaused(Struct, frozen=True, tag="set_paused"):
     paused: bool
+    for_s: Annotated[float, Meta(gt=0, le=86_400)] | None = None
+    """The pause ends by itself after this much signal. The wearer can end it sooner."""
+
+
+class Acknowledge(Struct, frozen=True, tag="acknowledge"):
+    """Someone has heard the call, so it stops repeating."""
 
 
 class Press(Struct, frozen=True, tag="press"):
@@ -99,6 +105,29 @@ class ReloadBoard(Struct, frozen=True, tag="reload_board"):
     """The board's file has changed."""
 
 
+class ReloadSettings(Struct, frozen=True, tag="reload_settings"):
+    """The settings file has changed. If it is refused, the device goes on as it was."""
+
+    forgiving: bool = False
+    """Makes do without a voice or a board file that is missing, as after a restore onto another machine."""
+
+
+class TestVoice(Struct, frozen=True, tag="test_voice"):
+    """Says a sample in the wearer's voice, or as a prompt."""
+
+    prompt: bool = False
+
+
+class TestOutput(Struct, frozen=True, tag="test_output"):
+    """Sends a test to one of the settings' outputs, counted from 0."""
+
+    index: int
+
+
+class OpenPairing(Struct, frozen=True, tag="open_pairing"):
+    """For a short time, a tablet or computer may pair with the Bluetooth keyboard."""
+
+
 class MeasureImpedance(Struct, frozen=True, tag="measure_impedance"):
     """Takes some seconds, in which nothing is decoded."""
 
@@ -119,7 +148,12 @@ Request = (
     | Ask
     | SetAwake
     | TakeBack
+    | Acknowledge
     | ReloadBoard
+    | ReloadSettings
+    | TestVoice
+    | TestOutput
+    | OpenPairing
     | MeasureImpedance
 )
 
@@ -167,6 +201,14 @@ class Status(Struct, frozen=True):
     turns: TurnView | None = None
     by_turns: bool = False
     """The phrase board is worked by turns, and so has no scan to show."""
+    pause_left_s: float | None = None
+    call: str | None = None
+    """The words of a call that nobody has acknowledged yet."""
+    said: Said | None = None
+    pairing_left_s: float = 0.0
+    language: str = "en"
+    lost_share: float = 0.0
+    """Of the last ten seconds' samples, whether or not they were bridged."""
 
 
 class Reply(Struct, frozen=True, tag="reply"):
