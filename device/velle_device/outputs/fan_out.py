@@ -4,8 +4,10 @@ import time
 from collections.abc import Collection, Sequence
 from functools import partial
 from importlib.util import find_spec
+from pathlib import Path
 
-from velle_device.outputs.output import CALL, TEST, Call, CallState, DeviceState, Phrase, Settings
+from velle_device.outputs.keyboards import BluetoothKeyboardSettings
+from velle_device.outputs.output import CALL, TEST, Call, CallState, DeviceState, Pairing, Phrase, Settings
 from velle_device.outputs.worker import Worker
 from velle_shared.errors import VelleError, unknown
 from velle_shared.pipeline import Command
@@ -20,15 +22,22 @@ class Outputs:
     Nothing here raises either: a wrong output must not take the wearer's voice away. See `check_outputs`.
     """
 
-    def __init__(self, settings: Sequence[Settings], commands: Collection[str], actions: Collection[str] = ()) -> None:
-        self._settings = settings
+    def __init__(
+        self,
+        settings: Sequence[Settings],
+        commands: Collection[str],
+        actions: Collection[str] = (),
+        home: Path | None = None,
+    ) -> None:
+        self._settings, self._home = settings, home
+        self._pairing = Pairing()
         self._names = _names(settings)
         self._faults = [_missing_library(output) for output in settings]
         self._told: list[str | None] = [None] * len(settings)
         self._commands, self._actions = commands, actions
         self._call: Call | None = None
         self._workers = {
-            index: Worker(output, partial(self._faults.__setitem__, index))
+            index: Worker(output, self._state(output), partial(self._faults.__setitem__, index))
             for index, output in enumerate(settings)
             if not self._faults[index]
         }
@@ -78,6 +87,20 @@ class Outputs:
             self._workers[index].send(Command(t, label, 1.0))
         return self._faults[index]
 
+    def open_pairing(self) -> str | None:
+        """Lets one new host bond with the Bluetooth keyboard, for a short time. Gives the reason if it can't."""
+        for index, output in enumerate(self._settings):
+            if isinstance(output, BluetoothKeyboardSettings):
+                if index not in self._workers or not self._workers[index].works:
+                    return self._faults[index] or "Bluetooth is still starting. Try again in a moment."
+                self._pairing.open()
+                return None
+        return "There is no Bluetooth keyboard among the outputs. Add one, and save the settings."
+
+    @property
+    def pairing_left_s(self) -> float:
+        return self._pairing.left_s
+
     def release(self) -> None:
         """Lets go of every key and pin, and drops the commands that still wait."""
         for worker in self._workers.values():
@@ -101,9 +124,12 @@ class Outputs:
 
     def _share_state(self) -> None:
         self._mistakes = [_mistyped_label(output, self._commands, self._actions) for output in self._settings]
-        everything = tuple(dict.fromkeys([*self._commands, *self._actions, TEST]))
         for index, worker in self._workers.items():
-            worker.follow(DeviceState(tuple(self._settings[index].labels) or everything, self._call))
+            worker.follow(self._state(self._settings[index]))
+
+    def _state(self, output: Settings) -> DeviceState:
+        labels = output.labels or dict.fromkeys([*self._commands, *self._actions, TEST])
+        return DeviceState(tuple(labels), self._call, self._pairing, self._home)
 
 
 def check_outputs(settings: Sequence[Settings], commands: Collection[str], actions: Collection[str] = ()) -> None:

@@ -68,13 +68,17 @@ class KeysOutput:
         self._keyboard.syn()
 
 
-def _code(key: str) -> int:
+def key_name(key: str) -> str:
     """Takes Linux's name for a key, such as KEY_SPACE, in any case and with or without KEY_."""
+    name = key.strip().lower().removeprefix("key_")
+    return _SHORT_NAMES.get(name, name)
+
+
+def _code(key: str) -> int:
     from evdev.ecodes import ecodes
 
     codes = {name[4:].lower(): code for name, code in ecodes.items() if name.startswith("KEY_")}
-    name = key.strip().lower().removeprefix("key_")
-    name = _SHORT_NAMES.get(name, name)
+    name = key_name(key)
     if name not in codes or name in ("max", "cnt", "reserved"):
         hint = "".join(f" Did you mean {near!r}?" for near in get_close_matches(name, set(codes) - {name}, n=1))
         raise VelleError(f"There is no key {key!r}.{hint} Use Linux's names, such as space, enter, left or ctrl+c.")

@@ -9,7 +9,7 @@ from typing import ClassVar
 import msgspec
 from msgspec import Struct
 
-from velle_device.outputs.output import STALE_S, Call, DeviceState, Library, Phrase, Port, Text
+from velle_device.outputs.output import STALE_S, DeviceState, Library, Phrase, Port, Text
 from velle_shared.errors import VelleError
 from velle_shared.pipeline import Command
 
@@ -31,6 +31,7 @@ class MqttSettings(Struct, frozen=True, forbid_unknown_fields=True, tag="mqtt"):
     commands: tuple[str, ...] = ()
     phrase_topic: str = "velle/phrase"
     call_topic: str = "velle/call"
+    home_assistant: bool = False
 
     library: ClassVar[Library | None] = Library("paho", "mqtt")
     hold_s: ClassVar[None] = None
@@ -66,7 +67,7 @@ class MqttOutput:
         from paho.mqtt.enums import CallbackAPIVersion
 
         self._settings = settings
-        self._call: Call | None = None
+        self._told: DeviceState | None = None
         # The callbacks must not hold `self`: paho closes its own pipes only when the client is freed.
         answers: list[int] = []
         self._answers = answers
@@ -78,6 +79,8 @@ class MqttOutput:
         )
         client.on_unsubscribe = lambda _client, _data, number, _reasons, _more: answers.append(number)
         client.username_pw_set(settings.username, settings.password)
+        if settings.home_assistant:
+            client.will_set(_status_topic(settings), "offline", qos=1, retain=True)
         if settings.tls:
             client.tls_set()
         try:
@@ -97,16 +100,21 @@ class MqttOutput:
     def send(self, command: Command, stale_at_s: float) -> None:
         self._publish_fresh(self._settings.topic, command, stale_at_s)
 
-    def say(self, phrase: Phrase) -> None:
+    def say(self, phrase: Phrase, stopping: Callable[[], bool]) -> None:
         if self._settings.phrase_topic:
             self._publish_fresh(self._settings.phrase_topic, phrase, time.monotonic() + _CONNECT_S)
 
     def follow(self, state: DeviceState) -> None:
-        if self._settings.call_topic and state.call is not self._call:
-            self._call = state.call
-            # If the broker does not confirm it, the next connection sends it again.
-            sent = self._client.publish(self._settings.call_topic, msgspec.json.encode(state.call), qos=1)
-            self._wait_for(sent.is_published, time.monotonic() + _CONNECT_S)
+        settings, told, self._told = self._settings, self._told, state
+        if settings.home_assistant and (told is None or state.labels != told.labels):
+            for topic, config in _discovery(settings, state.labels).items():
+                self._publish_state(topic, config)
+            self._publish_state(_status_topic(settings), b"online")
+        if settings.call_topic and state.call and state.call is not (told and told.call):
+            self._publish_state(settings.call_topic, msgspec.json.encode(state.call))
+        elif settings.call_topic and settings.home_assistant and told is None:
+            # A call from before a restart can no longer be answered, and left raised it would hide the next.
+            self._publish_state(settings.call_topic, b'{"type":"call","state":"none"}')
 
     def release(self) -> None:
         pass
@@ -115,9 +123,16 @@ class MqttOutput:
         self._turn(0.0)
 
     def close(self) -> None:
+        if self._settings.home_assistant and self._client.is_connected():
+            self._client.publish(_status_topic(self._settings), "offline", retain=True)
         self._client.disconnect()
         if link := self._client.socket():
             link.close()
+
+    def _publish_state(self, topic: str, payload: bytes) -> None:
+        """If the broker does not confirm it, the next connection sends it again."""
+        sent = self._client.publish(topic, payload, qos=1, retain=self._settings.home_assistant)
+        self._wait_for(sent.is_published, time.monotonic() + _CONNECT_S)
 
     def _publish_fresh(self, topic: str, message: Struct, stale_at_s: float) -> None:
         # A frozen broker would pass the message on when it woke, so it must first answer something harmless.
@@ -135,3 +150,49 @@ class MqttOutput:
     def _turn(self, wait_s: float) -> None:
         if self._client.loop(wait_s):
             raise VelleError("The connection to the broker is lost. Check it and the network.")
+
+
+def _status_topic(settings: MqttSettings) -> str:
+    return f"{settings.topic}/status"
+
+
+def _discovery(settings: MqttSettings, labels: tuple[str, ...]) -> dict[str, bytes]:
+    """Home Assistant's discovery messages by topic. An empty one removes its entity.
+
+    The connection is an entity of its own. As the others' availability, it would change their state at each
+    reconnection, and so fire the automations that wait for a command.
+    """
+    node = re.sub(r"[^A-Za-z0-9_-]", "_", settings.topic)
+    entities: dict[tuple[str, str], dict[str, object]] = {
+        ("event", "command"): {
+            "state_topic": settings.topic,
+            "event_types": labels,
+            "value_template": '{{ {"event_type": value_json.label} | tojson }}',
+        },
+        ("sensor", "phrase"): {
+            "state_topic": settings.phrase_topic,
+            # A state holds 255 characters at most.
+            "value_template": "{{ value_json.text[:255] }}",
+            "force_update": True,
+        },
+        ("binary_sensor", "call"): {
+            "state_topic": settings.call_topic,
+            "value_template": "{{ 'ON' if value_json.state == 'raised' else 'OFF' }}",
+            "json_attributes_topic": settings.call_topic,
+        },
+        ("binary_sensor", "connection"): {
+            "state_topic": _status_topic(settings),
+            "device_class": "connectivity",
+            "payload_on": "online",
+            "payload_off": "offline",
+        },
+    }
+    device = {"identifiers": [node], "name": "Velle"}
+    return {
+        f"homeassistant/{kind}/{node}/{name}/config": (
+            msgspec.json.encode({"name": name.title(), "unique_id": f"{node}_{name}", "device": device, **config})
+            if config["state_topic"]
+            else b""
+        )
+        for (kind, name), config in entities.items()
+    }

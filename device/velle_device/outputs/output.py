@@ -1,6 +1,8 @@
 """What every output offers. Each call is made on the output's own thread, so it may take its time."""
 
-from collections.abc import Collection
+import time
+from collections.abc import Callable, Collection
+from pathlib import Path
 from typing import Annotated, ClassVar, Literal, NamedTuple, Protocol, runtime_checkable
 
 from msgspec import Meta, Struct
@@ -9,6 +11,7 @@ from velle_shared.pipeline import Command
 
 STALE_S = 0.5
 """A command that could not be delivered within this time is dropped: the wearer has moved on."""
+PAIRING_S = 120.0
 CALL, TEST = "call", "test"
 """The labels of a raised call and of a carer's test, which a table may name as it would a command."""
 
@@ -37,12 +40,30 @@ class Call(Struct, frozen=True, tag="call"):
     state: CallState
 
 
+class Pairing:
+    """The short time in which a new Bluetooth host may bond. It shuts early once one has."""
+
+    _until_s = 0.0
+
+    @property
+    def left_s(self) -> float:
+        return max(self._until_s - time.monotonic(), 0.0)
+
+    def open(self) -> None:
+        self._until_s = time.monotonic() + PAIRING_S
+
+    def shut(self) -> None:
+        self._until_s = 0.0
+
+
 class DeviceState(NamedTuple):
     """What stays true until it changes. Unlike a command it is never stale, so each new connection is told it."""
 
-    labels: tuple[str, ...] = ()
+    labels: tuple[str, ...]
     """Those that the output can be sent."""
-    call: Call | None = None
+    call: Call | None
+    pairing: Pairing
+    home: Path | None
 
 
 class Output(Protocol):
@@ -54,8 +75,8 @@ class Output(Protocol):
     def release(self) -> None:
         """Lets go of whatever `send` holds."""
 
-    def check(self) -> None:
-        """Called several times a second. It raises if the connection has been lost."""
+    def check(self) -> str | None:
+        """Called several times a second. It raises if the connection is lost, and gives any trouble short of that."""
 
     def close(self) -> None: ...
 
@@ -64,7 +85,8 @@ class Output(Protocol):
 class TakesPhrases(Protocol):
     """An output that also passes on what the wearer says."""
 
-    def say(self, phrase: Phrase) -> None: ...
+    def say(self, phrase: Phrase, stopping: Callable[[], bool]) -> None:
+        """Returns soon once `stopping` is true."""
 
 
 @runtime_checkable

@@ -18,6 +18,8 @@ _CHECK_S = 0.25
 _MOST_WAITING = 64
 # A phrase may wait its turn while a keyboard types the one before.
 _PHRASE_STALE_S = 10.0
+# Typing must end, with its key released, before the process does.
+_LAST_WORDS_S = 0.5
 
 _Item = TypeVar("_Item")
 
@@ -25,12 +27,12 @@ _Item = TypeVar("_Item")
 class Worker:
     """Opens an output, feeds it fresh commands, times its holds, and opens it again when it dies."""
 
-    def __init__(self, settings: Settings, report: Callable[[str | None], None]) -> None:
+    def __init__(self, settings: Settings, state: DeviceState, report: Callable[[str | None], None]) -> None:
         self._settings = settings
         self._report = report
         self._waiting: deque[tuple[Command, float]] = deque(maxlen=_MOST_WAITING)
         self._phrases: deque[tuple[Phrase, float]] = deque(maxlen=_MOST_WAITING)
-        self._state = DeviceState()
+        self._state = state
         self._states: deque[DeviceState] = deque(maxlen=_MOST_WAITING)
         self._wake = threading.Event()
         self._releasing = threading.Event()
@@ -38,9 +40,15 @@ class Worker:
         self._opened = threading.Event()
         self._tried = threading.Event()
         self._busy_since_s = math.inf
+        self._closed_s = math.inf
         self._n_tries = 0
         self._thread = threading.Thread(target=self._run, name=settings.name, daemon=True)
         self._thread.start()
+
+    @property
+    def works(self) -> bool:
+        """Whether the output is open, and has passed a check since."""
+        return self._opened.is_set() and not self._n_tries
 
     def wait_for_first_try(self, until_s: float) -> None:
         self._tried.wait(max(0.0, until_s - time.monotonic()))
@@ -68,6 +76,7 @@ class Worker:
         self._wake.set()
 
     def close(self) -> None:
+        self._closed_s = time.monotonic()
         self._closing.set()
         self._wake.set()
 
@@ -91,7 +100,6 @@ class Worker:
         self._busy_since_s = time.monotonic()
         self._n_tries += 1
         output = self._settings.open()
-        self._n_tries = 0
         self._phrases.clear()
         self._states.clear()
         self._states.append(self._state)
@@ -105,6 +113,12 @@ class Worker:
                     end()
             self._opened.clear()
 
+    def _tell_states(self, output: Output) -> None:
+        while self._states:
+            state = self._states.popleft()
+            if isinstance(output, TakesState):
+                output.follow(state)
+
     def _serve(self, output: Output) -> None:
         held_until_s = math.inf
         while True:
@@ -115,26 +129,24 @@ class Worker:
                 self._releasing.clear()
                 output.release()
                 held_until_s = math.inf
-            while self._states:
-                state = self._states.popleft()
-                if isinstance(output, TakesState):
-                    output.follow(state)
-            output.check()
+            self._tell_states(output)
+            trouble = output.check()
+            self._n_tries = 0
             if fresh := _next_fresh(self._waiting):
                 # One hold at a time: left must end before right begins.
                 output.release()
                 output.send(*fresh)
                 held_until_s = time.monotonic() + (self._settings.hold_s or math.inf)
-            elif said := _next_fresh(self._phrases):
+            elif held_until_s == math.inf and (said := _next_fresh(self._phrases)):
                 if isinstance(output, TakesPhrases):
                     # Typing takes a while, and is not a hang.
-                    self._busy_since_s += _PHRASE_STALE_S
-                    output.say(said[0])
+                    self._busy_since_s = math.inf
+                    output.say(said[0], lambda: time.monotonic() > self._closed_s + _LAST_WORDS_S)
             elif closing:
                 return
             self._busy_since_s = math.inf
-            self._report(None)
-            if not (self._waiting or self._phrases or closing):
+            self._report(trouble)
+            if not (self._waiting or closing or (self._phrases and held_until_s == math.inf)):
                 self._wake.wait(min(_CHECK_S, held_until_s - time.monotonic()))
 
 

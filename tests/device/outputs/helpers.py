@@ -12,9 +12,9 @@ from velle_shared.pipeline import Command
 LEFT, RIGHT = Command(1.5, "left", 0.75), Command(3.0, "right", 0.5)
 
 
-def opened(*tables):
+def opened(*tables, home=None):
     """The outputs of these `[[outputs]]` tables, for a model with the commands left and right."""
-    return closing(Outputs(msgspec.convert(tables, list[OutputSettings]), ["left", "right"]))
+    return closing(Outputs(msgspec.convert(tables, list[OutputSettings]), ["left", "right"], home=home))
 
 
 def eventually(condition, patience_s=20):

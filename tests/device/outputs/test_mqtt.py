@@ -6,6 +6,7 @@ import subprocess
 import threading
 from contextlib import contextmanager
 
+import jinja2
 import pytest
 
 from tests.device.outputs.helpers import LEFT, RIGHT, eventually, free_port, listens, next_problem, opened, until_well
@@ -26,17 +27,17 @@ def broker(folder, port, more="allow_anonymous true"):
 
 
 @contextmanager
-def subscriber(port, login=(None, None), trusting=None):
+def subscriber(port, login=(None, None), trusting=None, topics=("#",), decode=json.loads):
     """Gives a function that waits for the next message."""
     got, subscribed = queue.Queue(), threading.Event()
     client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
-    client.on_message = lambda client, data, message: got.put((message.topic, json.loads(message.payload)))
+    client.on_message = lambda client, data, message: got.put((message.topic, decode(message.payload)))
     client.on_subscribe = lambda *_: subscribed.set()
     client.username_pw_set(*login)
     if trusting:
         client.tls_set(trusting)
     client.connect("127.0.0.1", port)
-    client.subscribe("#")
+    client.subscribe([(topic, 0) for topic in topics])
     client.loop_start()
     try:
         assert subscribed.wait(20)
@@ -73,6 +74,46 @@ def test_a_call_waits_for_the_broker_and_a_phrase_does_not(tmp_path):
             assert receive() == ("velle/phrase", {"type": "phrase", "t": 3.0, "text": 'Tea, "s\'il vous plaît"'})
             outputs.call("acknowledged", 4.0)
             assert receive()[1]["state"] == "acknowledged"
+
+
+def test_home_assistant_finds_the_commands_phrases_and_calls_whenever_it_starts(tmp_path):
+    port = free_port()
+
+    def retained(topic, count):
+        with subscriber(port, topics=[topic], decode=bytes.decode) as receive:
+            return dict(receive() for _ in range(count))
+
+    def state(config, payload):
+        return jinja2.Template(config["value_template"]).render(value_json=payload)
+
+    with broker(tmp_path, port):
+        with opened({"type": "mqtt", "port": port, "home_assistant": True}) as outputs:
+            assert "none" in retained("velle/call", 1)["velle/call"]
+            outputs.set_actions(['say "light"'])
+            outputs.call("raised", 1.0)
+            eventually(lambda: "raised" in retained("velle/call", 1)["velle/call"])
+            found = {topic: json.loads(text) for topic, text in retained("homeassistant/+/+/+/config", 4).items()}
+            event, phrase, call, connection = (
+                found[f"homeassistant/{place}/config".replace("*", "velle_command")]
+                for place in (
+                    "event/*/command",
+                    "sensor/*/phrase",
+                    "binary_sensor/*/call",
+                    "binary_sensor/*/connection",
+                )
+            )
+            assert len({config["unique_id"] for config in found.values()}) == 4
+            assert event["event_types"] == ["left", "right", 'say "light"', "test"]
+            with subscriber(port, topics=[one["state_topic"] for one in (event, phrase, call)]) as receive:
+                assert state(call, receive()[1]) == "ON"
+                outputs.act('say "light"', 2.0)
+                assert json.loads(state(event, receive()[1])) == {"event_type": 'say "light"'}
+                outputs.say("{{ 1 + 1 }}", 3.0)
+                assert state(phrase, receive()[1]) == "{{ 1 + 1 }}"
+                outputs.call("cancelled", 4.0)
+                assert state(call, receive()[1]) == "OFF"
+            assert list(retained(connection["state_topic"], 1).values()) == [connection["payload_on"]]
+        eventually(lambda: list(retained(connection["state_topic"], 1).values()) == [connection["payload_off"]])
 
 
 def test_a_frozen_broker_passes_no_old_command_on_when_it_wakes(tmp_path):
