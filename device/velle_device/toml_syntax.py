@@ -43,6 +43,9 @@ def _mend(line: str, above: Sequence[str]) -> str:
 
 
 def _cure(line: str) -> str | None:
+    if re.search(r"[^\0-\x7f]\\(?![btnfr\"\\uU])|[^\0-\x7f]\\\"$", line):
+        # Shift-JIS, Big5 and GBK have letters whose second byte is a backslash.
+        return "Save the file as UTF-8, and write a true backslash twice"
     if re.search(r"=\s*-?\d+,\d", line):
         return "Write a number with no comma, and decimals with a point"
     if re.search(r"[=\[,]\s*[\u2018-\u201e]", line):

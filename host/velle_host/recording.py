@@ -30,7 +30,7 @@ class Recording:
     channels: tuple[str, ...]
     events: tuple[Event, ...] = ()
     breaks_s: tuple[tuple[float, float], ...] = ()
-    """The start and end of each gap, join or stretch marked bad. No training window touches one."""
+    """The start and end of each gap, join or stretch marked bad. Training bridges only short gaps."""
     marks: tuple[Event, ...] = ()
     """The file's own annotations of those breaks, with their labels."""
     started: datetime | None = None
@@ -38,6 +38,8 @@ class Recording:
     """How many lost samples the file had no place for. They were put in, as NaN, to keep the time true."""
     rail_uv: float = RAIL_UV
     """Where its amplifier stops being linear: a Cyton's, unless the file shows that another made it."""
+    guesses: tuple[str, ...] = ()
+    """What the file left open and was guessed, each with the way to set it right."""
 
     @property
     def duration_s(self) -> float:

@@ -18,7 +18,22 @@ def test_separate_accents_and_two_encodings_in_one_file():
     assert decode_text(unicodedata.normalize("NFD", TEXT).encode() + "Grüße".encode("cp1252")) == TEXT + "Grüße"
 
 
-@pytest.mark.parametrize(("text", "encoding"), [("вода", "cp1251"), ("νερό", "cp1253"), ("물 주세요", "cp949")])
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("вода", "cp1251"),
+        ("νερό", "cp1253"),
+        ("물 주세요", "cp949"),
+        ("はい", "cp932"),
+        ("表示", "cp932"),
+        ("弗壷表セギ", "cp932"),
+    ],
+)
 def test_another_script_s_code_page_is_refused_not_garbled(text, encoding):
     with pytest.raises(VelleError, match=r"a\.toml.*UTF-8"):
         decode_text(text.encode(encoding), "a.toml")
+
+
+@pytest.mark.parametrize("text", ["\u201cI\u2019m\u201d", "\u201aa\u2018 b", "l\u2019œil", "caf\xe9\\n", "šešir"])
+def test_western_punctuation_is_not_taken_for_shift_jis(text):
+    assert decode_text(text.encode("cp1252"), "a.toml") == text

@@ -14,6 +14,8 @@ _LEAST_PAUSE_S = 0.01
 
 
 class Annotation(NamedTuple):
+    """A note on a moment or a stretch of the recording."""
+
     onset_s: float
     duration_s: float
     text: str

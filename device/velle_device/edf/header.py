@@ -21,7 +21,10 @@ _FIRST_YEAR = 1985
 
 @dataclass(frozen=True)
 class Signal:
+    """One channel of the file."""
+
     label: str
+    transducer: str
     unit: str
     gain: float
     offset: float
@@ -37,6 +40,8 @@ class Signal:
 
 @dataclass(frozen=True)
 class Header:
+    """The file's channels, and how its records are laid out."""
+
     signals: tuple[Signal, ...]
     sample_bytes: int
     n_records: int
@@ -82,14 +87,16 @@ def _signals(block: bytes, n_signals: int) -> tuple[Signal, ...]:
     starts = list(accumulate(_FIELD_BYTES, initial=0))
     signals, first = [], 0
     for row in range(n_signals):
-        label, _, unit, *ranges, _, count = (
+        label, transducer, unit, *ranges, _, count = (
             block[start * n_signals + row * size :][:size] for start, size in zip(starts, _FIELD_BYTES, strict=False)
         )
         low, high, low_count, high_count = map(_number, ranges)
         gain, n_samples = (high - low) / ((high_count - low_count) or 1), int(_number(count))
         if n_samples < 1:
             raise ValueError
-        signals.append(Signal(_text(label), _text(unit), gain, low - low_count * gain, first, n_samples))
+        signals.append(
+            Signal(_text(label), _text(transducer), _text(unit), gain, low - low_count * gain, first, n_samples)
+        )
         first += n_samples
     return tuple(signals)
 

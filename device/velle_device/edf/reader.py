@@ -4,11 +4,13 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from velle_device.edf import openbci
 from velle_device.edf.annotations import Annotation, read_annotations
 from velle_device.edf.header import Header, Signal, read_header
 from velle_shared.electrodes import standard_names
@@ -25,7 +27,11 @@ _MOST_PADDING_S = 3
 
 
 class EdfReader:
-    """`unit` is that of the signals that state none. Without it, their size decides."""
+    """Reads any stretch of a file's electrodes.
+
+    `unit` is that of the signals that state none, or of the OpenBCI GUI's, which may misstate it. Without it, their
+    size decides.
+    """
 
     def __init__(self, path: Path, unit: str | None = None) -> None:
         self.header = read_header(path)
@@ -40,9 +46,15 @@ class EdfReader:
         times_s = np.reshape([(gap.onset_s, gap.onset_s + gap.duration_s) for gap in gaps], (-1, 2))
         self._gaps = np.round(times_s * self.rate_hz).clip(0, self.n_samples).astype(int)
         self.n_samples = self._without_padding()
+        self.guesses: list[str] = []
+        self._is_bit_reversed = False
+        n_judged = min(math.ceil(JUDGED_S * self.rate_hz), self.n_samples)
+        if openbci.is_from_gui(self.header, self.signals):
+            self._mend_gui_scale(unit, math.ceil(n_judged / self._per_record))
         self._scales_uv: Array = np.ones((len(self.signals), 1))
-        self._scales_uv = self._find_scales(unit)
-        self.rail_uv = find_rail_uv(self.read_uv(0, min(math.ceil(JUDGED_S * self.rate_hz), self.n_samples)))
+        opening = self.read_uv(0, n_judged)
+        self._scales_uv = self._find_scales(opening, unit)
+        self.rail_uv = find_rail_uv(opening * self._scales_uv)
 
     def read_uv(self, start: int, end: int) -> Array:
         """`(channels, samples)`. What the recorder marked as lost is NaN again."""
@@ -61,6 +73,8 @@ class EdfReader:
         content = self._file.read(size)
         if len(content) < size:
             raise VelleError(f"{self._path} was cut off while it was being read. Copy it again.")
+        if self._is_bit_reversed:
+            content = content.translate(openbci.REVERSED_BITS)
         if self.header.sample_bytes == 2:
             counts = np.frombuffer(content, "<i2").astype(np.int32)
         else:
@@ -82,13 +96,29 @@ class EdfReader:
             end = begin if begin < end <= stop else end
         return end if end and self.n_samples - end < _MOST_PADDING_S * self.rate_hz else self.n_samples
 
-    def _find_scales(self, unit: str | None) -> Array:
-        opening = self.read_uv(0, min(math.ceil(JUDGED_S * self.rate_hz), self.n_samples))
+    def _mend_gui_scale(self, unit: str | None, n_records: int) -> None:
+        stored = self.read_counts(self.signals, 0, n_records)
+        self._is_bit_reversed = True
+        self._is_bit_reversed = openbci.is_smoother(self.read_counts(self.signals, 0, n_records), stored)
+        if unit is None:
+            unit = "uV" if not self._is_bit_reversed and openbci.holds_microvolts(stored, self.rate_hz) else "counts"
+            held, other = (
+                ("microvolts, as from version 5", "counts") if unit == "uV" else ("counts, as up to version 4", "uV")
+            )
+            self.guesses.append(
+                f"The OpenBCI GUI's BDF holds {held}, by their size. Give --unit {other} if that is wrong."
+            )
+        gain = openbci.count_uv(self.header) if unit == "counts" else UNIT_UV[unit]
+        self.signals = [replace(signal, gain=gain, offset=0.0) for signal in self.signals]
+
+    def _find_scales(self, opening: Array, unit: str | None) -> Array:
         units = [parse_unit(signal.unit) for signal in self.signals]
         unstated = [stated is None for stated in units]
         taken = unit or guess_unit(opening[unstated], self.rate_hz)
-        if any(unstated) and not unit and taken != "uV":
-            log.warning("%s states no unit. By their size, its numbers are taken as %s.", self._path, taken)
+        if any(unstated) and not unit:
+            self.guesses.append(f"The numbers are in {taken}, by their size. Give --unit if that is wrong.")
+            if taken != "uV":
+                log.warning("%s states no unit. By their size, its numbers are taken as %s.", self._path, taken)
         scales_uv = np.array([[UNIT_UV[stated or taken]] for stated in units])
         return scales_uv * (1 if any(unstated) else unit_correction(opening * scales_uv, self.rate_hz, str(self._path)))
 

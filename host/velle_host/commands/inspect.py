@@ -26,6 +26,7 @@ class _Summary:
     bad_channels: list[str]
     faults: dict[str, str]
     breaks_s: tuple[tuple[float, float], ...]
+    guesses: tuple[str, ...]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -79,6 +80,7 @@ def _summarise(recording: "Recording") -> _Summary:
         bad_channels=list(faults),
         faults=faults,
         breaks_s=recording.breaks_s,
+        guesses=recording.guesses,
     )
 
 
@@ -95,6 +97,7 @@ def _total(summaries: list[_Summary], folder: Path) -> dict[str, object]:
         bad_channels=list(faults),
         faults=faults,
         breaks_s=(),
+        guesses=tuple(dict.fromkeys(guess for summary in summaries for guess in summary.guesses)),
     )
     return {**asdict(total), "recordings": summaries}
 
@@ -106,6 +109,7 @@ def _describe(summary: _Summary, breaks: str) -> str:
         "Bad electrodes: " + (", ".join(f"{name} ({fault})" for name, fault in summary.faults.items()) or "none"),
         "Events: " + (", ".join(f"{label} ({count})" for label, count in summary.events.items()) or "none"),
         "Breaks: " + (breaks if summary.breaks_s else "none"),
+        *(f"Guessed: {guess}" for guess in summary.guesses),
     ]
     # A label is the file's text, and must not steer the terminal.
     return "\n".join("".join(letter if letter.isprintable() else "?" for letter in line) for line in lines)

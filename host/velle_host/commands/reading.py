@@ -63,7 +63,11 @@ def read_recordings(paths: Iterable[Path], args: Namespace) -> list["Recording"]
     recordings = list(each_recording(paths, args))
     for recording in recordings:
         if recording.breaks_s:
-            log.info("%s has %s. Training bridges short gaps, and no window spans any other.", recording.name, describe_breaks(recording))
+            log.info(
+                "%s has %s. Training bridges short gaps, and no window spans any other.",
+                recording.name,
+                describe_breaks(recording),
+            )
     return recordings
 
 

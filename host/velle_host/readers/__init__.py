@@ -9,20 +9,20 @@ from pathlib import Path
 import numpy as np
 
 from velle_device.edf.reader import RATES_HZ
-from velle_host.readers.breaks import mark_lost_samples
 from velle_host.readers.event_table import with_event_table
-from velle_host.readers.events import warn_of_like_labels
-from velle_host.readers.folders import find_one_recording
+from velle_host.readers.events import mark_gaps_and_rail, warn_of_like_labels
+from velle_host.readers.folders import find_event_table, find_one_recording, keep_listed_electrodes
 from velle_host.readers.formats import find_module
 from velle_host.readers.hints import Hints
 from velle_host.readers.limits import check_file_size
-from velle_host.readers.montage import apply_montage
-from velle_host.readers.sidecars import find_event_table, keep_listed_electrodes
 from velle_host.recording import Recording
+from velle_shared.electrodes import find_electrodes, is_site, standard_name
 from velle_shared.errors import VelleError, unknown
 from velle_shared.reading.units import UNIT_UV, parse_unit
 
 log = logging.getLogger(__name__)
+
+_UNUSED = ("", "-", "_")
 
 
 def read_recording(
@@ -54,14 +54,37 @@ def read_recording(
 
 def _read(path: Path, hints: Hints) -> Recording:
     check_file_size(path)
+    is_table_given = hints.event_table is not None
     hints = replace(hints, event_table=hints.event_table or find_event_table(path))
     recording = import_module(f"{__name__}.{find_module(path)}").read(path, hints)
     if hints.rate_hz and abs(hints.rate_hz / recording.rate_hz - 1) > 1e-3:
         log.warning("%s states its own rate of %g Hz, so --rate is not used for it.", path, recording.rate_hz)
     recording = keep_listed_electrodes(recording, path)
     if hints.montage:
-        recording = apply_montage(recording, hints.montage)
+        recording = _apply_montage(recording, hints.montage)
     if hints.event_table:
-        recording = with_event_table(recording, hints.event_table, hints.label_column)
+        recording = with_event_table(recording, hints.event_table, hints.label_column, is_table_given)
     warn_of_like_labels(recording)
-    return mark_lost_samples(recording)
+    return mark_gaps_and_rail(replace(recording, guesses=tuple(hints.guesses)))
+
+
+def _apply_montage(recording: Recording, montage: Sequence[str]) -> Recording:
+    rows = [row for row, name in enumerate(montage) if name.strip() not in _UNUSED]
+    names = tuple(standard_name(montage[row]) for row in rows)
+    if sum(map(is_site, recording.channels)) > len(recording.channels) / 2 and not _is_lettered(recording.channels):
+        if names != recording.channels:
+            log.warning("%s names its own electrodes, so --montage is not used for it.", recording.name)
+        return recording
+    if len(montage) != len(recording.channels) or not rows:
+        raise VelleError(
+            f"{recording.name} has {len(recording.channels)} pins, and --montage is {','.join(montage)}. "
+            "Give a name for each, with _ for a pin that is not in use."
+        )
+    find_electrodes(names, names, "--montage")
+    samples_uv = recording.samples_uv if len(rows) == len(montage) else recording.samples_uv[rows]
+    return replace(recording, samples_uv=samples_uv, channels=names)
+
+
+def _is_lettered(channels: Sequence[str]) -> bool:
+    """BioSemi's A1, A2, A3 are pins, though they are spelled like the earlobes."""
+    return tuple(channels[:3]) == ("A1", "A2", "A3")

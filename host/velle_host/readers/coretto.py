@@ -14,7 +14,7 @@ from scipy.io.matlab import MatReadError
 
 from velle_host.readers.hints import Hints
 from velle_host.readers.limits import check_samples
-from velle_host.readers.scale import to_microvolts
+from velle_host.readers.table import to_microvolts
 from velle_host.recording import Event, Recording
 from velle_shared.errors import VelleError
 from velle_shared.stage import Array
@@ -31,7 +31,7 @@ def read(path: Path, hints: Hints) -> Recording:
     rows = _load(path)
     trials = rows[:, :-3].reshape(len(rows), len(_CHANNELS), _TRIAL_SAMPLES)
     samples_uv = trials.swapaxes(0, 1).astype(float, order="C").reshape(len(_CHANNELS), -1)
-    to_microvolts(samples_uv, _RATE_HZ, [None] * len(_CHANNELS), hints.unit, str(path))
+    to_microvolts(samples_uv, _RATE_HZ, [None] * len(_CHANNELS), str(path), hints)
     trial_s = _TRIAL_SAMPLES / _RATE_HZ
     events = tuple(
         Event(number * trial_s, trial_s, _label(codes, f"{path}, row {number + 1}"))

@@ -1,5 +1,6 @@
 """EDF and BDF, through the reader that the device replays them with."""
 
+import logging
 from contextlib import closing
 from pathlib import Path
 
@@ -7,15 +8,15 @@ import numpy as np
 
 from velle_device.edf.header import Signal
 from velle_device.edf.reader import EdfReader
-from velle_host.readers.events import annotate, coded_events
+from velle_host.readers.events import TRIGGER_BITS, annotate, coded_events, trigger_codes
 from velle_host.readers.hints import Hints
 from velle_host.readers.limits import check_samples
 from velle_host.recording import Event, Recording
 from velle_shared.reading.channel_kinds import Kind, kind_of
 
+log = logging.getLogger(__name__)
+
 _PAGE_SAMPLES = 2**16
-# Above these bits, a BioSemi's Status channel reports on the amplifier.
-_TRIGGER_BITS = 0xFFFF
 
 
 def read(path: Path, hints: Hints) -> Recording:
@@ -28,17 +29,24 @@ def read(path: Path, hints: Hints) -> Recording:
         events = [Event(*annotation) for annotation in reader.annotations()]
         for signal in reader.header.signals:
             if not signal.is_annotations and kind_of(signal.label) in (Kind.MARKER, Kind.LABEL):
-                events += _triggers(reader, signal)
+                events += _triggers(reader, signal, path)
+    hints.guesses.extend(reader.guesses)
+    inside = [event for event in events if round(event.onset_s * reader.rate_hz, 2) < reader.n_samples]
+    # The recorder's own last gap is no marker.
+    if late := {event for event in events if event.label != "BAD gap"} - set(inside):
+        log.warning("%d events in %s come after its last sample, and are left out.", len(late), path)
     recording = Recording(str(path), samples_uv, reader.rate_hz, reader.channels, started=reader.header.started)
-    return annotate(recording, (e for e in events if round(e.onset_s * reader.rate_hz, 2) < reader.n_samples))
+    return annotate(recording, inside)
 
 
-def _triggers(reader: EdfReader, signal: Signal) -> list[Event]:
+def _triggers(reader: EdfReader, signal: Signal, path: Path) -> list[Event]:
     n_records = reader.header.n_records
     page = max(_PAGE_SAMPLES // signal.n_samples, 1)
     counts = np.hstack(
         [reader.read_counts([signal], at, min(at + page, n_records)) for at in range(0, n_records, page)]
     )
-    is_biosemi = reader.header.sample_bytes == 3 and signal.label == "Status" and signal.gain > 0.01
-    codes = counts[0] & _TRIGGER_BITS if is_biosemi else np.round(counts[0] * signal.gain + signal.offset)
-    return coded_events(codes.astype(float), signal.n_samples / reader.header.record_s)
+    rate_hz = signal.n_samples / reader.header.record_s
+    # A BioSemi's Status channel is bits, whatever range its header gives.
+    is_biosemi = reader.header.sample_bytes == 3 and signal.label.lower() == "status" and signal.gain > 0.01
+    values = counts[0] & TRIGGER_BITS if is_biosemi else counts[0] * signal.gain + signal.offset
+    return coded_events(trigger_codes(values.astype(float), rate_hz, f"{signal.label} in {path}").round(), rate_hz)

@@ -10,8 +10,16 @@ from pathlib import Path
 
 from velle_host.readers.clock import is_unix_time
 from velle_host.readers.events import annotate
-from velle_host.readers.text.cells import DELIMITERS, choose_decimal, choose_delimiter, label_text, split, to_number
-from velle_host.readers.text.last_line import is_cut_short
+from velle_host.readers.text.cells import (
+    DELIMITERS,
+    choose_decimal,
+    choose_delimiter,
+    is_cut_short,
+    label_text,
+    split,
+    to_number,
+    unfold,
+)
 from velle_host.recording import Event, Recording
 from velle_shared.errors import VelleError
 from velle_shared.reading.text import decode_text
@@ -26,8 +34,31 @@ _LABELS = ("trial type", "label", "description", "event", "event type", "class",
 _UNIT = re.compile(r" (in )?(s|secs?|seconds|ms|msec|milliseconds|samples)$")
 
 
-def with_event_table(recording: Recording, path: Path, label_column: str | None) -> Recording:
-    """The recording with the table's events in place of its own."""
+def with_event_table(recording: Recording, path: Path, label_column: str | None, is_given: bool) -> Recording:
+    """The recording with the table's events in place of its own. One that only lay beside it may have none."""
+    events = _events(recording, path, label_column)
+    if not events:
+        problem = f"{path} has no event with a label. Give it the columns onset, duration and label"
+        if is_given:
+            raise VelleError(f"{problem}.")
+        log.warning("%s. It is not used.", problem)
+        return recording
+    inside = [
+        event for event in events if event.onset_s + event.duration_s >= 0 and event.onset_s < recording.duration_s
+    ]
+    if len(inside) < len(events) / 2:
+        raise VelleError(
+            f"Most events in {path} are outside the {recording.duration_s:.0f} s of {recording.name}. Give seconds "
+            "from its first sample, or name the column onset_ms or sample."
+        )
+    if len(inside) < len(events):
+        log.warning("%d events in %s have no time in the recording, and are left out.", len(events) - len(inside), path)
+    if not recording.marks and any(start_s == end_s for start_s, end_s in recording.breaks_s):
+        log.warning("%s has joins. The times in %s must leave out the pauses there.", recording.name, path)
+    return annotate(replace(recording, events=()), inside)
+
+
+def _events(recording: Recording, path: Path, label_column: str | None) -> list[Event]:
     names, rows, decimal = _read(path)
     onset, duration = _find(names, _ONSETS), _find(names, _DURATIONS)
     assert onset is not None
@@ -45,26 +76,16 @@ def with_event_table(recording: Recording, path: Path, label_column: str | None)
             duration_s -= onset_s
         if label:
             events.append(Event(onset_s, duration_s if 0 < duration_s < math.inf else 0.0, label))
-    inside = [
-        event for event in events if event.onset_s + event.duration_s >= 0 and event.onset_s < recording.duration_s
-    ]
-    if len(inside) < len(events) / 2:
-        raise VelleError(
-            f"Most events in {path} are outside the {recording.duration_s:.0f} s of {recording.name}. Give seconds "
-            "from its first sample, or name the column onset_ms or sample."
-        )
-    if len(inside) < len(events):
-        log.warning("%d events in %s have no time in the recording, and are left out.", len(events) - len(inside), path)
-    if not recording.marks and any(start_s == end_s for start_s, end_s in recording.breaks_s):
-        log.warning("%s has joins. The times in %s must leave out the pauses there.", recording.name, path)
-    return annotate(replace(recording, events=()), inside) if events else recording
+    if 0 < len(events) < len(rows):
+        log.warning("%d rows of %s have no label, and are left out.", len(rows) - len(events), path)
+    return events
 
 
 def _read(path: Path) -> tuple[list[str], list[tuple[int, list[str]]], str]:
     """The columns' names, each row with its line number, and the decimal mark."""
     if path.stat().st_size > MOST_BYTES:
         raise VelleError(f"{path} is too large for a table of events: the limit is {MOST_BYTES // 10**6} MB.")
-    lines = decode_text(path.read_bytes(), str(path)).split("\n")
+    lines = unfold(decode_text(path.read_bytes(), str(path)).encode()).decode().split("\n")
     first, delimiter, names = _find_header(lines)
     rows = [(number, split(line, delimiter)) for number, line in enumerate(lines[first:], first + 1)]
     rows = [(number, cells) for number, cells in rows if any(cells) and not cells[0].startswith(("#", "%"))]
@@ -74,6 +95,8 @@ def _read(path: Path) -> tuple[list[str], list[tuple[int, list[str]]], str]:
         width = max((len(cells) for _, cells in rows), default=0)
         if width not in (2, 3):
             raise VelleError(f"{path} is not a table of events. Give it the columns onset, duration and label.")
+        if width == 2 and all(re.search(r"^\d+[.,]\d*[1-9]", cells[-1]) for _, cells in rows):
+            raise VelleError(f"{path} has onsets and durations, and no label. Give it a third column of labels.")
         names = ["onset", "duration", "label"] if width == 3 else ["onset", "label"]
     return names, rows, choose_decimal([cells for _, cells in rows[:1000]], grouped=False)
 
@@ -102,6 +125,10 @@ def _label_columns(names: list[str], times: Sequence[int | None], chosen: str | 
         return [names.index(_words(chosen))]
     known = [names.index(name) for name in _LABELS if name in names]
     others = [column for column, name in enumerate(names) if name and column not in times]
+    if not (known or others):
+        raise VelleError(
+            f"{path} has no column of labels. Add one, or choose it with --label-column. It has: {', '.join(names)}."
+        )
     if chosen or not (known or len(others) == 1):
         raise VelleError(f"Name the labels' column in {path} with --label-column. It has: {', '.join(names)}.")
     return known or others

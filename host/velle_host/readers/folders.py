@@ -1,16 +1,25 @@
-"""Finds the recordings in a folder."""
+"""Finds the recordings in a folder, and the files that lie beside one, in BIDS or out of it."""
 
+import csv
+import re
+from dataclasses import replace
 from pathlib import Path
 
+from velle_host.recording import Recording
+from velle_shared.electrodes import standard_name
 from velle_shared.errors import VelleError
+from velle_shared.reading.text import decode_text
 
 _BIDS_SUFFIXES = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".gdf")
 # From a data set's root, a person's folder, a session's, and the `eeg` folder itself.
 _BIDS_PLACES = ("sub-*/ses-*/eeg/", "sub-*/eeg/", "ses-*/eeg/", "eeg/", "")
+# LabRecorder's are BIDS with any kind of data in place of `eeg`, or else `exp001/block_T1.xdf`.
+_XDF_PLACES = ("sub-*/ses-*/*/", "sub-*/*/", "ses-*/*/", "eeg/", "exp*/", "")
+_BODY_TYPES = ("EEG", "EMG", "", "N/A")
 
 
 def find_recordings(path: Path) -> list[Path]:
-    """A file itself, or every recording in a BIDS folder or in a session folder of the OpenBCI GUI."""
+    """A file itself, or every recording in a folder of BIDS, of LabRecorder or of an OpenBCI GUI session."""
     try:
         if path.is_file():
             return [path]
@@ -19,12 +28,20 @@ def find_recordings(path: Path) -> list[Path]:
             raise VelleError(f"{cause}. Check the path.")
         bids = [file for place in _BIDS_PLACES for file in path.glob(f"{place}sub-*_eeg.*")]
         found = [file for file in bids if file.suffix.lower() in _BIDS_SUFFIXES]
+        # LabRecorder renames a run that is recorded again to `_old1`.
+        streams = {file for place in _XDF_PLACES for file in path.glob(f"{place}[!.]*.xdf")}
+        streams -= {file for file in streams if re.search(r"_old\d+$", file.stem)}
+        converted = {file.stem for file in found}
+        found += [file for file in streams if file.stem not in converted and (not found or file.match("sub-*_eeg.*"))]
         # The GUI saves each stream twice: as its own text, and as BrainFlow's.
-        found = found or [*path.glob("OpenBCI-RAW-*.txt")] or [*path.glob("BrainFlow-RAW*.csv")]
+        session = [*path.glob("OpenBCI-RAW-*.txt")] or [*path.glob("BrainFlow-RAW*.csv")]
+        found = session if session and not bids else found or [*path.glob("OpenBCI-BDF-*.bdf")]
     except OSError as error:
         raise VelleError(f"Can't read {path}: {error.strerror}. Check the path.") from error
     if not found:
-        raise VelleError(f"{path} is a folder, and neither BIDS nor an OpenBCI session. Name the files in it.")
+        raise VelleError(
+            f"{path} is a folder, and neither BIDS nor an OpenBCI session, and has no XDF file. Name the files in it."
+        )
     return sorted(found)
 
 
@@ -33,3 +50,52 @@ def find_one_recording(path: Path) -> Path:
     if len(found) > 1:
         raise VelleError(f"{path} holds {len(found)} recordings, and this takes one. Name it, as in {found[0]}.")
     return found[0]
+
+
+def find_event_table(path: Path) -> Path | None:
+    """BIDS's table for this recording, or `NAME_events.tsv` or `.csv` beside it."""
+    stem = path.name.partition(".fif")[0].removesuffix(path.suffix)
+    names = (f"{stem}{joint}events{suffix}" for joint in "_-." for suffix in (".tsv", ".csv"))
+    beside = (table for name in names if len(name.encode()) < 256 and (table := path.with_name(name)).is_file())
+    return _find_in_bids(path, "events.tsv") or next(beside, None)
+
+
+def keep_listed_electrodes(recording: Recording, path: Path) -> Recording:
+    """Leaves out the channels that BIDS lists under another type. Few of its formats hold types themselves."""
+    table = _find_in_bids(path, "channels.tsv")
+    if table is None:
+        return recording
+    try:
+        listed = list(csv.DictReader(decode_text(table.read_bytes()).split("\n"), delimiter="\t", restval=""))
+        others = {standard_name(row["name"]) for row in listed if row["type"].strip().upper() not in _BODY_TYPES}
+    except (KeyError, csv.Error) as error:
+        raise VelleError(f"{table} needs the columns name and type, with tabs between them.") from error
+    rows = [row for row, name in enumerate(recording.channels) if name not in others]
+    if len(rows) in (0, len(recording.channels)):
+        return recording
+    return replace(
+        recording, samples_uv=recording.samples_uv[rows], channels=tuple(recording.channels[r] for r in rows)
+    )
+
+
+def _find_in_bids(path: Path, ending: str) -> Path | None:
+    """The nearest table, here or above, whose name has no entity that the recording's lacks."""
+    *entities, last = path.name.split("_")
+    if not (path.name.startswith("sub-") and last.startswith("eeg.")):
+        return None
+    for folder in path.absolute().parents[:4]:
+        tables = [table for table in folder.glob(f"*{ending}") if set(table.name.split("_")) <= {*entities, ending}]
+        if tables or (folder / "dataset_description.json").exists():
+            return max(tables, key=lambda table: len(table.name), default=None)
+    return None
+
+
+def find_brainvision_header(path: Path) -> Path | None:
+    """The header of the same name as this data or marker file, or else one beside it that names the file."""
+    headers = sorted(path.parent.glob("[!.]*.vhdr"), key=lambda header: (header.stem != path.stem, header.name))
+    return next((h for h in headers if h.stem == path.stem or path.name in named_files(h).values()), None)
+
+
+def named_files(header: Path) -> dict[str, str]:
+    """A BrainVision header's `DataFile` and `MarkerFile`."""
+    return dict(re.findall(r"^(DataFile|MarkerFile) *= *(.*\S)", decode_text(header.read_bytes()), re.MULTILINE))

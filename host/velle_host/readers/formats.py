@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from velle_host.readers.folders import find_brainvision_header
+
 FIF_START = b"\0\0\0\x64\0\0\0\x1f"
 
 
 @dataclass(frozen=True)
 class Format:
+    """How a format is known, and which module reads it."""
+
     module: str
     suffixes: tuple[str, ...]
     starts: tuple[bytes, ...] = ()
@@ -30,4 +34,6 @@ def find_module(path: Path) -> str:
     # A table that is padded with spaces can start as EDF does, but soon has a line end.
     marked = (kind for kind in FORMATS if head.startswith(kind.starts) and not (head.isascii() and b"\n" in head))
     found = next(marked, None) or next(named, None)
+    if found is None and path.suffix.lower() in (".dat", ".seg") and find_brainvision_header(path):
+        return "mne_files"
     return found.module if found else "text.reader"

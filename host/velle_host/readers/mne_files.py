@@ -1,15 +1,16 @@
 """The formats that MNE reads, and MNE's own `Raw`."""
 
+import logging
 import re
 import warnings
 from datetime import timedelta
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import mne
 import numpy as np
 
-from velle_host.readers.breaks import mark_lost_samples
-from velle_host.readers.events import annotate, coded_events
+from velle_host.readers.events import annotate, coded_events, mark_gaps_and_rail, trigger_codes
+from velle_host.readers.folders import find_brainvision_header, named_files
 from velle_host.readers.formats import FIF_START
 from velle_host.readers.hints import Hints
 from velle_host.readers.limits import check_samples
@@ -20,13 +21,18 @@ from velle_shared.reading.channel_kinds import Kind, electrode_rows, kind_of
 from velle_shared.reading.text import decode_text
 from velle_shared.reading.units import unit_correction
 
+log = logging.getLogger(__name__)
+
 _CUT_OFF = re.compile("Invalid tag|Number of records from the header does not match")
-_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_OMITTED = re.compile(r"Omitted (\d+) annotation")
+_BRAINVISION_DATA = (".eeg", ".dat", ".seg")
 
 
 def read(path: Path, hints: Hints) -> Recording:
-    if path.suffix.lower() in _HEADERS:
-        path = path.with_suffix(_HEADERS[path.suffix.lower()])
+    if path.suffix.lower() in (*_BRAINVISION_DATA, ".vmrk"):
+        path = find_brainvision_header(path) or path.with_suffix(".vhdr")
+    elif path.suffix.lower() == ".fdt":
+        path = path.with_suffix(".set")
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
@@ -44,6 +50,10 @@ def read(path: Path, hints: Hints) -> Recording:
         ) from error
     if any(_CUT_OFF.search(str(warning.message)) for warning in caught) or _lacks_points(path, raw):
         raise VelleError(f"{path} is cut off before its end. Copy it again.")
+    for omitted in filter(None, (_OMITTED.search(str(warning.message)) for warning in caught)):
+        log.warning("%s events in %s have no time in the recording, and are left out.", omitted[1], path)
+    if path.suffix.lower() == ".gdf":
+        _mark_missing_values(raw)
     return from_raw(raw, str(path), typed=path.suffix.lower() not in (".gdf", ".vhdr"))
 
 
@@ -60,24 +70,76 @@ def from_raw(raw: mne.io.BaseRaw, name: str, typed: bool = True) -> Recording:
         Event(float(mark["onset"] - raw.first_time), float(np.nan_to_num(mark["duration"])), str(mark["description"]))
         for mark in raw.annotations
     ]
-    markers = [*mne.pick_types(raw.info, stim=True), *(row for row, kind in enumerate(kinds) if kind is Kind.MARKER)]
+    markers = {*mne.pick_types(raw.info, stim=True), *(row for row, kind in enumerate(kinds) if kind is Kind.MARKER)}
     # Neuromag's STI 014 and STI101 sum up the single lines that come before them.
-    for row in sorted(markers, key=lambda row: raw.ch_names[row] not in ("STI 014", "STI101"))[:1]:
-        codes = raw.get_data([row])[0]
-        in_volts = 0 < np.abs(codes).max() < 1e-2
-        events += coded_events(np.round(codes * (1e6 if in_volts else 1)), rate_hz)
+    sums = sorted(row for row in markers if raw.ch_names[row] in ("STI 014", "STI101"))[:1]
+    triggers: list[Event] = []
+    for row in sums + sorted(row for row in markers if not (sums and raw.ch_names[row].startswith("STI"))):
+        values = raw.get_data([row])[0]
+        in_volts = 0 < np.abs(np.nan_to_num(values)).max() < 1e-2
+        codes = trigger_codes(values * (1e6 if in_volts else 1), rate_hz, f"{raw.ch_names[row]} in {name}")
+        triggers += coded_events(codes.round(), rate_hz)
+    events += dict.fromkeys(triggers)
     samples_uv = raw.get_data(rows)
     samples_uv *= 1e6
     samples_uv *= unit_correction(samples_uv, rate_hz, name)
     channels = standard_names([raw.ch_names[row] for row in rows])
     started = raw.info["meas_date"] and raw.info["meas_date"] + timedelta(seconds=raw.first_time)
-    return mark_lost_samples(annotate(Recording(name, samples_uv, rate_hz, channels, started=started), events))
+    return mark_gaps_and_rail(annotate(Recording(name, samples_uv, rate_hz, channels, started=started), events))
 
 
 def _open(path: Path) -> mne.io.BaseRaw:
     with path.open("rb") as file:
         is_fif = file.read(len(FIF_START)) == FIF_START
+    if path.suffix.lower() == ".vhdr" and not is_fif:
+        return mne.io.read_raw_brainvision(path, overrides=_brainvision_files(path), verbose="warning")
     return (mne.io.read_raw_fif if is_fif else mne.io.read_raw)(path, verbose="warning")
+
+
+def _brainvision_files(header: Path) -> dict[str, str | bool]:
+    """People rename the three files, and the header then names the other two as they were."""
+    named = named_files(header)
+
+    def find(key: str, suffixes: tuple[str, ...]) -> str | None:
+        stated = PureWindowsPath(named.get(key, ""))
+        if key in named and (header.parent / named[key]).is_file():
+            return named[key]
+        beside = {file.name.casefold(): file.name for file in header.parent.iterdir() if file.is_file()}
+        names = (stated.name, *(header.stem + suffix for suffix in (stated.suffix, *suffixes) if suffix))
+        found = next((beside[name.casefold()] for name in names if name.casefold() in beside), None)
+        if found:
+            log.warning(
+                "%s names %s, which is not there. %s is read in its place.", header, stated.name or f"no {key}", found
+            )
+        return found
+
+    data = find("DataFile", _BRAINVISION_DATA)
+    if data is None:
+        raise FileNotFoundError(named.get("DataFile", header.with_suffix(".eeg").name))
+    markers = find("MarkerFile", (".vmrk",))
+    if markers is None:
+        log.warning(
+            "%s has no markers, as %s is not there. Copy it too, or give --event-table.",
+            *(header, named.get("MarkerFile", header.with_suffix(".vmrk").name)),
+        )
+    return {"data_fname": data, "marker_fname": markers or False}
+
+
+def _mark_missing_values(raw: mne.io.BaseRaw) -> None:
+    """GDF stores a missing value as the lowest number, which MNE reads as signal (its issue 4327).
+
+    A writer that fits the range to the signal puts one true sample there too, so a lone one in one channel stays.
+    """
+    header = raw._raw_extras[0]
+    floors = (header["physical_min"][header["sel"]] * header["units"])[:, None]
+    half_counts = np.abs(header["cal"] * header["units"])[:, None] / 2
+    samples = raw.get_data()
+    at_floor = samples < floors + half_counts
+    # A trigger or an unused channel rests at the bottom of a range that begins at zero.
+    at_floor &= floors < 0
+    lasts = at_floor & (np.roll(at_floor, 1, axis=1) | np.roll(at_floor, -1, axis=1))
+    missing = at_floor & (lasts | (samples < floors - half_counts) | (at_floor.sum(axis=0) > max(len(floors) / 2, 1)))
+    raw[:, :] = np.where(missing, np.nan, samples)
 
 
 def _lacks_points(path: Path, raw: mne.io.BaseRaw) -> bool:

@@ -1,8 +1,10 @@
-"""XDF, in which Lab Recorder saves Lab Streaming Layer's streams."""
+"""XDF, in which LabRecorder saves Lab Streaming Layer's streams."""
 
+import io
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -10,24 +12,34 @@ from typing import Any
 import numpy as np
 import pyxdf
 
-from velle_host.readers.clock import make_clock
-from velle_host.readers.events import annotate, code_label, coded_events
+from velle_host.readers.clock import Times
+from velle_host.readers.events import annotate, code_label, coded_events, trigger_codes
 from velle_host.readers.hints import Hints
-from velle_host.readers.rate import choose_rate
-from velle_host.readers.scale import to_microvolts
-from velle_host.readers.timeline import Timeline, make_timeline
+from velle_host.readers.table import Table, make_recording
+from velle_host.readers.timeline import Timeline
 from velle_host.recording import Event, Recording
-from velle_shared.electrodes import pin_name, standard_names
+from velle_shared.electrodes import is_pin, pin_name, standard_names
 from velle_shared.errors import VelleError, unknown
-from velle_shared.reading.channel_kinds import Kind, electrode_rows, kind_of
+from velle_shared.quality.watch import RAIL_UV
+from velle_shared.reading import amplifiers
+from velle_shared.reading.channel_kinds import Kind, electrode_rows, kind_by_contents, kind_of
 from velle_shared.reading.units import parse_unit
 from velle_shared.stage import Array
 
+log = logging.getLogger(__name__)
+
 _SIGNAL_TYPES = ("eeg", "exg", "emg")
+_JUDGED_ROWS = 2000
+# The tags of the chunks without which samples are lost: the file's header, a stream's header, and samples.
+_NEEDED_CHUNKS = (1, 2, 3)
+# A first cue is often sent just as the recording begins.
+_EARLY_S = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class _Stream:
+    """One source's samples or markers."""
+
     name: str
     kind: str
     rate_hz: float
@@ -38,56 +50,61 @@ class _Stream:
     """`(samples, channels)`: an array of numbers, or lists of text."""
     times_s: Array
 
+    @property
+    def labels(self) -> list[str]:
+        return [_text(channel, "label") or pin_name(pin) for pin, channel in enumerate(self.channels, 1)]
+
+    @property
+    def is_markers(self) -> bool:
+        if isinstance(self.values, list) or kind_of(self.kind) is Kind.MARKER:
+            return True
+        is_named = all(kind_of(label) is Kind.MARKER for label in self.labels) or kind_of(self.name) is Kind.MARKER
+        is_sparse = not self.rate_hz and len(self.channels) == 1
+        return self.kind not in _SIGNAL_TYPES and (is_sparse or is_named)
+
 
 def read(path: Path, hints: Hints) -> Recording:
     streams = _load(path)
     stream = _choose(streams, hints.stream, path)
-    names = [_text(channel, "label") or pin_name(pin) for pin, channel in enumerate(stream.channels, 1)]
-    named = electrode_rows(names)
-    rows = [row for row in named if _text(stream.channels[row], "type").lower() in (*_SIGNAL_TYPES, "")] or named
-    if not rows:
-        raise VelleError(f"The stream {stream.name!r} in {path} has no EEG channel. It has: {', '.join(names)}.")
-    samples, clock = stream.values.T[rows].astype(float), make_clock(stream.times_s)
-    rate_hz = choose_rate(stream.rate_hz, hints.rate_hz, clock, samples, str(path))
-    to_microvolts(
-        samples, rate_hz, [parse_unit(_text(stream.channels[r], "unit")) for r in rows], hints.unit, str(path)
-    )
-    timeline = make_timeline(len(stream.times_s), rate_hz, None, clock)
-    events = _marker_events(streams, _steady(stream.times_s, timeline), timeline.places / rate_hz)
-    for row, name in enumerate(names):
-        if kind_of(name) is Kind.MARKER:
-            events += coded_events(timeline.hold(stream.values[:, row].astype(float)), rate_hz)
-    recording = Recording(
-        str(path),
-        timeline.spread(samples),
-        rate_hz,
-        standard_names([names[row] for row in rows]),
-        breaks_s=timeline.joins_s(rate_hz),
-        n_filled=timeline.n_filled,
-    )
+    recording, timeline = make_recording(_table(stream, path, hints), str(path), hints)
+    events = []
+    for row, label in enumerate(stream.labels):
+        if kind_of(label) is Kind.MARKER or kind_of(_text(stream.channels[row], "type")) is Kind.MARKER:
+            codes = trigger_codes(stream.values[:, row].astype(float), recording.rate_hz, f"{label} in {path}")
+            events += coded_events(timeline.hold(codes), recording.rate_hz)
+    steady_s = _steady(stream.times_s, timeline)
+    for markers in streams:
+        if markers.is_markers:
+            events += _place(markers, steady_s, timeline, path)
     return annotate(recording, events)
 
 
 def _load(path: Path) -> list[_Stream]:
-    _check_whole(path)
+    whole = _whole_chunks(path)
     logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
     try:
         # pyxdf's own smoothing of the times would spread a gap of up to 500 samples over the whole recording.
-        loaded = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
+        loaded = pyxdf.load_xdf(whole, dejitter_timestamps=False)[0]
         return [_stream(entry) for entry in loaded if len(entry["time_stamps"])]
     except Exception as error:  # pyxdf raises whatever a bad byte happens to cause.
         raise VelleError(f"Can't read {path}: it is damaged, or not XDF ({error!r}). Copy it again.") from error
 
 
-def _check_whole(path: Path) -> None:
-    """Follows the chunks' lengths to the end. pyxdf would give what it got, with no error."""
+def _whole_chunks(path: Path) -> Path | io.BytesIO:
+    """Follows the chunks' lengths to the end. Of samples that are cut off, pyxdf would give some, with no error."""
+    size = path.stat().st_size
     with path.open("rb") as file:
-        end = 4 if file.read(4) == b"XDF:" else path.stat().st_size
-        while (width := file.read(1)) in (b"\1", b"\4", b"\10"):
-            end += 1 + width[0] + int.from_bytes(file.read(width[0]), "little")
-            if end > path.stat().st_size:
-                raise VelleError(f"{path} is cut off before its end. Copy it again.")
+        end = 4 if file.read(4) == b"XDF:" else size
+        while end < size and (width := file.read(1)) in (b"\1", b"\4", b"\10"):
+            start, end = end, end + 1 + width[0] + int.from_bytes(file.read(width[0]), "little")
+            if end > size:
+                if int.from_bytes(file.read(2), "little") in _NEEDED_CHUNKS:
+                    raise VelleError(f"{path} is cut off before its end. Copy it again.")
+                log.warning("%s was not closed by its recorder. Every sample that it holds is read.", path)
+                file.seek(0)
+                return io.BytesIO(file.read(start))
             file.seek(end)
+    return path
 
 
 def _stream(entry: Any) -> _Stream:
@@ -108,25 +125,74 @@ def _text(node: Any, tag: str) -> str:
     return str(_child(node, tag) or "").strip()
 
 
-def _is_markers(stream: _Stream) -> bool:
-    is_sparse = not stream.rate_hz and len(stream.channels) == 1 and stream.kind not in _SIGNAL_TYPES
-    return isinstance(stream.values, list) or kind_of(stream.kind) is Kind.MARKER or is_sparse
-
-
 def _choose(streams: Sequence[_Stream], wanted: str | None, path: Path) -> _Stream:
-    signals = [stream for stream in streams if not _is_markers(stream)]
+    joined = _join_restarts([stream for stream in streams if not stream.is_markers])
+    # Twins that ran at once are `name#1` and `name#2`.
+    counts = Counter(stream.name for stream in joined)
+    signals = {
+        s.name + (f"#{sum(other.name == s.name for other in joined[: at + 1])}" if counts[s.name] > 1 else ""): s
+        for at, s in enumerate(joined)
+    }
     if wanted:
-        found = [stream for stream in signals if stream.name == wanted]
-        if not found:
-            raise unknown("stream", wanted, (stream.name for stream in signals))
-        return max(found, key=lambda stream: len(stream.times_s))
-    found = [stream for stream in signals if stream.kind == "eeg"] or [s for s in signals if s.kind in _SIGNAL_TYPES]
-    found = found or [stream for stream in signals if kind_of(stream.kind) is not Kind.OTHER]
+        named = [stream for name, stream in signals.items() if wanted in (name, stream.name)]
+        if not named:
+            raise unknown("stream", wanted, signals)
+        return max(named, key=lambda stream: len(stream.times_s))
+    found = [name for name, stream in signals.items() if stream.kind == "eeg"]
+    found = found or [name for name, stream in signals.items() if stream.kind in _SIGNAL_TYPES]
+    found = found or [name for name, stream in signals.items() if kind_of(stream.kind) is not Kind.OTHER]
     if not found:
         raise VelleError(f"{path} has no stream of EEG. It has: {', '.join(s.name for s in streams) or 'none'}.")
     if len(found) > 1:
-        raise VelleError(f"{path} has several streams. Choose with --stream from: {', '.join(s.name for s in found)}.")
-    return found[0]
+        raise VelleError(f"{path} has several streams. Choose with --stream from: {', '.join(found)}.")
+    return signals[found[0]]
+
+
+def _join_restarts(streams: Sequence[_Stream]) -> list[_Stream]:
+    """A source that stops and starts again is saved as a second stream, alike in all but its times."""
+    joined: dict[int, _Stream] = {}
+    for number, stream in sorted(enumerate(streams), key=lambda pair: pair[1].times_s[0]):
+        for key, earlier in joined.items():
+            is_alike = all(
+                getattr(earlier, name) == getattr(stream, name) for name in ("name", "kind", "rate_hz", "labels")
+            )
+            if is_alike and earlier.times_s[-1] < stream.times_s[0]:
+                values, times_s = (
+                    np.vstack([earlier.values, stream.values]),
+                    np.hstack([earlier.times_s, stream.times_s]),
+                )
+                joined[key] = replace(earlier, values=values, times_s=times_s)
+                break
+        else:
+            joined[number] = stream
+    return [joined[number] for number in sorted(joined)]
+
+
+def _table(stream: _Stream, path: Path, hints: Hints) -> Table:
+    """The channels that are EEG: by their names and types, or where they only have numbers, by what they hold."""
+    labels, opening = stream.labels, stream.values[:_JUDGED_ROWS].T.astype(float)
+    named = electrode_rows(labels)
+    rows = [row for row in named if _text(stream.channels[row], "type").lower() in (*_SIGNAL_TYPES, "")] or named
+    unicorn = amplifiers.find_unicorn(opening)
+    if unicorn is None:
+        kept = [
+            r for r in rows if not is_pin(labels[r]) or kind_by_contents(opening[r]) not in (Kind.COUNTER, Kind.TIME)
+        ]
+    else:
+        kept = list(range(unicorn, unicorn + amplifiers.UNICORN_ELECTRODES))
+    if not kept:
+        raise VelleError(f"The stream {stream.name!r} in {path} has no EEG channel. It has: {', '.join(labels)}.")
+    if left := ", ".join(labels[row] for row in rows if row not in kept):
+        hints.guess(f"{left} hold no EEG, by their numbers", "Have the stream name its channels")
+    return Table(
+        stream.values.T[kept].astype(float),
+        standard_names([labels[row] for row in kept]),
+        [parse_unit(_text(stream.channels[row], "unit")) for row in kept],
+        stream.rate_hz,
+        counter=None if unicorn is None else stream.values[:, unicorn + amplifiers.UNICORN_COUNTER].astype(float),
+        times=[Times(stream.times_s, None if stream.rate_hz else 1)],
+        rail_uv=RAIL_UV if unicorn is None else amplifiers.UNICORN_RAIL_UV,
+    )
 
 
 def _steady(times_s: Array, timeline: Timeline) -> Array:
@@ -140,14 +206,42 @@ def _steady(times_s: Array, timeline: Timeline) -> Array:
     return steady_s
 
 
-def _marker_events(streams: Sequence[_Stream], stream_s: Array, recording_s: Array) -> list[Event]:
-    events = []
-    for stream in filter(_is_markers, streams):
-        labels = [row[0].strip() if isinstance(row[0], str) else code_label(float(row[0])) for row in stream.values]
-        # A first cue is often sent just as the recording begins.
-        onsets_s = np.interp(stream.times_s, [stream_s[0] - 0.1, *stream_s], [0, *recording_s], np.nan, np.nan)
-        for index, (onset_s, label) in enumerate(zip(onsets_s.tolist(), labels, strict=True)):
-            is_held = stream.rate_hz and not isinstance(stream.values, list) and index and labels[index - 1] == label
-            if label and np.isfinite(onset_s) and not is_held:
-                events.append(Event(onset_s, 0.0, label))
+def _place(stream: _Stream, steady_s: Array, timeline: Timeline, path: Path) -> list[Event]:
+    """The stream's markers as events. One that falls outside the samples, or in a pause that was closed up, is none."""
+    markers = list(_markers(stream, path))
+    times_s = stream.times_s[[row for row, _ in markers]]
+    onsets_s = np.full(len(markers), np.nan)
+    for first, last in pairwise([0, *timeline.joins, len(steady_s)]):
+        inside = (times_s >= steady_s[first] - _EARLY_S) & (times_s < steady_s[last - 1] + 1 / timeline.rate_hz)
+        onsets_s[inside] = np.interp(
+            times_s[inside], steady_s[first:last], timeline.places[first:last] / timeline.rate_hz
+        )
+    events = [Event(at_s, 0.0, label) for at_s, (_, label) in zip(onsets_s.tolist(), markers, strict=True) if at_s >= 0]
+    if markers and not events:
+        log.warning(
+            "The %d markers of %r in %s are left out: they begin %+.6g s from the EEG, and so seem to be on another "
+            "clock. Give --event-table with their times from the first sample.",
+            *(len(markers), stream.name, path, times_s[0] - steady_s[0]),
+        )
+    elif len(events) < len(markers):
+        log.warning(
+            "%d markers of %r in %s have no time in the recording, and are left out.",
+            *(len(markers) - len(events), stream.name, path),
+        )
     return events
+
+
+def _markers(stream: _Stream, path: Path) -> Iterator[tuple[int, str]]:
+    """The row and label of each, from every channel."""
+    if isinstance(stream.values, list):
+        yield from ((row, cell.strip()) for row, cells in enumerate(stream.values) for cell in cells if cell.strip())
+    elif stream.rate_hz and len(stream.times_s) > 2 and np.median(np.diff(stream.times_s)) < 2 / stream.rate_hz:
+        # A sampled line, where a code lasts and 0 is the lack of one. Many senders state a rate that they don't keep.
+        for values in stream.values.T.astype(float):
+            codes = trigger_codes(values, stream.rate_hz, f"{stream.name} in {path}")
+            yield from ((round(event.onset_s), event.label) for event in coded_events(codes, 1))
+    else:
+        # Each sample was sent on purpose, so 0 is a marker too, unless it only fills a channel beside another code.
+        for row, codes in enumerate(stream.values.astype(float)):
+            known = codes[np.isfinite(codes)].tolist()
+            yield from ((row, label) for label in list(filter(None, map(code_label, known))) or ["0"] * bool(known))

@@ -1,13 +1,18 @@
-"""Tells from its name what a file's channel or column holds."""
+"""Tells from its name, or else its numbers, what a file's channel or column holds."""
 
 import re
 from collections.abc import Sequence
 from enum import Enum, auto
 
+import numpy as np
+
 from velle_shared.electrodes import is_site
+from velle_shared.stage import Array
 
 
 class Kind(Enum):
+    """What a channel or column holds."""
+
     ELECTRODE = auto()
     EYE_OR_HEART = auto()
     TIME = auto()
@@ -25,7 +30,8 @@ _PATTERNS = (
     (
         Kind.OTHER,
         r"\b(acc(el\w*)?[xyz]?|gyr\w*|mag(net\w*)?[xyz]?|[agm][xyz]|imu|mot(ion)?|aux\w*|analog|digital|batt\w*|other"
-        r"|not used|unused|temp(erature)?|ppg|pleth|resp\w*|[sp]+a?o 2|gsr|eda|pulse|[ce]q|quality|hsi|interpolated"
+        r"|not used|unused|temp(erature)?|ppg|pleth|resp\w*|[sp]+a?o 2|gsr|eda|pulse|[ce]q|quality|hsi|interpolat\w*"
+        r"|head ?band|erg|plet|photo\w*|optics|drl|is good|dt"
         r"|imped\w*|resist\w*|rssi|valid\w*|pow|delta|theta|alpha|beta|gamma|subject|participant|patient|session"
         r"|run|trial(?! type)|epoch|block|duration|rate|sfreq|fs|sync|checksum|(marker|event) (index|date))\b",
     ),
@@ -62,3 +68,21 @@ def electrode_rows(names: Sequence[str]) -> list[int]:
     kinds = [kind_of(name) for name in names]
     rows = [row for row, kind in enumerate(kinds) if kind in (Kind.ELECTRODE, Kind.UNKNOWN)]
     return rows or [row for row, kind in enumerate(kinds) if kind is Kind.EYE_OR_HEART]
+
+
+def kind_by_contents(values: Array) -> Kind:
+    """A signal goes down about as often as up. A counter or a clock hardly ever does, and a marker seldom moves."""
+    known = values[np.isfinite(values)]
+    steps = np.diff(known)
+    moves = steps[steps != 0]
+    if not len(moves):
+        return Kind.UNKNOWN
+    is_whole = np.all(known == known.round())
+    if len(moves) > 8 and np.mean(moves > 0) > 0.97 and (len(moves) > len(steps) / 4 or known[0] > 1e8):
+        if is_whole and np.mean(moves == np.median(moves)) > 0.9 and (np.median(moves) == 1 or known.max() < 256):
+            return Kind.COUNTER
+        if np.mean(moves > 0) > 0.999 or np.sum(moves < 0) < 2:
+            return Kind.TIME
+    if is_whole and len(moves) < len(steps) / 10 and np.abs(known).max() < 2**16:
+        return Kind.LABEL
+    return Kind.UNKNOWN

@@ -16,6 +16,12 @@ _MARKS = (
 _STRAY = re.compile("[\udc80-\udcff]")
 # Western words seldom have three accented letters in a row. Greek, Cyrillic and East Asian ones nearly always do.
 _OTHER_SCRIPT = re.compile(rb"[\xa1-\xaa\xac-\xba\xbc-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
+# Half of a Shift-JIS letter can be ASCII. Its first bytes are punctuation in Windows-1252, which seldom comes three
+# times in six bytes, and those of kana and of many kanji are hardly used at all.
+_SHIFT_JIS = re.compile(
+    rb"(?:[\x82-\x9f][\x40-\xfc]){3}|[\x82\x83\x88\x89\x8b\x98][\x40-\xfc][\x82-\x9f\xe0-\xea]"
+    rb"|[\x82-\x9f\xe0-\xea][\x40-\xfc][\x82\x83\x88\x89\x8b\x98]|[\x83\x88-\x8c\x95\x98]\\"
+)
 
 
 def detect_encoding(head: bytes) -> str:
@@ -52,6 +58,10 @@ def _decode_bytes(content: bytes, name: str | None) -> str:
     n_strays = len(_STRAY.findall(text))
     if not n_strays or len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * n_strays:
         return _STRAY.sub(lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"), text)
-    if name and _OTHER_SCRIPT.search(content):
+    if name and (_OTHER_SCRIPT.search(content) or _is_shift_jis(content)):
         raise VelleError(f"{name} has text in a code page that it doesn't name. Save it as UTF-8.")
     return content.decode("cp1252", errors="replace")
+
+
+def _is_shift_jis(content: bytes) -> bool:
+    return bool(_SHIFT_JIS.search(content)) and "\ufffd" not in content.decode("cp932", errors="replace")

@@ -51,7 +51,9 @@ def _swing(samples: Array, rate_hz: float) -> float:
     size = max(min(round(rate_hz), samples.shape[1]), 1)
     n_seconds = samples.shape[1] // size
     starts = range(0, n_seconds * size, size * max(n_seconds // JUDGED_S, 1))
+    seconds = [samples[:, start : start + size] for start in starts]
     with np.errstate(all="ignore"):
-        swings = np.array([np.ptp(samples[:, start : start + size], axis=1) for start in starts])
+        # These two pass over lost samples, of which a poor link leaves some in every second.
+        swings = np.array([np.fmax.reduce(second, axis=1) - np.fmin.reduce(second, axis=1) for second in seconds])
     live = swings[np.isfinite(swings) & (swings > 0)]
     return float(np.median(live)) if live.size else 0.0

@@ -198,14 +198,18 @@ def test_an_eeglab_boundary_is_a_join_however_much_was_cut_out(tmp_path):
     assert (recording.breaks_s, recording.events) == (((3, 3),), (Event(4, 0, "go"),))
 
 
-def test_gdf(tmp_path):
+def gdf(counts):
     fixed = b"GDF 1.25" + b" " * 160 + b"2024010510000000" + struct.pack("<q44xqIII", 768, 10, 1, 1, 2)
     channels = b"EEG-C3".ljust(16) + b"EEG-C4".ljust(16) + b" " * 160 + b"uV".ljust(8) * 2
     channels += struct.pack(
         "<4d4q160x4i64x", *[-3276.7] * 2, *[3276.7] * 2, *[-32767] * 2, *[32767] * 2, 100, 100, 3, 3
     )
-    records = np.round(EEG * 10).astype("<i2").reshape(2, 10, 100).swapaxes(0, 1).tobytes()
-    content = fixed + channels + records + struct.pack("<BH xIIH", 1, 100, 1, 201, 769)
+    records = counts.astype("<i2").reshape(2, 10, 100).swapaxes(0, 1).tobytes()
+    return fixed + channels + records + struct.pack("<BH xIIH", 1, 100, 1, 201, 769)
+
+
+def test_gdf(tmp_path):
+    content = gdf(np.round(EEG * 10))
     recording = read(tmp_path, content, "a.gdf")
     np.testing.assert_allclose(recording.samples_uv, EEG, atol=0.051)
     assert (recording.channels, recording.count_events()) == (("C3", "C4"), {"769": 1})
@@ -232,14 +236,19 @@ def xdf_stream(number, name, kind, rate_hz, times_s, rows, desc=""):
     def chunk(tag, content):
         return struct.pack("<BIHI", 4, len(content) + 6, tag, number) + content
 
-    is_text = isinstance(rows[0], str)
+    def encode(row):
+        return (
+            b"".join(bytes([1, len(cell)]) + cell.encode() for cell in row) if is_text else row.astype("<f4").tobytes()
+        )
+
+    rows = [(row,) if isinstance(row, str) else row for row in rows]
+    is_text = isinstance(rows[0][0], str)
     info = (
-        f"<info><name>{name}</name><type>{kind}</type><channel_count>{1 if is_text else len(rows[0])}</channel_count>"
+        f"<info><name>{name}</name><type>{kind}</type><channel_count>{len(rows[0])}</channel_count>"
         f"<nominal_srate>{rate_hz}</nominal_srate><channel_format>{'string' if is_text else 'float32'}</channel_format>"
         f"<desc>{desc}</desc></info>"
     )
-    values = (bytes([1, len(row)]) + row.encode() if is_text else row.astype("<f4").tobytes() for row in rows)
-    samples = b"".join(struct.pack("<Bd", 8, time_s) + value for time_s, value in zip(times_s, values, strict=True))
+    samples = b"".join(struct.pack("<Bd", 8, time_s) + encode(row) for time_s, row in zip(times_s, rows, strict=True))
     return chunk(2, info.encode()) + chunk(3, struct.pack("<BI", 4, len(rows)) + samples)
 
 

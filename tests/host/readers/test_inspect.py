@@ -25,6 +25,12 @@ def test_the_length_is_the_file_s_rows_and_its_gaps_are_listed(tmp_path):
     assert (found["events"], found["bad_channels"], found["breaks_s"]) == ({"1": 1}, [], [[0.4, 0.5]])
 
 
+def test_a_guess_is_shown_with_the_flag_that_overrides_it(tmp_path):
+    (tmp_path / "a.csv").write_text(table())
+    assert "Guessed: 250 Hz, by its times. Give --rate" in succeeded(velle("inspect", tmp_path / "a.csv"))
+    assert read_recording(tmp_path / "a.csv", rate_hz=250, unit="uV").guesses == ()
+
+
 def test_a_folder_gives_totals_and_each_recording(tmp_path):
     for name in "ab":
         (tmp_path / f"OpenBCI-RAW-{name}.txt").write_text(gui(4))

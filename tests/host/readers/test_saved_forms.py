@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.host.readers.texts import EVERY_FORMAT, N, read, signal_uv, table
-from velle_host.readers.text import blocks, rows
+from velle_host.readers.text import layout, rows
 from velle_shared import VelleError
 
 
@@ -67,7 +67,7 @@ def test_a_saved_form_reads_as_the_clean_file(tmp_path, kind, form):
 @pytest.mark.parametrize("kind", ["gui3", "gui6", "table"])
 def test_the_edges_of_blocks_change_nothing(tmp_path, monkeypatch, kind, form):
     clean = read(tmp_path, EVERY_FORMAT[kind])
-    monkeypatch.setattr(rows, "read_blocks", lambda path: blocks.read_blocks(path, 9001))
+    monkeypatch.setattr(rows, "read_blocks", lambda path: layout.read_blocks(path, 9001))
     assert_same(read(tmp_path, FORMS[form](EVERY_FORMAT[kind])), clean)
 
 

@@ -84,6 +84,14 @@ def table(names=("time", "C3", "Cz", "C4", "label"), scale=1.0, times=None):
     return _join([",".join(names)] if names else [], rows, ",")
 
 
+def unicorn():
+    """Rows of its recorder's 17 columns: EEG on large offsets, motion, the battery, a counter and a flag."""
+    rng = np.random.default_rng(0)
+    eeg_uv = signal_uv(8).T + np.linspace(120_000, 420_000, 8).round()
+    motion = rng.normal([0, 0.9, 0.3, 0, 0, 0], [0.01, 0.01, 0.01, 1, 1, 1], (N, 6))
+    return np.c_[eeg_uv, motion, np.full(N, 86.667), 1200 + np.arange(N), np.ones(N)].round(3)
+
+
 def without_rows(text, first, last, n_head):
     lines = text.splitlines(keepends=True)
     return "".join(lines[: n_head + first] + lines[n_head + last :])

@@ -12,9 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from velle_host.readers.hints import Hints
-from velle_host.readers.text.blocks import read_blocks
-from velle_host.readers.text.columns import Columns
+from velle_host.readers.table import Table
+from velle_host.readers.text.layout import read_blocks
 from velle_shared.electrodes import pin_name
 from velle_shared.errors import VelleError
 from velle_shared.stage import Array
@@ -32,18 +31,18 @@ def recognises(lines: Sequence[str]) -> bool:
     return len(matches) > len(rows) / 4 and any(re.search("[A-Fa-f]", row) and "." not in row for row in matches)
 
 
-def read_columns(path: Path, hints: Hints) -> Columns:
+def read_table(path: Path) -> Table:
     packed, stamps, n_channels = _read_rows(path)
     # Four bytes a number, of which a sample's first is empty. The shifts spread its sign.
     numbers = np.frombuffer(packed, ">i4").reshape(-1, n_channels + 1).T
     counts = np.array(numbers[1:] << 8 >> 8, float, order="C")
     counter = numbers[0].astype(float)
     counts[:, counter < 0], counter[counter < 0] = np.nan, np.nan
-    return Columns(
+    return Table(
         counts,
         tuple(pin_name(pin + 1) for pin in range(n_channels)),
         ["counts"] * n_channels,
-        hints.rate_hz or _rate_hz(stamps, counter),
+        usual_hz=(_rate_hz(stamps, counter),),
         counter=counter,
         joins=[row for row, _ in stamps],
     )
