@@ -21,8 +21,9 @@ _MOST_NEWS = 250
 # The NaN of a silence stays this far behind the clock, so that the counter can settle its exact length.
 _FILL_LAG_S = 0.3
 _MOST_FILL_S = 600
-# The link counts as losing packets until this much signal has come whole.
-_WHOLE_S = 1.0
+# The link counts as losing packets until this much signal has come whole. After a relapse it takes longer, so
+# that a steady small loss is one piece of news.
+_WHOLE_S, _WHOLE_AFTER_RELAPSE_S = 1.0, 10.0
 
 
 @runtime_checkable
@@ -54,7 +55,7 @@ class LiveSource:
         self._heard_s = time.monotonic()
         self._silent = wait
         self._n_filled = 0
-        self._n_doubtful = 0
+        self._whole_s, self._needed_s = math.inf, _WHOLE_S
 
     @property
     def problem(self) -> str | None:
@@ -116,13 +117,15 @@ class LiveSource:
             # The counter gives the loss to the sample, and the clock says how often it came round.
             n_lost = n_counted + turn * max(round((n_lost - n_counted) / turn), 0)
         filled_uv = self._fill(n_lost)
-        self.link, self._silent, self._n_filled, self._n_doubtful = "up", False, 0, 0
+        self.link, self._silent, self._n_filled, self._whole_s = "up", False, 0, math.inf
         return np.hstack([filled_uv, self._watch(samples_uv)])
 
     def _watch(self, samples_uv: Array) -> Array:
         if np.isnan(samples_uv).all(axis=0).any():
-            self._n_doubtful = round(_WHOLE_S * self.rate_hz)
+            if self._whole_s >= self._needed_s:
+                self._needed_s = _WHOLE_AFTER_RELAPSE_S if self._whole_s < _WHOLE_AFTER_RELAPSE_S else _WHOLE_S
+            self._whole_s = 0.0
         else:
-            self._n_doubtful = max(self._n_doubtful - samples_uv.shape[1], 0)
-        self.link = "losing packets" if self._n_doubtful else "up"
+            self._whole_s += samples_uv.shape[1] / self.rate_hz
+        self.link = "losing packets" if self._whole_s < self._needed_s else "up"
         return samples_uv

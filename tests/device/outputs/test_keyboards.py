@@ -126,8 +126,7 @@ def test_closing_in_the_middle_of_a_phrase_leaves_no_key_down(gadget, monkeypatc
 def test_each_character_and_named_key_has_the_usage_that_the_tables_give_it():
     for character in set(string.printable) - set(string.whitespace):
         *shift, name = down(hid.report(hid._CHORDS[character]))
-        spelled = {"(underscore)": "_", "Grave Accent": "`", "Tilde": "~"}
-        name = ", and <" if name == "and <" else name  # hid-tools loses the comma.
+        spelled = {"(underscore)": "_", "Grave Accent": "`", "Tilde": "~", "Keyboard,": ","}
         pair = [spelled.get(half, half) for half in name.split(" and ")]
         assert pair[len(shift)] == character
     named = {"f12": "F12", "f24": "F24", "up": "UpArrow", "compose": "Application", "volumedown": "Volume Down"}

@@ -100,6 +100,15 @@ def test_one_channel_of_nan_plays_as_a_railed_pin_and_all_as_a_lost_packet():
     assert np.nanmin(samples_uv[1]) == pytest.approx(187_500)
 
 
+def test_a_steady_small_loss_is_one_piece_of_news():
+    sent_uv = noise_uv(CYTON, 40)
+    sent_uv[:, 500:6000:750] = np.nan
+    with reading(sent_uv, CYTON, "pyserial", 15) as source:
+        links = read_samples(source, sent_uv.shape[1])[1]
+    assert links[-1] == "up"
+    assert 1 <= links.count("losing packets") <= 2
+
+
 def model(*electrodes):
     return SimpleNamespace(electrodes=electrodes, pin_names=electrodes)
 

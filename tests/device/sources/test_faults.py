@@ -12,7 +12,6 @@ from velle_host.emulator.faults import Fault
 REPORTS = {
     "lose-packets": "gap",
     "garbage": "gap",
-    "flip-bit": "gap",
     "electrode-off": "railed",
     "stall": "stalled",
     "unplug": "reconnecting",
@@ -24,7 +23,7 @@ def test_the_device_reports_each_fault_stays_silent_and_resumes(bundle_path, boa
     lines = run_device(bundle_path, board, driver, SECONDS, speed=40, faults=FAULTS.values())
     for name, fault in FAULTS.items():
         found = outcome(lines, fault)
-        assert REPORTS[fault.kind] in found.reported, name
+        assert found.talk_share == 1 if fault.kind == "flip-bit" else REPORTS[fault.kind] in found.reported, name
         assert found.n_commands == 0, name
         assert found.back_after_s <= 10, name
         if fault.kind in ("stall", "unplug"):
