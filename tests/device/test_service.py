@@ -9,6 +9,7 @@ import subprocess
 import pytest
 
 from tests.support import DEVICE, assert_refused, device, need_program, succeeded
+from velle_device.outputs.hid import REPORT_DESCRIPTOR
 from velle_device.service.watchdog import Watchdog
 from velle_shared import save_bundle
 from velle_shared.errors import VelleError
@@ -37,6 +38,22 @@ def test_systemd_accepts_both_units_and_finds_them_hardened(tmp_path):
     assert settings(unit)["UMask"] == settings(console)["UMask"] == "0077"
     # An ordinary unit's exposure is above 9 of 10.
     succeeded(analyze("security", "--offline=true", "--threshold=30", unit))
+
+
+def test_only_the_device_gets_bluetooth_and_the_gadgets_unit_makes_a_boot_keyboard(tmp_path):
+    flags = "--console", "--bluetooth", "--usb-keyboard"
+    succeeded(device("install-service", "--home", tmp_path / "home", "--user", USER, "-o", tmp_path, *flags))
+    granted = [settings(tmp_path / name)["AmbientCapabilities"] for name in ("velle.service", "velle-console.service")]
+    assert granted == ["CAP_NET_ADMIN", ""]
+    dump = analyze("verify", tmp_path / "velle-usb-keyboard.service", SYSTEMD_LOG_LEVEL="debug").stdout
+    (command,) = [line.partition("Command Line: ")[2] for line in dump.splitlines() if "-ec" in line]
+    for folder in ("kernel/config/usb_gadget", "class/udc/fe980000.usb"):
+        (tmp_path / folder).mkdir(parents=True)
+    subprocess.run(shlex.split(command.replace("/sys/", f"{tmp_path}/")), check=True)
+    gadget = tmp_path / "kernel/config/usb_gadget/velle"
+    assert (gadget / "functions/hid.0/report_desc").read_bytes() == REPORT_DESCRIPTOR
+    assert (gadget / "functions/hid.0/report_length").read_text() == "8\n"
+    assert (gadget / "UDC").read_text() == "fe980000.usb\n"
 
 
 def test_systemd_reads_an_odd_folder_name_back_as_it_was(tmp_path):

@@ -23,6 +23,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--console", action="store_true", help="also write a unit for the web console")
     parser.add_argument("--host", metavar="ADDRESS", help="the console's --host")
     parser.add_argument("--port", type=int, metavar="N", help="the console's --port")
+    parser.add_argument("--bluetooth", action="store_true", help="let it take the adapter, as a Bluetooth keyboard")
+    parser.add_argument("--usb-keyboard", action="store_true", help="also write a unit that makes /dev/hidg0")
     parser.add_argument(
         "-o", "--output", type=Path, default=_SYSTEM_FOLDER, metavar="DIR", help="where to write (default: %(default)s)"
     )
@@ -40,9 +42,11 @@ def run(args: Namespace) -> None:
     # Under sudo, ~ is root's.
     home = args.home or (default_home() if os.environ.get("VELLE_HOME") else Path(user.pw_dir) / ".velle")
     home = home.resolve()
-    texts = {units.DEVICE_UNIT: units.device_unit(home, user.pw_name, groups)}
+    texts = {units.DEVICE_UNIT: units.device_unit(home, user.pw_name, groups, args.bluetooth)}
     if args.console:
         texts[units.CONSOLE_UNIT] = units.console_unit(home, user.pw_name, groups, flags)
+    if args.usb_keyboard:
+        texts[units.USB_KEYBOARD_UNIT] = units.usb_keyboard_unit()
     if not args.output.is_dir():
         raise VelleError(f"There is no folder {args.output}. Give -o a folder for systemd's units.")
     if not os.access(args.output, os.W_OK):
@@ -53,7 +57,8 @@ def run(args: Namespace) -> None:
         _log.warning("%s may not write in %s, and the service must. Run: %s", user.pw_name, home, cure)
     for name, text in texts.items():
         write_atomic(args.output / name, text.encode())
-        print(f"Wrote {args.output / name}, which runs as {user.pw_name} from {home}.")
+        who = "root" if name == units.USB_KEYBOARD_UNIT else f"{user.pw_name} from {home}"
+        print(f"Wrote {args.output / name}, which runs as {who}.")
     enabled = [name if args.output == _SYSTEM_FOLDER else str((args.output / name).resolve()) for name in texts]
     print("Start it now and at every boot with:")
     print(f"  sudo systemctl enable {shlex.join(enabled)} && sudo systemctl restart {shlex.join(texts)}")

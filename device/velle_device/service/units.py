@@ -1,14 +1,17 @@
 """The text of the systemd units."""
 
+import base64
 import sys
 import sysconfig
 from collections.abc import Sequence
 from pathlib import Path
 
+from velle_device.outputs.hid import RELEASED, REPORT_DESCRIPTOR
 from velle_shared.errors import VelleError
 
 DEVICE_UNIT = "velle.service"
 CONSOLE_UNIT = "velle-console.service"
+USB_KEYBOARD_UNIT = "velle-usb-keyboard.service"
 
 _UNIT = """\
 # Written by `velle-device install-service`. Make changes with `systemctl edit`, which keeps them apart.
@@ -37,7 +40,8 @@ ProtectHome=read-only
 ReadWritePaths={home}
 PrivateTmp=yes
 NoNewPrivileges=yes
-CapabilityBoundingSet=
+CapabilityBoundingSet={capabilities}
+AmbientCapabilities={capabilities}
 ProtectControlGroups=yes
 ProtectHostname=yes
 ProtectKernelLogs=yes
@@ -59,10 +63,60 @@ SystemCallErrorNumber=EPERM
 WantedBy=multi-user.target
 """
 
+_USB_KEYBOARD_UNIT = """\
+# Written by `velle-device install-service`. It runs as root, and so runs none of Velle's own code.
+[Unit]
+Description=Velle USB keyboard gadget
+# The first is reached once the Pi has a USB port that can be a gadget.
+After=usb-gadget.target sys-kernel-config.mount
+ConditionPathExists=!{gadget}
 
-def device_unit(home: Path, user: str, groups: Sequence[str]) -> str:
+[Service]
+Type=oneshot
+RemainAfterExit=yes
+ExecStartPre=modprobe libcomposite
+ExecStart=sh -ec '{script}'
+ExecStartPost=udevadm settle
+ExecStartPost=chgrp input /dev/hidg0
+ExecStartPost=chmod 660 /dev/hidg0
+
+[Install]
+WantedBy=usb-gadget.target
+"""
+_GADGET = "/sys/kernel/config/usb_gadget/velle"
+
+
+def usb_keyboard_unit() -> str:
+    """Makes /dev/hidg0 through configfs, by the kernel's gadget_configfs.rst."""
+    values = {
+        # The identity that Linux gives its own gadgets.
+        "idVendor": "0x1d6b",
+        "idProduct": "0x0104",
+        "strings/0x409/product": "Velle",
+        # A boot interface, of a keyboard.
+        "functions/hid.0/subclass": 1,
+        "functions/hid.0/protocol": 1,
+        "functions/hid.0/report_length": len(RELEASED),
+    }
+    steps = [
+        f"mkdir {_GADGET}",
+        f"cd {_GADGET}",
+        "mkdir -p strings/0x409 functions/hid.0 configs/c.1",
+        *(f"echo {value} > {name}" for name, value in values.items()),
+        f"echo {base64.b64encode(REPORT_DESCRIPTOR).decode()} | base64 -d > functions/hid.0/report_desc",
+        "ln -s functions/hid.0 configs/c.1/",
+        "ls /sys/class/udc > UDC",
+    ]
+    return _USB_KEYBOARD_UNIT.format(gadget=_GADGET, script="; \\\n  ".join(steps))
+
+
+def device_unit(home: Path, user: str, groups: Sequence[str], bluetooth: bool = False) -> str:
+    """A Bluetooth keyboard takes the adapter for itself, which Linux allows only with CAP_NET_ADMIN."""
     kind = "Type=notify\nWatchdogSec=30"
-    return _unit(DEVICE_UNIT, "Velle EEG controller and voice", kind, ["run", "--wait"], home, user, groups)
+    capabilities = "CAP_NET_ADMIN" if bluetooth else ""
+    return _unit(
+        DEVICE_UNIT, "Velle EEG controller and voice", kind, ["run", "--wait"], home, user, groups, capabilities
+    )
 
 
 def console_unit(home: Path, user: str, groups: Sequence[str], flags: Sequence[str]) -> str:
@@ -70,7 +124,14 @@ def console_unit(home: Path, user: str, groups: Sequence[str], flags: Sequence[s
 
 
 def _unit(
-    file: str, description: str, kind: str, words: Sequence[str], home: Path, user: str, groups: Sequence[str]
+    file: str,
+    description: str,
+    kind: str,
+    words: Sequence[str],
+    home: Path,
+    user: str,
+    groups: Sequence[str],
+    capabilities: str = "",
 ) -> str:
     program, *first = _program()
     if set(program) & set("\"'\\"):
@@ -84,6 +145,7 @@ def _unit(
         # systemd expands variables in the arguments, and nowhere else.
         command=" ".join([_quote(program), *(_quote(word).replace("$", "$$") for word in arguments)]),
         user=user,
+        capabilities=capabilities,
         groups=" ".join(groups),
         home=_quote(str(home)),
     )
