@@ -34,6 +34,10 @@ class GateSettings(Struct, frozen=True):
     """The gate re-arms when all evidence is under this share of its threshold."""
     sharpness: Annotated[float, Meta(ge=0)] = 1.0
     """Turns the gathered log-odds into a confidence."""
+    warm_up_steps: Annotated[int, Meta(ge=0)] = 0
+    """Nothing fires for this long after the start, while the level at rest is not yet known."""
+    hold_after_steps: Annotated[int, Meta(ge=0)] = 0
+    """A command counts as held only once it has lasted this long. Evidence takes a gathering time to fade."""
 
 
 class Gatherer:
@@ -88,7 +92,7 @@ class Gate:
         self._settings = settings
         self._gatherer = Gatherer(settings)
         self._fired: int | None = None
-        self._held_steps = 0
+        self._held_steps = self._n_steps = 0
         self.thresholds: Array = np.array(settings.thresholds)
         self.evidence: Array = np.zeros(len(self.thresholds))
         """Never under zero, and in the units of `thresholds`."""
@@ -98,7 +102,7 @@ class Gate:
     @property
     def holding(self) -> bool:
         """The wearer seems to be keeping up the latest command."""
-        return self._fired is not None and self._held_steps < _LONGEST_HOLD_STEPS
+        return self._fired is not None and self._settings.hold_after_steps <= self._held_steps < _LONGEST_HOLD_STEPS
 
     def process(self, probabilities: Array) -> int | None:
         """The index of the command that fires on this step, if any."""
@@ -115,7 +119,8 @@ class Gate:
                 self._fired = None
             return None
         shares = [value / threshold for value, threshold in zip(evidence, thresholds, strict=True)]
-        if max(shares) < 1:
+        self._n_steps += 1
+        if max(shares) < 1 or self._n_steps <= self._settings.warm_up_steps:
             return None
         self._fired, self._held_steps = shares.index(max(shares)), 0
         logits = self._settings.sharpness * np.array(self._gatherer.log_odds + [0.0] * has_rest)

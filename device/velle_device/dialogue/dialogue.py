@@ -25,8 +25,9 @@ PHRASE_ODDS = 300.0
 URGENT_ODDS = 1000.0
 ANSWER_ODDS = 2.0
 _LETTER_ODDS = 40.0
-_GIVE_UP_ODDS = 0.45
-# A try at waking ends unless it gains this much a turn. Any less could not finish a phrase.
+# The device rests when the odds of talking fall under a share of what they began as. That bar rises with each turn,
+# for a wearer who gains any less could not finish a phrase.
+_WAKING_SHARE, _CHOOSING_SHARE = 0.55, 0.08
 _LEAST_GROWTH = 1.05
 # Where a carer wakes the device, or the wearer has just spoken.
 _ATTENDED_ODDS = 3.0
@@ -38,7 +39,7 @@ _NOT_ANSWERING_ODDS = 0.2
 QUESTION_S = 118.0
 _MOST_TURNS = 120
 # After each try at waking that came to nothing, the wait before the next. One is forgotten every ten minutes.
-_WAITS_S = (0.0, 0.0, 0.0, 0.0, 5.0, 15.0, 45.0, 120.0)
+_WAITS_S = (0.0, 0.0, 0.0, 0.0, 5.0, 30.0, 90.0, 150.0)
 _NIGHT_WAIT_S = 300.0
 _FORGETTING_S = 600.0
 
@@ -62,7 +63,8 @@ class Topic:
 
     @property
     def hopeless(self) -> bool:
-        least = _GIVE_UP_ODDS * (_LEAST_GROWTH ** len(self.turns) if self.state == "waking" else 1)
+        share = _WAKING_SHARE if self.state == "waking" else _CHOOSING_SHARE
+        least = share * self.evidence.first_odds * _LEAST_GROWTH ** len(self.turns)
         return self.evidence.talking < least or len(self.turns) >= _MOST_TURNS
 
     @property

@@ -65,6 +65,7 @@ class Evidence:
     def __init__(self, priors: Sequence[float] | Array, weights: Array) -> None:
         """The sum of `weights`, one for each scale, is the odds that the wearer is talking."""
         self._odds = np.outer(weights, np.divide(priors, np.sum(priors)))
+        self.first_odds = self.talking
 
     @property
     def odds(self) -> Array:

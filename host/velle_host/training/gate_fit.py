@@ -57,8 +57,13 @@ def fit_gate(held_out: Sequence[Trace], task: Task, false_per_min: float) -> Gat
         luck = 0 if n_steps == lengths[-1] else 1.5 * math.sqrt((1 - net) / n_trials)
         options.append((worth - luck, threshold, trial))
     _, threshold, trial = max(options, key=lambda option: option[0])
+    slow_steps = trial.settings.gather_steps if trial.settings.gather_steps >= _SLOW_STEPS else 0
     return structs.replace(
-        trial.settings, thresholds=(threshold,) * len(task.commands), sharpness=_sharpness(trial, held_out, task)
+        trial.settings,
+        thresholds=(threshold,) * len(task.commands),
+        sharpness=_sharpness(trial, held_out, task),
+        warm_up_steps=slow_steps * 4 // 3,
+        hold_after_steps=2 * slow_steps,
     )
 
 
