@@ -54,7 +54,8 @@ class EdfReader:
         self._scales_uv: Array = np.ones((len(self.signals), 1))
         opening = self.read_uv(0, n_judged)
         self._scales_uv = self._find_scales(opening, unit)
-        self.rail_uv = find_rail_uv(opening * self._scales_uv)
+        range_uv = self.signals[0].gain * 2 ** (8 * self.header.sample_bytes - 1) * self._scales_uv[0, 0]
+        self.rail_uv = find_rail_uv(opening * self._scales_uv, range_uv)
 
     def read_uv(self, start: int, end: int) -> Array:
         """`(channels, samples)`. What the recorder marked as lost is NaN again."""

@@ -35,7 +35,9 @@ def read(path: Path, hints: Hints) -> Recording:
     # The recorder's own last gap is no marker.
     if late := {event for event in events if event.label != "BAD gap"} - set(inside):
         log.warning("%d events in %s come after its last sample, and are left out.", len(late), path)
-    recording = Recording(str(path), samples_uv, reader.rate_hz, reader.channels, started=reader.header.started)
+    recording = Recording(
+        str(path), samples_uv, reader.rate_hz, reader.channels, started=reader.header.started, rail_uv=reader.rail_uv
+    )
     return annotate(recording, inside)
 
 

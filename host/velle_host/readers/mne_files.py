@@ -136,7 +136,7 @@ def _mark_missing_values(raw: mne.io.BaseRaw) -> None:
     samples = raw.get_data()
     at_floor = samples < floors + half_counts
     # A trigger or an unused channel rests at the bottom of a range that begins at zero.
-    at_floor &= floors < 0
+    at_floor &= (floors < 0) | at_floor.all(axis=0)
     lasts = at_floor & (np.roll(at_floor, 1, axis=1) | np.roll(at_floor, -1, axis=1))
     missing = at_floor & (lasts | (samples < floors - half_counts) | (at_floor.sum(axis=0) > max(len(floors) / 2, 1)))
     raw[:, :] = np.where(missing, np.nan, samples)

@@ -17,6 +17,7 @@ from velle_shared.stage import Array, Mask
 _LEAST_PAUSE_S = 0.5
 # A longer pause is a stop and a new start, and is closed up.
 _LONGEST_FILL_S = 10.0
+_CYTON_TOP = 255
 _GANGLION_TOP = 200
 # A column that skips more often than this may count something else, or have a pattern that we don't know.
 _MOST_ODD_SHARE = 0.3
@@ -47,7 +48,7 @@ class Skips:
     @property
     def places(self) -> NDArray[np.intp]:
         """Sample numbers that allow for a poor link's steady loss, which would otherwise seem a lower rate."""
-        steady = np.where(self.restarts | (self.lost > 2 * _POOR_LINK_PACKETS), 0, self.lost)
+        steady = np.where(self.restarts | (self.lost > _CYTON_TOP), 0, self.lost)
         return np.arange(len(steady)) + (steady.cumsum() if steady.mean() > _POOR_LINK_SHARE else 0)
 
 
@@ -166,8 +167,8 @@ def find_skips(counter: Array) -> Skips:
     garbled = np.flatnonzero((numbers[2:] - numbers[:-2] == 2 * step) & (after[:-1] - before[:-1] != step))
     for suspect in (lost, restarted):
         suspect[garbled] = suspect[garbled + 1] = 0
-    is_orderly = np.mean(is_short & ~restarted & (missed % 1 == 0)) > 0.9
-    if np.mean((lost > 0) | restarted) > _MOST_ODD_SHARE and not is_orderly:
+    is_odd = np.mean((lost > 0) | restarted) > _MOST_ODD_SHARE
+    if is_odd and np.mean(is_short & ~restarted & (missed % 1 == 0)) <= 0.9:
         return skips
     skips.lost[rows[1:]], skips.restarts[rows[1:]] = lost, restarted
     return Skips(skips.lost, skips.restarts, int((top - bottom) // step + 1) * size if top else 0)
@@ -183,10 +184,10 @@ def _step(rises: Array) -> float:
 def _range(numbers: Array, step: float) -> tuple[float, float]:
     """The numbers that every turn has. The top is 0 for a counter that is not meant to turn."""
     top, turns = numbers.max(), np.flatnonzero(np.diff(numbers) < 0)
-    if not len(turns) or numbers.min() < 0 or 255 < top != 2**16 - 1:
+    if not len(turns) or numbers.min() < 0 or _CYTON_TOP < top != 2**16 - 1:
         return 0, 0
-    if top > _GANGLION_TOP and (top + step > 255 or np.sum(numbers[turns] == top) < 2):
-        return 0, max(top, 255)
+    if top > _GANGLION_TOP and (top + step > _CYTON_TOP or np.sum(numbers[turns] == top) < 2):
+        return 0, max(top, _CYTON_TOP)
     return numbers[numbers > 0].min(), top
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pyxdf
 
-from velle_host.readers.clock import Times
+from velle_host.readers.clock import LEAST_HZ, Times
 from velle_host.readers.events import annotate, code_label, coded_events, trigger_codes
 from velle_host.readers.hints import Hints
 from velle_host.readers.table import Table, make_recording
@@ -190,7 +190,7 @@ def _table(stream: _Stream, path: Path, hints: Hints) -> Table:
         [parse_unit(_text(stream.channels[row], "unit")) for row in kept],
         stream.rate_hz,
         counter=None if unicorn is None else stream.values[:, unicorn + amplifiers.UNICORN_COUNTER].astype(float),
-        times=[Times(stream.times_s, None if stream.rate_hz else 1)],
+        times=[Times(stream.times_s, None if stream.rate_hz >= LEAST_HZ else 1)],
         rail_uv=RAIL_UV if unicorn is None else amplifiers.UNICORN_RAIL_UV,
     )
 

@@ -31,7 +31,7 @@ _PATTERNS = (
         Kind.OTHER,
         r"\b(acc(el\w*)?[xyz]?|gyr\w*|mag(net\w*)?[xyz]?|[agm][xyz]|imu|mot(ion)?|aux\w*|analog|digital|batt\w*|other"
         r"|not used|unused|temp(erature)?|ppg|pleth|resp\w*|[sp]+a?o 2|gsr|eda|pulse|[ce]q|quality|hsi|interpolat\w*"
-        r"|head ?band|erg|plet|photo\w*|optics|drl|is good|dt"
+        r"|bat|head ?band|erg|plet|photo\w*|optics|drl|is good|dt"
         r"|imped\w*|resist\w*|rssi|valid\w*|pow|delta|theta|alpha|beta|gamma|subject|participant|patient|session"
         r"|run|trial(?! type)|epoch|block|duration|rate|sfreq|fs|sync|checksum|(marker|event) (index|date))\b",
     ),
@@ -42,7 +42,7 @@ _PATTERNS = (
     (
         Kind.COUNTER,
         r"^((sample|package|packet|pkg|frame|row)s? ?(index|idx|count(er)?|num(ber)?|no|nr|id|n)?|n|i|id|no|nr)$"
-        r"|\b(counter|count|index|idx|seq(uence)?|unnamed)\b",
+        r"|\b(counter|count|cnt|index|idx|seq(uence)?|unnamed)\b",
     ),
     (Kind.MARKER, r"\b(markers?|marks?|trig\w*|stim\w*|sti|status|events?|annotations?|ttl|code)\b"),
     (

@@ -9,8 +9,9 @@ import pytest
 
 from tests.host.readers.test_binary import EEG, gdf, read_on_both, write, write_brainvision, xdf_stream
 from tests.host.readers.texts import COUNT_UV, read, unicorn
-from velle_device.edf.reader import EdfReader
+from velle_device.sources.edf_file import EdfFile
 from velle_host import read_recording
+from velle_host.bad_electrodes import find_bad_electrodes
 from velle_host.readers.folders import find_recordings
 from velle_host.recording import Event
 from velle_shared import VelleError
@@ -81,13 +82,18 @@ def test_the_unit_flag_overrides_the_guess_for_the_gui_s_bdf_alone(tmp_path):
     np.testing.assert_allclose(read_recording(path).samples_uv, stored * COUNT_UV, atol=0.02)
 
 
-def test_the_device_and_the_host_find_the_same_rail(tmp_path):
-    edfio.Bdf([edfio.BdfSignal(row + 300_000, 100, label="C3", physical_dimension="uV") for row in EEG]).write(
-        tmp_path / "a.bdf"
+@pytest.mark.parametrize(
+    ("offset_uv", "range_uv", "is_railed"), [(180e3, 187_500, True), (180e3, 750_000, False), (300e3, 400_000, False)]
+)
+def test_a_cyton_s_rail_is_no_limit_for_another_amplifier(tmp_path, offset_uv, range_uv, is_railed):
+    signal = edfio.BdfSignal(
+        EEG[0] + offset_uv, 100, label="C3", physical_dimension="uV", physical_range=(-range_uv, range_uv)
     )
-    reader = EdfReader(tmp_path / "a.bdf")
-    reader.close()
-    assert reader.rail_uv == read_recording(tmp_path / "a.bdf").rail_uv == np.inf
+    edfio.Bdf([signal]).write(tmp_path / "a.bdf")
+    recording, source = read_recording(tmp_path / "a.bdf"), EdfFile(tmp_path / "a.bdf")
+    source.close()
+    assert source.rail_uv == recording.rail_uv
+    assert find_bad_electrodes(recording) == ({"C3": "railed"} if is_railed else {})
 
 
 def with_trigger(path, name, values, **ranges):

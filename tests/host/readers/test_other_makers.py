@@ -69,6 +69,24 @@ def test_a_label_column_on_either_side_of_brainflow_s(tmp_path, caplog, board, l
     assert not caplog.text
 
 
+@pytest.mark.parametrize("as_date", [False, True])
+def test_brainflow_s_csv_with_its_times_converted(tmp_path, as_date):
+    def convert(found):
+        return str(np.datetime64(round(float(found[0]) * 1e6), "us")) if as_date else f"{float(found[0]) - UNIX_S:.6f}"
+
+    recording = read(tmp_path, re.sub(r"17\d{8}\.\d+", convert, brainflow()))
+    np.testing.assert_allclose(recording.samples_uv, signal_uv(8))
+    assert (recording.rate_hz, recording.count_events()) == (250, {"7": 1})
+
+
+def test_brainflow_s_csv_with_some_columns_renamed(tmp_path):
+    sites = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
+    header = ",".join(["", "0", *sites, *map(str, range(9, 22)), "timestamp", "marker"])
+    recording = read(tmp_path, each_line(brainflow(), lambda row, line: f"{row},{line}", header))
+    np.testing.assert_allclose(recording.samples_uv, signal_uv(8))
+    assert recording.channels == sites
+
+
 def test_markers_beside_a_label_column_are_named_in_a_warning(tmp_path, caplog):
     content = each_line(brainflow(), lambda row, line: f"{line},{row // 300 + 1}")
     assert read(tmp_path, content).count_events() == {"1": 1, "2": 1}

@@ -19,7 +19,7 @@ from velle_shared.electrodes import is_site
 from velle_shared.errors import VelleError
 from velle_shared.quality.watch import RAIL_UV
 from velle_shared.reading import amplifiers
-from velle_shared.reading.channel_kinds import Kind, kind_of
+from velle_shared.reading.channel_kinds import Kind, kind_by_contents, kind_of
 from velle_shared.reading.units import parse_unit
 from velle_shared.stage import Array
 
@@ -172,7 +172,7 @@ _BOARDS = {
 
 def _brainflow(layout: Layout, hints: Hints) -> Columns | None:
     """It has no header, and people add columns on both sides. So the board is known by its counter and its clock."""
-    found = (_find_board(layout, time) for time in range(layout.width) if is_unix_time(layout.usual_number(time)))
+    found = (_find_board(layout, time) for time in range(layout.width) if _is_clock(layout, time))
     counter, time = next(filter(None, found), (0, 0))
     if not time:
         return None
@@ -188,6 +188,13 @@ def _brainflow(layout: Layout, hints: Hints) -> Columns | None:
     is_synthetic = time - counter == _DAISY and np.any(np.diff(layout.numbers[counter, :2]) == 1)
     columns.usual_hz, columns.rail_uv = board.rates_hz[int(is_synthetic) :], board.rail_uv
     return columns
+
+
+def _is_clock(layout: Layout, column: int) -> bool:
+    """Unix time, or what a script made of it: dates, or seconds from the start."""
+    if is_unix_time(layout.usual_number(column)) or layout.holds_times(column):
+        return True
+    return kind_by_contents(layout.numbers[column]) is Kind.TIME
 
 
 def _find_board(layout: Layout, time: int) -> tuple[int, int] | None:
@@ -254,7 +261,7 @@ def _plain_table(layout: Layout, hints: Hints) -> Columns:
     )
     first = amplifiers.find_unicorn(layout.numbers)
     if first is not None:
-        hints.guess("A Unicorn's columns, by its battery and counter", "Take out the columns that are not EEG")
+        hints.guess("A Unicorn's columns, by its battery and counter", "Save its EEG columns alone")
         n_sensors = amplifiers.UNICORN_COUNTER - amplifiers.UNICORN_ELECTRODES
         own = [*[Kind.ELECTRODE] * amplifiers.UNICORN_ELECTRODES, *[Kind.OTHER] * n_sensors, Kind.COUNTER]
         columns.kinds = [Kind.UNKNOWN if kind is Kind.ELECTRODE else kind for kind in columns.kinds]
@@ -294,4 +301,6 @@ def _stated_rate_hz(layout: Layout) -> float | None:
     for column, name in enumerate(layout.names):
         if re.match(_RATE, name, re.IGNORECASE):
             return layout.usual_number(column)
+        if openvibe := re.fullmatch(r"Time:(\d{1,6})Hz", name):
+            return float(openvibe[1])
     return layout.stated(_RATE)

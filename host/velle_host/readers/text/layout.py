@@ -226,9 +226,10 @@ def _rejoined(cells: Sequence[str], split_number: re.Pattern[bytes]) -> list[str
 
 
 def _numbers_columns(cells: Sequence[str]) -> bool:
-    """A header such as pandas' `0,1,2,3`, or `time,1,2,3,label`."""
-    numbers = [cell for cell in cells if is_number(cell)]
-    return len(numbers) > 2 and any(numbers == [str(first + at) for at in range(len(numbers))] for first in (0, 1))
+    """A header such as pandas' `0,1,2,3`, or `time,1,2,3,label`, where each number is its own column's."""
+    numbers = {at: cell for at, cell in enumerate(cells) if is_number(cell)}
+    shifts = range(-1, min(numbers, default=0) + 1)
+    return len(numbers) > 2 and any(all(cell == str(at - shift) for at, cell in numbers.items()) for shift in shifts)
 
 
 def _find_names(above: list[list[str]], rows: list[list[str]], path: Path) -> tuple[list[str], list[str]]:

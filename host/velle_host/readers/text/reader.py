@@ -205,7 +205,11 @@ def _choose_label_columns(layout: Layout, columns: Columns, values: Values, body
         return []
     # In a board's file, what a person added comes last.
     order = -1 if columns.is_board else 1
-    chosen = [min(changing or named, key=lambda c: (c not in named, layout.holds_numbers(c), order * c))]
+    # Emotiv's MarkerType comes before its MarkerValueInt.
+    rank = {
+        c: (c not in named, layout.holds_numbers(c), "value" not in layout.names[c].lower(), order * c) for c in usable
+    }
+    chosen = [min(changing or named, key=rank.__getitem__)]
     for other in changing:
         are_markers = columns.kinds[chosen[0]] is columns.kinds[other] is Kind.MARKER
         if are_markers and other not in chosen and not any(np.any(marked[other] & marked[c]) for c in chosen):
