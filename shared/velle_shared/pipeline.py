@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from velle_shared.bundle import Bundle
 from velle_shared.bundle.contents import MOST_ELECTRODES
+from velle_shared.chewing import ChewingGuard, ReadsJaw
 from velle_shared.errors import VelleError
 from velle_shared.features import make_features, spare_electrodes
 from velle_shared.frontend import Frame, FrontEnd
@@ -65,6 +66,7 @@ class Pipeline:
             self._open(len(bundle.electrodes))
         self._predict = predict
         self.gate = Gate(bundle.gate)
+        self._guard = ChewingGuard()
         self.turns: TurnReader | None = None
         if bundle.turn and predict_turn:
             self.turns = TurnReader(bundle.turn.features, bundle.layout, predict_turn)
@@ -87,6 +89,7 @@ class Pipeline:
             raise VelleError(f"The samples have {n_channels} rows. Give {wanted}, one for each electrode.")
         bundle, layout = self._bundle, Layout(n_channels, self._bundle.signal.rate_hz)
         self._features = make_features(bundle.features, layout)
+        self._jaw = self._features if isinstance(self._features, ReadsJaw) else None
         most_off = spare_electrodes(self._features, n_channels) if self._carry_on else 0
         self._front_end = FrontEnd(
             layout, bundle.filter_sections, bundle.cleaner, self._source_rate_hz, self._rail_uv, most_off
@@ -105,12 +108,16 @@ class Pipeline:
             self.turns.add(frame.cleaned_uv, frame.trusted, frame.off)
         adapt = frame.trusted and not self.gate.holding
         probabilities = self._predict(self._features.process(frame.cleaned_uv, adapt))
-        command = None
-        if not ready:
+        guard, fired = self._guard, None
+        if ready:
+            fired = self.gate.process(probabilities)
+            if self._jaw:
+                fired = guard.process(self._jaw.jaw_db, fired, self.gate.holding)
+        else:
             self.gate.shut()
-        elif (fired := self.gate.process(probabilities)) is not None:
-            command = Command(t, self._commands[fired], round(self.gate.confidence, 3))
-        return Step(t, frame, probabilities, ready, self.gate.evidence, command)
+            guard.shut()
+        command = None if fired is None else Command(t, self._commands[fired], round(self.gate.confidence, 3))
+        return Step(t, frame, probabilities, ready, self.gate.evidence, command, guard.held_s, guard.chewing)
 
 
 def check_rate(rate_hz: float, needs_hz: float, what: str) -> None:

@@ -3,10 +3,12 @@
 from collections.abc import Callable
 from typing import Protocol
 
+from velle_shared.chewing import ReadsJaw
 from velle_shared.errors import VelleError
 from velle_shared.features.bands import Bands
 from velle_shared.features.csp import Csp
 from velle_shared.features.levels import Levels
+from velle_shared.features.muscle import Muscle
 from velle_shared.features.tangent import Tangent
 from velle_shared.features.tfr import Tfr
 from velle_shared.features.waveform import Waveform
@@ -29,6 +31,7 @@ FEATURES: dict[str, Callable[[Stage, Layout], Features]] = {
     "bands": Bands,
     "csp": Csp,
     "levels": Levels,
+    "muscle": Muscle,
     "tangent": Tangent,
     "tfr": Tfr,
     "waveform": Waveform,
@@ -37,7 +40,7 @@ FEATURES: dict[str, Callable[[Stage, Layout], Features]] = {
 
 def spare_electrodes(features: Features, n_channels: int) -> int:
     """How many may be off. A clench shows on any one electrode, while imagery lies in how they differ."""
-    if isinstance(features, Levels):
+    if isinstance(features, ReadsJaw):
         return n_channels - 1
     return n_channels // 3 if isinstance(features, LeavesOut) else 0
 

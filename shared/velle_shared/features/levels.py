@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, Struct
 
+from velle_shared.chewing import envelope_db
 from velle_shared.filtering.filters import BlockFilter
 from velle_shared.stage import Array, Layout, Stage
 
@@ -54,12 +55,16 @@ class Levels:
         # After the bands comes the step's mean, in microvolts.
         self._window = np.zeros((self.window_steps, len(BANDS) + 1, layout.n_channels))
         self._off: list[int] = []
+        self.jaw_db: list[float] = []
 
     def leave_out(self, rows: Sequence[int]) -> None:
         self._off = list(rows)
 
     def process(self, step_uv: Array, adapt: bool) -> Array:
-        levels = log_powers(self._filter.process(step_uv)) - self._usual
+        bands_uv = self._filter.process(step_uv)
+        levels = log_powers(bands_uv) - self._usual
+        noise_uv2 = np.exp(self._usual[0] + np.maximum(self._background[0], 0))
+        self.jaw_db = envelope_db(np.delete(bands_uv[0] ** 2 / noise_uv2[:, None], self._off, axis=0))
         if adapt:
             change = _BACKGROUND_RATE * (QUIET_SHARE - (levels < self._background))
             change[:, self._off] = 0

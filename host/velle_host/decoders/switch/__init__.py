@@ -1,4 +1,4 @@
-"""`switch`: a deliberate jaw clench or long blink as a button."""
+"""`switch`: a deliberate jaw clench as a button."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -18,7 +18,7 @@ from velle_shared.stage import Array, Stage
 
 # The low edge lets a shut eyelid's shift last for over a second. A clench shows well enough under 45 Hz,
 # so a switch that was trained on a fast board still runs on a 125 Hz one.
-_FAST = SignalSettings(rate_hz=256, band_hz=(0.1, 110.0), needs_hz=45.0)
+FAST = SignalSettings(rate_hz=256, band_hz=(0.1, 110.0), needs_hz=45.0)
 _SLOW = SignalSettings(rate_hz=128, band_hz=(0.1, 60.0), needs_hz=45.0)
 
 
@@ -46,17 +46,21 @@ def fit(job: Job) -> Fitted:
     )
 
 
-def _band_arrays(job: Job) -> dict[str, Array]:
-    """Each band's filter, and every electrode's usual log power in it."""
-    rate_hz = job.layout.rate_hz
+def muscle_filter(rate_hz: float) -> Array:
     # When an electrode shifts, its hum spreads past the notches.
     no_hum = (
         signal.butter(3, (45, 66), "bandstop", fs=rate_hz, output="sos")
         if rate_hz > _SLOW.rate_hz
         else signal.butter(4, 46, fs=rate_hz, output="sos")
     )
+    return np.vstack([signal.butter(4, 28, "highpass", fs=rate_hz, output="sos"), no_hum])
+
+
+def _band_arrays(job: Job) -> dict[str, Array]:
+    """Each band's filter, and every electrode's usual log power in it."""
+    rate_hz = job.layout.rate_hz
     filters = {
-        "muscle": np.vstack([signal.butter(4, 28, "highpass", fs=rate_hz, output="sos"), no_hum]),
+        "muscle": muscle_filter(rate_hz),
         "slow": signal.butter(2, (1, 7), "bandpass", fs=rate_hz, output="sos"),
         "alpha": signal.butter(2, (8, 13), "bandpass", fs=rate_hz, output="sos"),
     }
@@ -95,7 +99,7 @@ def _logits(batch: Any, detectors: Sequence[Detector], used: Sequence[Measure]) 
 DECODER = Decoder(
     fit,
     window_s=0.25,
-    signal=lambda slowest_rate_hz: _FAST if slowest_rate_hz >= 190 else _SLOW,
+    signal=lambda slowest_rate_hz: FAST if slowest_rate_hz >= 190 else _SLOW,
     cleaner="none",
     skip_s=0.0,
     react_s=0.0,

@@ -1,0 +1,84 @@
+"""`muscle`: how near the jaw is to a clench, judged on any electrodes against their own recent noise."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta, Struct
+
+from velle_shared.chewing import envelope_db
+from velle_shared.filtering.filters import BlockFilter
+from velle_shared.stage import STEP_S, STEPS_PER_S, Array, Layout, Stage
+
+Positive = Annotated[float, Meta(gt=0)]
+MOST = 2.0
+"""The features' upper bound, in thresholds."""
+
+# A firm clench shows at once, but must outlast the ringing of an electrode's pop. A faint one takes a second.
+_FIRM_STEPS = 3
+_FAINT_STEPS = 8
+# The noise is a low quantile, which holds while the jaw is busy for most of the time.
+_NOISE_STEPS = 30 * STEPS_PER_S
+_QUIET_SHARE = 0.3
+_FEWEST_NOISE_STEPS = 4
+
+
+class MuscleSettings(Struct, frozen=True):
+    firm_db: Positive = 15.0
+    faint_db: Positive = 5.0
+    floor_uv: Positive = 3.0
+    """Counts as noise on every electrode, so that a swallow is no clench on a very quiet one."""
+    second_share: Annotated[float, Meta(gt=0, le=1)] = 0.4
+    """Of three or more electrodes, a second must reach this share of the threshold. Bad contact shows on one."""
+    fade_db_per_s: Positive = 0.25
+    """A strong jaw stays tense between clenches, so no threshold is under half the latest one, which fades."""
+
+
+class Muscle:
+    """Gives `(2,)`: the level as a multiple of the threshold of a firm clench, and of that of a faint one."""
+
+    window_steps = _FAINT_STEPS
+
+    def __init__(self, stage: Stage, layout: Layout) -> None:
+        self._settings = stage.read(MuscleSettings)
+        self._filter = BlockFilter([stage.array("muscle", None, 6)], layout)
+        self._rows = np.arange(layout.n_channels)
+        self._good = self._rows
+        self._heard_uv2 = np.full((layout.n_channels, _NOISE_STEPS), np.inf)
+        self._n_steps = 0
+        self._levels_db = np.zeros((_FAINT_STEPS, layout.n_channels))
+        self._strongest_db = 0.0
+        self.jaw_db: list[float] = []
+
+    def leave_out(self, rows: Sequence[int]) -> None:
+        """An electrode that is put back has another noise, so its old one is forgotten."""
+        self._good = np.delete(self._rows, list(rows))
+        self._heard_uv2[list(rows)] = np.inf
+
+    def process(self, step_uv: Array, adapt: bool) -> Array:
+        settings, good = self._settings, self._good
+        powers_uv2 = self._filter.process(step_uv)[0] ** 2 + settings.floor_uv**2
+        mean_uv2 = powers_uv2.mean(axis=1)
+        if adapt:
+            self._heard_uv2[good, self._n_steps % _NOISE_STEPS] = mean_uv2[good]
+            self._n_steps += 1
+        noise_uv2 = self._noise_uv2(mean_uv2)
+        self.jaw_db = envelope_db(powers_uv2[good] / noise_uv2[good, None])
+        self._levels_db[:-1] = self._levels_db[1:]
+        self._levels_db[-1] = 10 * np.log10(mean_uv2 / noise_uv2)
+        firm_db = self._agreed(self._levels_db[-_FIRM_STEPS:, good].min(axis=0))
+        # A faint clench is near the noise, so one of its steps may dip.
+        faint_db = self._agreed(np.sort(self._levels_db[:, good], axis=0)[1])
+        self._strongest_db = max(self._strongest_db - settings.fade_db_per_s * STEP_S, firm_db)
+        thresholds_db = np.maximum([settings.firm_db, settings.faint_db], self._strongest_db / 2)
+        return ([firm_db, faint_db] / thresholds_db).clip(0, MOST)
+
+    def _noise_uv2(self, now_uv2: Array) -> Array:
+        """An electrode whose noise is not yet known is taken to be at rest."""
+        counts = np.isfinite(self._heard_uv2).sum(axis=1)
+        quiet_uv2 = np.sort(self._heard_uv2)[self._rows, (_QUIET_SHARE * counts).astype(int)]
+        return np.where(counts < _FEWEST_NOISE_STEPS, now_uv2, quiet_uv2)
+
+    def _agreed(self, levels_db: Array) -> float:
+        best_db, *others_db = sorted(levels_db.tolist(), reverse=True)
+        return float(min(best_db, others_db[0] / self._settings.second_share) if len(others_db) > 1 else best_db)
