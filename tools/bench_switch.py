@@ -47,7 +47,9 @@ def meal(clench_uv: Array, rate_hz: float, bites_per_s: float, bite_s: float, se
             first, size = round(start_s * rate_hz), round(bite_s * rng.uniform(0.85, 1.15) * rate_hz)
             if first + size <= meal_uv.shape[1]:
                 cut = np.arange(size) + rng.integers(clench_uv.shape[1])
-                meal_uv[:, first : first + size] += clench_uv.take(cut, 1, mode="wrap") * tukey(size) * rng.uniform(0.6, 1)
+                meal_uv[:, first : first + size] += (
+                    clench_uv.take(cut, 1, mode="wrap") * tukey(size) * rng.uniform(0.6, 1)
+                )
             start_s += rng.uniform(0.9, 1.1) / bites_per_s
         start_s += rng.uniform(2, 8)
     return meal_uv
@@ -84,7 +86,9 @@ def meals(builtin: Bundle, tests: Sequence[tuple[Bundle, Recording]]) -> None:
         for name in ("Built-in", "Trained"):
             cells = np.array(
                 [
-                    _meal_cells(builtin if name == "Built-in" else own, run, _clench_uv(*tests[n - 1]), bites_per_s, bite_s)
+                    _meal_cells(
+                        builtin if name == "Built-in" else own, run, _clench_uv(*tests[n - 1]), bites_per_s, bite_s
+                    )
                     for n, (own, run) in enumerate(tests)
                 ]
             )

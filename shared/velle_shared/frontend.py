@@ -52,12 +52,15 @@ class FrontEnd:
 
     def push(self, samples_uv: Array) -> Iterator[Frame]:
         """Takes `(channels, samples)` at the source's rate, and yields each step that they complete."""
-        return map(self._process, self._stepper.split(samples_uv))
+        return map(self._process, map(self._watch.process, self._stepper.split(samples_uv)))
 
-    def _process(self, raw_uv: Array) -> Frame:
-        faults = self._watch.process(raw_uv)
+    def follow(self, watch: QualityWatch, rows: list[int]) -> Frame:
+        """Stands in for `push`: takes these rows of the step that a watch of the whole source has just judged."""
+        return self._process(self._watch.follow(watch, rows))
+
+    def _process(self, faults: dict[int, Fault]) -> Frame:
         joined = self._bridge.process(self._watch.bridged_uv, np.isin(self._rows, list(faults)) if faults else None)
-        filtered = self._filter.process(self._resampler.process(joined))[0]
+        filtered = self._filter.process(self._resampler.process(joined, self._watch.n_steps - 1))[0]
         self._n_steps += 1
         # Hum that sets in suddenly looks like a clench. With an electrode to spare, suspicion is cheap.
         suspects = self._off.most and self._watch.suspects

@@ -12,7 +12,7 @@ from velle_shared.errors import VelleError
 from velle_shared.features import make_features, spare_electrodes
 from velle_shared.frontend import Frame, FrontEnd
 from velle_shared.gate import Gate
-from velle_shared.quality.watch import RAIL_UV
+from velle_shared.quality.watch import RAIL_UV, QualityWatch
 from velle_shared.stage import STEP_S, Array, Layout, LeavesOut
 from velle_shared.whole_turn import TurnReader
 
@@ -82,6 +82,12 @@ class Pipeline:
         if len(samples_uv) != self._n_channels or not self._n_channels:
             self._open(len(samples_uv))
         return map(self._decide, self._front_end.push(samples_uv))
+
+    def follow(self, watch: QualityWatch, rows: list[int]) -> Step:
+        """Stands in for `push`: takes these rows of the step that a watch of the whole source has just judged."""
+        if len(rows) != self._n_channels or not self._n_channels:
+            self._open(len(rows))
+        return self._decide(self._front_end.follow(watch, rows))
 
     def _open(self, n_channels: int) -> None:
         if self._n_channels or not 1 <= n_channels <= MOST_ELECTRODES:

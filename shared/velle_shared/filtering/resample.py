@@ -53,7 +53,10 @@ class Resampler:
         self._kernels: dict[int, Array] = {}
         self._phase = 0
 
-    def process(self, step_uv: Array) -> Array:
+    def process(self, step_uv: Array, number: int | None = None) -> Array:
+        """`number` is the step's count from the stepper's start, for a resampler that began later."""
+        if number is not None:
+            self._phase = number % self._n_phases
         self._recent = np.concatenate((self._recent[:, step_uv.shape[1] :], step_uv), axis=1)
         kernel = self._kernels.get(self._phase)
         if kernel is None:

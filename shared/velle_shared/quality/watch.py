@@ -37,33 +37,50 @@ class QualityWatch:
     def __init__(self, n_channels: int, rate_hz: float, rail_uv: float = RAIL_UV) -> None:
         self._hum = HumWatch(n_channels, rate_hz)
         self._rate_hz, self._rail_uv = rate_hz, rail_uv
+        self._all_rows = list(range(n_channels))
         self._earlier: deque[tuple[Array, dict[int, Fault]]] = deque(maxlen=_EARLIER_STEPS)
-        self._n_steps = 0
+        self._range_faults: dict[int, Fault] = {}
+        self._may_hum = False
+        self.n_steps = 0
         self.bridged_uv: Array = np.empty((n_channels, 0))
         """The latest step. Only a channel whose fault is a gap still has NaN."""
         self.n_lost = 0
         """How many of its samples were lost on every channel."""
+        self.faults: dict[int, Fault] = {}
+        self.suspects: list[int] = []
+        """The channels that hum may be swamping, well before it is sure enough to be called a fault."""
 
     def process(self, step_uv: Array) -> dict[int, Fault]:
         """The fault of each channel that has one. Lost samples arrive as NaN."""
-        faults, may_hum = _judge(step_uv, self._rail_uv)
+        faults, self._may_hum = _judge(step_uv, self._rail_uv)
         self.bridged_uv, self.n_lost = step_uv, 0
         if faults and Fault.GAP in faults.values():
             self.bridged_uv, self.n_lost = self._bridge(step_uv), int((~np.isfinite(step_uv).any(axis=0)).sum())
-            faults, may_hum = _judge(self.bridged_uv, self._rail_uv)
-        self._earlier.append((step_uv, faults))
-        self._n_steps += 1
-        if (may_hum or not self._hum.idle) and self._n_steps % _STEPS_PER_HUM_LOOK == 0:
-            self._hum.look(_without_dead(self.bridged_uv, faults, self._rail_uv) if faults else self.bridged_uv)
-        for row in self._hum.rows:
-            if faults.get(row) in (None, Fault.SPIKE):
-                faults[row] = Fault.HUM
-        return faults
+            faults, self._may_hum = _judge(self.bridged_uv, self._rail_uv)
+        self.n_steps += 1
+        self._range_faults = faults
+        self._add_hum(faults, self._may_hum)
+        self._earlier.append((step_uv, self.faults))
+        return self.faults
 
-    @property
-    def suspects(self) -> list[int]:
-        """The channels that hum may be swamping, well before it is sure enough to be called a fault."""
-        return self._hum.suspects
+    def follow(self, whole: "QualityWatch", rows: list[int]) -> dict[int, Fault]:
+        """Stands in for `process` where these rows are among those that another watch has just judged."""
+        self.n_steps = whole.n_steps
+        if rows == whole._all_rows:
+            self.bridged_uv, self.faults, self.suspects = whole.bridged_uv, whole.faults, whole.suspects
+            return self.faults
+        # Hum is judged against the neighbours, and a model's verdict must not depend on pins that it does not read.
+        self.bridged_uv, found = whole.bridged_uv.take(rows, axis=0), whole._range_faults
+        self._add_hum({own: found[row] for own, row in enumerate(rows) if row in found}, whole._may_hum)
+        return self.faults
+
+    def _add_hum(self, faults: dict[int, Fault], may_hum: bool) -> None:
+        hum = self._hum
+        if (may_hum or not hum.idle) and self.n_steps % _STEPS_PER_HUM_LOOK == 0:
+            hum.look(_without_dead(self.bridged_uv, faults, self._rail_uv) if faults else self.bridged_uv)
+        self.faults, self.suspects = faults, hum.suspects
+        if hum.rows:
+            self.faults = faults | {row: Fault.HUM for row in hum.rows if faults.get(row) in (None, Fault.SPIKE)}
 
     def _bridge(self, step_uv: Array) -> Array:
         window_uv = np.concatenate([*(earlier_uv for earlier_uv, _ in self._earlier), step_uv], axis=1)
