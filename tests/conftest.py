@@ -31,12 +31,30 @@ def _private_home(tmp_path_factory):
         yield
 
 
+class _Data:
+    """The folder of real recordings. Only some sets can be rebuilt, so a test that asks for a missing one skips."""
+
+    def __init__(self, folder):
+        self._folder = folder
+
+    def __truediv__(self, name):
+        self._need(name)
+        return self._folder / name
+
+    def glob(self, pattern):
+        self._need(pattern)
+        return self._folder.glob(pattern)
+
+    def _need(self, path):
+        if not any(self._folder.glob(Path(path).parts[0])):
+            pytest.skip(f"VELLE_DATA has no {Path(path).parts[0]}")
+
+
 @pytest.fixture(scope="session")
 def data():
-    """The folder of real recordings."""
     if not os.environ.get("VELLE_DATA"):
         pytest.skip("VELLE_DATA does not name the folder of real recordings")
-    return Path(os.environ["VELLE_DATA"])
+    return _Data(Path(os.environ["VELLE_DATA"]))
 
 
 @pytest.fixture(scope="session")

@@ -67,3 +67,8 @@ def test_the_pis_installer_refuses_a_mistake_before_it_changes_anything(install_
     result, notes = install_pi(*flags, sudo_user=sudo_user)
     assert (result.returncode, "apt-get" in notes) == (2, False)
     assert words in result.stderr
+
+
+def test_the_citation_names_this_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text()

@@ -20,7 +20,7 @@ from msgspec import structs
 from pyriemann.geometry.base import invsqrtm
 from tqdm import tqdm
 
-from tools.protocols import P_CHANNELS, P_PEOPLE, P_RUNS, data_folder
+from tools.protocols import MOTOR_STRIP, P_CHANNELS, P_PEOPLE, P_RUNS, data_folder
 from velle_host.decoders.cnn_lstm import DECODER, Settings, step_model, turn_model
 from velle_host.decoders.cnn_lstm.front import BANDS_HZ, fit_bands
 from velle_host.decoders.cnn_lstm.population import BUILTIN_START, Montage, Start, encode_start
@@ -52,7 +52,6 @@ CREDIT = (
     "Contains information from the EEG Motor Movement/Imagery Dataset (Schalk et al. 2004, on PhysioNet), "
     "which is made available under the Open Data Commons Attribution License 1.0."
 )
-MOTOR_STRIP = tuple(f"{row}{place}" for row in ("FC", "C", "CP") for place in "531z246")
 _LABELLED = Task({"T1": "left", "T2": "right"}, ("T0",))
 _NAMED = Task({"left": "left", "right": "right"}, ("rest",))
 _FILTER = design_filter(MOTOR_IMAGERY.band_hz, MOTOR_IMAGERY.rate_hz)

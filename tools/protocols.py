@@ -10,6 +10,7 @@ from pathlib import Path
 
 from velle_host.training.options import TrainOptions
 
+MOTOR_STRIP = tuple(f"{row}{place}" for row in ("FC", "C", "CP") for place in "531z246")
 P_CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 P_OPTIONS = TrainOptions(events={"T1": "left", "T2": "right"}, rest=("T0",), channels=P_CHANNELS)
 P_PEOPLE = tuple(f"S{number:03}" for number in range(1, 17))
@@ -31,7 +32,7 @@ class Split:
 def data_folder() -> Path:
     folder = os.environ.get("VELLE_DATA", "")
     if not folder or not Path(folder).is_dir():
-        raise SystemExit("Set VELLE_DATA to the folder that holds physionet/ and daisy/.")
+        raise SystemExit("Set VELLE_DATA to the folder of recordings. `python -m tools.build_data` builds one.")
     return Path(folder)
 
 
