@@ -1,16 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
+QUICK := tests/shared tests/host/readers
 VELLE_VOICES ?= .venv/voices
 export VELLE_VOICES
 export DENO_NO_UPDATE_CHECK := 1
 
-.PHONY: demo test lint programs
+.PHONY: demo test quick lint docs hooks programs
 
 demo: .venv/host-installed
 	$(BIN)/velle demo
 
-test: lint programs $(VELLE_VOICES)/fetched
+test: lint docs programs $(VELLE_VOICES)/fetched
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+quick: lint
+	$(BIN)/pytest --numprocesses 2 --quiet $(QUICK)
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .
@@ -20,6 +24,12 @@ lint: .venv/dev-installed
 	$(BIN)/deno lint
 	$(BIN)/deno fmt --check
 	$(BIN)/deno check device/velle_device/console/page/main.js
+
+docs: .venv/dev-installed
+	$(BIN)/mkdocs build
+
+hooks: .venv/dev-installed
+	$(BIN)/pre-commit install
 
 programs:
 	sh tools/install_programs.sh
