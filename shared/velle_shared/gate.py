@@ -18,6 +18,8 @@ _LONGEST_HOLD_STEPS = 15 * STEPS_PER_S
 
 
 class GateSettings(Struct, frozen=True):
+    """A fitted gate, as a bundle stores it."""
+
     thresholds: tuple[Annotated[float, Meta(gt=0)], ...]
     """The evidence that each command needs. The model's output after the last command's is rest."""
     gather_steps: Annotated[int, Meta(ge=1, le=1024)] = 4
@@ -85,13 +87,35 @@ class Gatherer:
             self._recent = max(self._recent, 0.0)
 
 
+class Trigger:
+    """A Schmitt trigger: it fires when a command reaches its threshold, and re-arms once the evidence has faded."""
+
+    def __init__(self, release: float) -> None:
+        self._release = release
+        self.fired: int | None = None
+        """The command that was sent, until it re-arms."""
+
+    def fire(self, evidence: list[float], thresholds: list[float]) -> int | None:
+        """One step while it is armed."""
+        shares = [value / threshold for value, threshold in zip(evidence, thresholds, strict=True)]
+        if max(shares) >= 1:
+            self.fired = shares.index(max(shares))
+        return self.fired
+
+    def fade(self, evidence: list[float], standing: list[float], thresholds: list[float], has_rest: bool) -> None:
+        """One step after it has fired. A model with no rest always favours something, so only this one must fade."""
+        watched = range(len(thresholds)) if has_rest else [self.fired or 0]
+        if all(max(evidence[one], standing[one]) / thresholds[one] < self._release for one in watched):
+            self.fired = None
+
+
 class Gate:
     """Gathers evidence over several steps, fires once, and re-arms only after rest."""
 
     def __init__(self, settings: GateSettings) -> None:
         self._settings = settings
         self._gatherer = Gatherer(settings)
-        self._fired: int | None = None
+        self._trigger = Trigger(settings.release)
         self._held_steps = self._n_steps = 0
         self.thresholds: Array = np.array(settings.thresholds)
         self.evidence: Array = np.zeros(len(self.thresholds))
@@ -102,7 +126,8 @@ class Gate:
     @property
     def holding(self) -> bool:
         """The wearer seems to be keeping up the latest command."""
-        return self._fired is not None and self._settings.hold_after_steps <= self._held_steps < _LONGEST_HOLD_STEPS
+        held = self._settings.hold_after_steps <= self._held_steps < _LONGEST_HOLD_STEPS
+        return held and self._trigger.fired is not None
 
     def process(self, probabilities: Array) -> int | None:
         """The index of the command that fires on this step, if any."""
@@ -110,23 +135,19 @@ class Gate:
         self.evidence = np.array([value if value > 0 else 0.0 for value in evidence])
         thresholds = self.thresholds.tolist()
         has_rest = len(probabilities) > len(thresholds)
-        if self._fired is not None:
+        if self._trigger.fired is not None:
             self._held_steps += 1
-            # A model with no rest class always favours something, so only the command sent must fade.
-            watched = range(len(thresholds)) if has_rest else [self._fired]
-            left = max(max(evidence[command], standing[command]) / thresholds[command] for command in watched)
-            if left < self._settings.release and self._gatherer.n_gathered >= self._settings.gather_steps:
-                self._fired = None
+            if self._gatherer.n_gathered >= self._settings.gather_steps:
+                self._trigger.fade(evidence, standing, thresholds, has_rest)
             return None
-        shares = [value / threshold for value, threshold in zip(evidence, thresholds, strict=True)]
         self._n_steps += 1
-        if max(shares) < 1 or self._n_steps <= self._settings.warm_up_steps:
+        if self._n_steps <= self._settings.warm_up_steps or (fired := self._trigger.fire(evidence, thresholds)) is None:
             return None
-        self._fired, self._held_steps = shares.index(max(shares)), 0
+        self._held_steps = 0
         logits = self._settings.sharpness * np.array(self._gatherer.log_odds + [0.0] * has_rest)
         odds = np.exp(logits - logits.max())
-        self.confidence = float(odds[self._fired] / odds.sum())
-        return self._fired
+        self.confidence = float(odds[fired] / odds.sum())
+        return fired
 
     def shut(self) -> None:
         """Stands in for `process` on a step that can't be trusted: the evidence so far is dropped."""

@@ -8,7 +8,7 @@ import numpy as np
 from velle_host.scoring.replay import Trace
 from velle_host.scoring.self_paced import answer_steps, idle_steps
 from velle_shared.bundle import Task
-from velle_shared.gate import GateSettings, Gatherer
+from velle_shared.gate import GateSettings, Gatherer, Trigger
 from velle_shared.stage import Array, Mask
 
 
@@ -23,6 +23,8 @@ class Gathered(NamedTuple):
 
 
 class Tally(NamedTuple):
+    """Counts of commands, as `score_self_paced` would give them."""
+
     hits: int
     wrong: int
     false: int
@@ -42,6 +44,8 @@ def gather(probabilities: Array, ready: Mask, settings: GateSettings) -> Gathere
 
 
 class GateTrial:
+    """One shape of gate, with its evidence gathered once for all thresholds."""
+
     def __init__(self, traces: Sequence[Trace], task: Task, settings: GateSettings) -> None:
         self.settings = settings
         self.gathered = [gather(trace.probabilities, trace.ready, settings) for trace in traces]
@@ -71,16 +75,13 @@ class GateTrial:
         ]
 
     def _firings(self, gathered: Gathered, threshold: float) -> Iterator[int]:
-        over = np.flatnonzero(gathered.evidence.max(axis=1) >= threshold)
-        faded = np.maximum(gathered.evidence, gathered.standing) < self.settings.release * threshold
-        if self._has_rest:
-            faded[:] = faded.all(axis=1, keepdims=True)
-        releases = [np.flatnonzero(column & gathered.full) for column in faded.T]
-        armed = 0
-        while (number := over.searchsorted(armed)) < len(over):
-            step = int(over[number])
-            yield step
-            later = releases[gathered.evidence[step].argmax()]
-            if (number := later.searchsorted(step + 1)) == len(later):
-                return
-            armed = int(later[number]) + 1
+        """Steps the gate's own trigger, but skips the steps at which an armed one is under its threshold."""
+        trigger, thresholds = Trigger(self.settings.release), [threshold] * len(self.settings.thresholds)
+        step = -1
+        for over in np.flatnonzero(gathered.evidence.max(axis=1) >= threshold).tolist():
+            if over > step and trigger.fire(gathered.evidence[over].tolist(), thresholds) is not None:
+                yield (step := over)
+                while trigger.fired is not None and (step := step + 1) < len(gathered.full):
+                    if gathered.full[step]:
+                        evidence, standing = gathered.evidence[step].tolist(), gathered.standing[step].tolist()
+                        trigger.fade(evidence, standing, thresholds, self._has_rest)
