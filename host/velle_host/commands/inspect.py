@@ -116,9 +116,12 @@ def _describe(summary: _Summary, breaks: str) -> str:
 
 
 def _inspect_bundle(args: Namespace) -> None:
+    from velle_device.runtime.wiring import trained_pins
     from velle_shared.bundle import load_bundle
 
     bundle = load_bundle(args.file)
+    wired = trained_pins([bundle])
+    pins = {name: wired.index(name) + 1 for name in bundle.electrodes}
     if args.json:
         print_json(
             {
@@ -126,6 +129,7 @@ def _inspect_bundle(args: Namespace) -> None:
                 "cleaner": bundle.cleaner.name,
                 "rate": bundle.signal.rate_hz,
                 "channels": bundle.electrodes,
+                "pins": pins,
                 "classes": bundle.task.classes,
                 "events": bundle.task.events,
                 "model_bytes": bundle.model_bytes,
@@ -139,8 +143,7 @@ def _inspect_bundle(args: Namespace) -> None:
         print(bundle.scores.verdict)
     print(f"{args.file}: {bundle.decoder} ({bundle.model_bytes / 1000:.0f} kB), cleaner {bundle.cleaner.name}")
     print("Classes:", ", ".join(bundle.task.classes))
-    pins = bundle.pin_names
-    print("Pins:", ", ".join(f"{pins.index(name) + 1} {name}" for name in bundle.electrodes) or "any")
+    print("Pins:", ", ".join(f"{pin} {name}" for name, pin in pins.items()) or "any")
     if bundle.turn:
         print("It reads whole turns.")
     if bundle.credit:

@@ -75,7 +75,13 @@ def make_clock(times: Times, places: NDArray[np.intp]) -> Clock | None:
         ticks = np.interp(np.arange(len(ticks)), known, ticks[known])
     step, exact = _usual_step(ticks, places)
     ticks_per_s = _ticks_per_s(step, ticks[len(ticks) // 2], times.ticks_per_s) if step > 0 else None
-    return Clock(ticks / ticks_per_s, places, ticks_per_s / step, exact) if ticks_per_s else None
+    if not ticks_per_s:
+        return None
+    times_s = ticks / ticks_per_s
+    if np.ptp(times_s) <= 1:
+        # The fraction of a second, which Emotiv's files keep in a column of its own.
+        times_s = np.unwrap(times_s, period=1)
+    return Clock(times_s, places, ticks_per_s / step, exact)
 
 
 def _unix_ticks_per_s(value: float) -> float | None:

@@ -11,6 +11,7 @@ from pathlib import Path
 from velle_host.readers.clock import is_unix_time
 from velle_host.readers.events import annotate
 from velle_host.readers.text.cells import (
+    COMMENT,
     DELIMITERS,
     choose_decimal,
     choose_delimiter,
@@ -88,7 +89,7 @@ def _read(path: Path) -> tuple[list[str], list[tuple[int, list[str]]], str]:
     lines = unfold(decode_text(path.read_bytes(), str(path)).encode()).decode().split("\n")
     first, delimiter, names = _find_header(lines)
     rows = [(number, split(line, delimiter)) for number, line in enumerate(lines[first:], first + 1)]
-    rows = [(number, cells) for number, cells in rows if any(cells) and not cells[0].startswith(("#", "%"))]
+    rows = [(number, cells) for number, cells in rows if any(cells) and not COMMENT.match(cells[0])]
     if rows and is_cut_short(rows[-1][1], [cells for _, cells in rows[:-1]], rows[-1][0] < len(lines), numbers=False):
         rows.pop()
     if not names:

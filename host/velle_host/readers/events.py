@@ -1,6 +1,7 @@
 """Makes events from a channel of codes or pulses, and lists a recording's breaks."""
 
 import logging
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
@@ -48,7 +49,8 @@ def trigger_codes(values: Array, rate_hz: float, name: str) -> Array:
     known = values[np.abs(values) < 2**53]
     if not known.size:
         return values
-    rest = round(np.quantile(known, 0.5, method="lower"))
+    levels, counts = np.unique(known[:: max(len(known) // 10_000, 1)].round(), return_counts=True)
+    rest = int(levels[counts.argmax()])
     # A BioSemi reports on itself above bit 16, and inputs that nothing drives read as ones.
     if abs(rest) >= 0xFF00 and not rest & 0xFF:
         codes = np.where(
@@ -127,7 +129,7 @@ def warn_of_like_labels(recording: Recording) -> None:
     """`Left` beside `left.` is most likely a slip of the hand, which would split a class in two."""
     seen: dict[str, str] = {}
     for label in recording.count_events():
-        other = seen.setdefault(label.casefold().rstrip("."), label)
+        other = seen.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
         if other != label and len(label) > 2:
             log.warning(
                 "%s has both %r and %r. If they are one event, give both the same name in --events.",

@@ -29,7 +29,7 @@ def find_recordings(path: Path) -> list[Path]:
         bids = [file for place in _BIDS_PLACES for file in path.glob(f"{place}sub-*_eeg.*")]
         found = [file for file in bids if file.suffix.lower() in _BIDS_SUFFIXES]
         # LabRecorder renames a run that is recorded again to `_old1`.
-        streams = {file for place in _XDF_PLACES for file in path.glob(f"{place}[!.]*.xdf")}
+        streams = {file for place in _XDF_PLACES for file in path.glob(f"{place}[!.]*.[xX][dD][fF]")}
         streams -= {file for file in streams if re.search(r"_old\d+$", file.stem)}
         converted = {file.stem for file in found}
         found += [file for file in streams if file.stem not in converted and (not found or file.match("sub-*_eeg.*"))]
@@ -92,7 +92,9 @@ def _find_in_bids(path: Path, ending: str) -> Path | None:
 
 def find_brainvision_header(path: Path) -> Path | None:
     """The header of the same name as this data or marker file, or else one beside it that names the file."""
-    headers = sorted(path.parent.glob("[!.]*.vhdr"), key=lambda header: (header.stem != path.stem, header.name))
+    headers = sorted(
+        path.parent.glob("[!.]*.[vV][hH][dD][rR]"), key=lambda header: (header.stem != path.stem, header.name)
+    )
     return next((h for h in headers if h.stem == path.stem or path.name in named_files(h).values()), None)
 
 

@@ -2,9 +2,11 @@
 
 import logging
 import re
+import shutil
 import warnings
 from datetime import timedelta
 from pathlib import Path, PureWindowsPath
+from tempfile import TemporaryDirectory
 
 import mne
 import numpy as np
@@ -92,12 +94,18 @@ def _open(path: Path) -> mne.io.BaseRaw:
     with path.open("rb") as file:
         is_fif = file.read(len(FIF_START)) == FIF_START
     if path.suffix.lower() == ".vhdr" and not is_fif:
-        return mne.io.read_raw_brainvision(path, overrides=_brainvision_files(path), verbose="warning")
+        data, markers = _brainvision_files(path)
+        with TemporaryDirectory() as folder:
+            # MNE knows a header and a marker file only by an ending in lower case.
+            header = shutil.copyfile(path, Path(folder, "copy.vhdr"))
+            copied = str(shutil.copyfile(markers, header.with_suffix(".vmrk"))) if markers else False
+            overrides = {"data_fname": str(data.absolute()), "marker_fname": copied}
+            return mne.io.read_raw_brainvision(header, overrides=overrides, verbose="warning")
     return (mne.io.read_raw_fif if is_fif else mne.io.read_raw)(path, verbose="warning")
 
 
-def _brainvision_files(header: Path) -> dict[str, str | bool]:
-    """People rename the three files, and the header then names the other two as they were."""
+def _brainvision_files(header: Path) -> tuple[Path, Path | None]:
+    """The data and the markers. People rename the three files, and the header then names the two as they were."""
     named = named_files(header)
 
     def find(key: str, suffixes: tuple[str, ...]) -> str | None:
@@ -122,7 +130,7 @@ def _brainvision_files(header: Path) -> dict[str, str | bool]:
             "%s has no markers, as %s is not there. Copy it too, or give --event-table.",
             *(header, named.get("MarkerFile", header.with_suffix(".vmrk").name)),
         )
-    return {"data_fname": data, "marker_fname": markers or False}
+    return header.parent / data, header.parent / markers if markers else None
 
 
 def _mark_missing_values(raw: mne.io.BaseRaw) -> None:

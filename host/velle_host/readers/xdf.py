@@ -34,6 +34,9 @@ _JUDGED_ROWS = 2000
 _NEEDED_CHUNKS = (1, 2, 3)
 # A first cue is often sent just as the recording begins.
 _EARLY_S = 0.1
+_MOST_MARKERS_HZ = 2
+# The times of a stream that started again are estimated afresh, and can begin just before the last ones ended.
+_MOST_OVERLAP_S = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +62,11 @@ class _Stream:
         if isinstance(self.values, list) or kind_of(self.kind) is Kind.MARKER:
             return True
         is_named = all(kind_of(label) is Kind.MARKER for label in self.labels) or kind_of(self.name) is Kind.MARKER
-        is_sparse = not self.rate_hz and len(self.channels) == 1
-        return self.kind not in _SIGNAL_TYPES and (is_sparse or is_named)
+        if self.kind in _SIGNAL_TYPES or is_named:
+            return self.kind not in _SIGNAL_TYPES
+        # Of the irregular streams with several channels, a pointer's or a tracker's is far busier than any cues.
+        is_seldom = len(self.times_s) <= 1 + _MOST_MARKERS_HZ * np.ptp(self.times_s)
+        return not self.rate_hz and (len(self.channels) == 1 or (is_seldom and not np.any(self.values % 1)))
 
 
 def read(path: Path, hints: Hints) -> Recording:
@@ -156,7 +162,7 @@ def _join_restarts(streams: Sequence[_Stream]) -> list[_Stream]:
             is_alike = all(
                 getattr(earlier, name) == getattr(stream, name) for name in ("name", "kind", "rate_hz", "labels")
             )
-            if is_alike and earlier.times_s[-1] < stream.times_s[0]:
+            if is_alike and max(earlier.times_s[-1] - _MOST_OVERLAP_S, earlier.times_s.mean()) < stream.times_s[0]:
                 values, times_s = (
                     np.vstack([earlier.values, stream.values]),
                     np.hstack([earlier.times_s, stream.times_s]),

@@ -253,3 +253,34 @@ def test_labrecorder_s_folder_gives_its_runs_without_the_replaced_ones(tmp_path,
     for ending in (".xdf", "_old1.xdf"):
         (tmp_path / (place + ending)).write_bytes(CAP)
     assert find_recordings(tmp_path) == [tmp_path / f"{place}.xdf"]
+
+
+def test_brainvision_and_xdf_with_endings_in_upper_case(tmp_path):
+    write_brainvision(tmp_path, "a")
+    for suffix in (".vhdr", ".vmrk", ".eeg"):
+        (tmp_path / f"a{suffix}").rename(tmp_path / f"A{suffix.upper()}")
+    assert read_recording(tmp_path / "A.EEG").count_events() == {"Stimulus/S  1": 1}
+    (tmp_path / "B.XDF").write_bytes(CAP)
+    assert find_recordings(tmp_path) == [tmp_path / "B.XDF"]
+
+
+def test_a_dat_without_its_header_names_the_header(tmp_path):
+    with pytest.raises(VelleError, match="vhdr"):
+        read(tmp_path, EEG.astype("<i2").tobytes(), "a.dat")
+
+
+def test_a_stream_of_few_whole_numbers_is_markers_and_a_pointer_s_is_not(tmp_path):
+    content = CAP + xdf_stream(2, "psychopy", "Task", 0, [5001, 5004], np.array([[1.0, 0], [2, 5]]))
+    content += xdf_stream(3, "mouse", "Position", 0, TIMES_S, EEG.T.round())
+    assert read(tmp_path, content, "a.xdf").count_events() == {"1": 1, "2": 1, "5": 1}
+
+
+def test_a_stream_that_starts_again_just_before_its_end_is_one_recording(tmp_path):
+    content = CAP + xdf_stream(2, "cap", "EEG", 100, TIMES_S + 9.95, EEG.T)
+    assert read(tmp_path, content, "a.xdf").samples_uv.shape == (2, 2000)
+
+
+def test_an_amplifier_s_bits_that_change_half_way_are_no_events(tmp_path):
+    status = 0x100000 + PULSES * 3 + (np.arange(1000) >= 500) * 0x10000
+    recording = with_trigger(tmp_path / "a.bdf", "Trigger", status, physical_range=(-(2**23), 2**23 - 1))
+    assert recording.count_events() == {"3": 5}

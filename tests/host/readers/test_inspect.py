@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from tests.host.readers.texts import N, gui, table, without_rows
 from tests.support import assert_refused, succeeded, velle
 from velle_host import evaluate, read_recording, train
 from velle_host.bad_electrodes import find_bad_electrodes
+from velle_shared import save_bundle
 
 
 def inspect(*args):
@@ -40,6 +42,13 @@ def test_a_folder_gives_totals_and_each_recording(tmp_path):
 
 def test_a_bundle_under_any_name(tmp_path, bundle_path):
     assert inspect(shutil.copy(bundle_path, tmp_path / "model.bak"))["classes"] == ["left", "right", "rest"]
+
+
+def test_a_bundle_s_pins_are_those_that_the_device_reads(tmp_path, bundle):
+    numbered = tuple(f"ch{2 * row + 2}" for row in range(len(bundle.electrodes)))
+    save_bundle(replace(bundle, electrodes=numbered, pins=()), tmp_path / "m.velle")
+    assert inspect(tmp_path / "m.velle")["pins"] == {name: int(name[2:]) for name in numbered}
+    assert "Pins: 2 ch2, 4 ch4" in succeeded(velle("inspect", tmp_path / "m.velle"))
 
 
 def test_a_doubt_gets_one_message_with_its_flag(tmp_path):

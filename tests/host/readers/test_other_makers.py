@@ -279,3 +279,20 @@ def test_rows_with_no_label_get_a_warning(tmp_path, caplog):
     (tmp_path / "run_events.csv").write_text("onset,duration,label\n1,0.5,\n")
     assert read(tmp_path, gui(6, times_s=arrival_s(), markers={9: 1}), "run.txt").count_events() == {"1": 1}
     assert "run_events.csv has no event with a label" in caplog.text
+
+
+def test_a_column_of_milliseconds_within_the_second_shows_no_joins(tmp_path):
+    rows = np.c_[signal_uv(2).T, np.arange(N) // 128, np.arange(N) % 128 * 1000 // 128]
+    recording = read(tmp_path, csv(rows, ("AF3", "F7", "TIME_STAMP_s", "TIME_STAMP_ms")))
+    assert (recording.rate_hz, recording.breaks_s) == (128, ())
+
+
+def test_joined_markers_that_look_like_a_time_are_two(tmp_path):
+    rows = ([*sample, "10:12" * (row == 5)] for row, sample in enumerate(signal_uv(2).T))
+    assert read(tmp_path, csv(rows, ("C3", "C4", "marker")), rate_hz=250).count_events() == {"10": 1, "12": 1}
+
+
+def test_a_spreadsheet_s_error_in_place_of_an_onset_is_no_comment(tmp_path):
+    (tmp_path / "cues.csv").write_text("onset,label\n#DIV/0!,left\n1.5,right\n")
+    with pytest.raises(VelleError, match=r"Line 2 .* '#DIV/0!'"):
+        read(tmp_path, table(), event_table=tmp_path / "cues.csv")

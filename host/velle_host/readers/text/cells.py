@@ -13,6 +13,8 @@ from velle_shared.stage import Array
 DELIMITERS = ("\t", ";", ",", "|", " ")
 # On a computer with decimal commas, early versions of the OpenBCI GUI wrote `0, 61379,36, 49492,89`.
 COMMA_SPACE = ", "
+# A spreadsheet's #DIV/0! or #N/A starts no comment.
+COMMENT = re.compile(r'"?(%|//|#(?![A-Z/0]+[!?]|N/A))')
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,'\u2019\xa0\u202f]*|[.,]\d+|\d{1,3}( \d{3})+[.,]?\d*)([eE][-+]?\d+)?")
 _TIME = re.compile(r"([\d./-]{8,10}[ T_])?\d\d?:\d\d[\d:.,]*( ?[AP]M|Z| ?[-+][\d:]+)?")
 _PLAIN = str.maketrans({"\u2212": "-", **dict.fromkeys("' \u2019\xa0\u202f")})

@@ -172,7 +172,7 @@ _BOARDS = {
 
 def _brainflow(layout: Layout, hints: Hints) -> Columns | None:
     """It has no header, and people add columns on both sides. So the board is known by its counter and its clock."""
-    found = (_find_board(layout, time) for time in range(layout.width) if _is_clock(layout, time))
+    found = (_find_board(layout, time) for time in _clocks(layout))
     counter, time = next(filter(None, found), (0, 0))
     if not time:
         return None
@@ -190,11 +190,11 @@ def _brainflow(layout: Layout, hints: Hints) -> Columns | None:
     return columns
 
 
-def _is_clock(layout: Layout, column: int) -> bool:
-    """Unix time, or what a script made of it: dates, or seconds from the start."""
-    if is_unix_time(layout.usual_number(column)) or layout.holds_times(column):
-        return True
-    return kind_by_contents(layout.numbers[column]) is Kind.TIME
+def _clocks(layout: Layout) -> list[int]:
+    """Unix time or dates. Failing those, seconds from the start, which a drifting sensor can resemble."""
+    columns = range(layout.width)
+    dated = [column for column in columns if is_unix_time(layout.usual_number(column)) or layout.holds_times(column)]
+    return dated or [column for column in reversed(columns) if kind_by_contents(layout.numbers[column]) is Kind.TIME]
 
 
 def _find_board(layout: Layout, time: int) -> tuple[int, int] | None:

@@ -13,6 +13,7 @@ import numpy as np
 
 from velle_host.readers.limits import MOST_COLUMNS
 from velle_host.readers.text.cells import (
+    COMMENT,
     choose_decimal,
     choose_delimiter,
     is_missing,
@@ -36,8 +37,6 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "a workbook. Save the sheet as CSV",
     b"\x1f\x8b": "compressed. Unpack it",
 }
-# A spreadsheet's #DIV/0! or #N/A starts no comment.
-_COMMENT = re.compile(r'"?(%|//|#(?![A-Z/0]+[!?]|N/A))')
 _JUDGED_ROWS = 200
 _JUDGED_CELLS = 25
 _BOTH_COMMAS = "commas are both its decimal mark and its separator, save it again with semicolons between the columns."
@@ -71,10 +70,13 @@ class Layout:
 
     def cells(self, column: int) -> list[str]:
         """The values that the first rows have in this column."""
-        return [row[column] for row in self.rows if column < len(row) and not is_missing(row[column])]
+        return list(self._values(column))
+
+    def _values(self, column: int) -> Iterator[str]:
+        return (row[column] for row in self.rows if column < len(row) and not is_missing(row[column]))
 
     def holds_numbers(self, column: int) -> bool:
-        cells = self.cells(column)[:_JUDGED_CELLS]
+        cells = list(islice(self._values(column), _JUDGED_CELLS))
         return sum(map(is_number, cells)) > len(cells) / 2
 
     def holds_nan(self, column: int) -> bool:
@@ -82,7 +84,7 @@ class Layout:
         return not self.cells(column) and "".join(self.rows[0][column : column + 1]).lower() == "nan"
 
     def holds_times(self, column: int) -> bool:
-        cells = self.cells(column)[:_JUDGED_CELLS]
+        cells = list(islice(self._values(column), _JUDGED_CELLS))
         return sum(map(is_time, cells)) > len(cells) / 2
 
     def stated(self, pattern: str) -> float | None:
@@ -139,7 +141,7 @@ def first_lines(path: Path) -> list[str]:
 def find_layout(lines: Sequence[str], path: Path) -> Layout:
     """`lines` are the file's first, of which the last may be cut short."""
     lines = lines or [""]
-    content = [line for line in lines if re.search(r"\w", line) and not _COMMENT.match(line)]
+    content = [line for line in lines if re.search(r"\w", line) and not COMMENT.match(line)]
     judged = (content[:-1] if lines[-1] or len(content) > 2 else content[-1:])[-20:] or content
     delimiter = choose_delimiter(judged)
     usual = sorted(_count_values(split(line, delimiter)) for line in judged)[len(judged) // 2] if judged else 0
@@ -147,7 +149,7 @@ def find_layout(lines: Sequence[str], path: Path) -> Layout:
         raise VelleError(f"{path} has no rows of numbers, so it is not a recording, or has no samples yet.")
 
     def cells_at(at: int) -> list[str]:
-        return [] if at >= len(lines) or _COMMENT.match(lines[at]) else split(lines[at], delimiter)
+        return [] if at >= len(lines) or COMMENT.match(lines[at]) else split(lines[at], delimiter)
 
     def begins_rows(at: int) -> bool:
         """A title can hold numbers too, but then the header follows it."""

@@ -240,7 +240,7 @@ def _column_events(
     ]
     splits = timeline.places[np.hstack([timeline.joins, *starts]).astype(int)].tolist()
     for event in coded_events(timeline.hold(codes), timeline.rate_hz, lambda code: labels[int(code)], splits):
-        is_joined = re.fullmatch(r"\d+(:\d+)+", event.label) and not is_time(event.label)
+        is_joined = re.fullmatch(r"\d+(:\d+)+", event.label) and (kind is Kind.MARKER or not is_time(event.label))
         yield from (replace(event, label=label) for label in (event.label.split(":") if is_joined else [event.label]))
 
 
