@@ -14,6 +14,8 @@ from velle_shared.stage import Array
 
 @dataclass(frozen=True)
 class Event:
+    """A marker or an annotation of a recording."""
+
     onset_s: float
     duration_s: float
     label: str

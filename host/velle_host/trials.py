@@ -28,6 +28,8 @@ _END_MARK_S = 0.5
 
 @dataclass(frozen=True)
 class Trial:
+    """A stretch of a recording in which one class was cued."""
+
     start_s: float
     end_s: float
     label: int

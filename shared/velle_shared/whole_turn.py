@@ -36,6 +36,8 @@ Spans = Sequence[tuple[float, float]]
 
 
 class TurnSettings(Struct, frozen=True):
+    """How a turn's features are made, as a bundle stores it."""
+
     bands_hz: Annotated[tuple[tuple[float, float], ...], Meta(min_length=1, max_length=16)]
     rows: Annotated[tuple[Annotated[int, Meta(ge=0)], ...], Meta(min_length=1, max_length=32)]
     """The electrodes that are read."""
@@ -64,6 +66,8 @@ class Span(NamedTuple):
 
 
 class Reading(NamedTuple):
+    """What the read-out made of one turn."""
+
     log_odds: Array
     """Each command's log-probability, if all were equally likely before the turn."""
     share: float
@@ -71,6 +75,8 @@ class Reading(NamedTuple):
 
 
 class Slots(NamedTuple):
+    """A turn's features, a row for each stretch of it."""
+
     inputs: Array
     """`(N_SLOTS, bands * pairs)`, with pairs as in `np.triu_indices`."""
     shares: Array
@@ -136,8 +142,8 @@ class TurnFeatures:
         knee = self._settings.knee
         logs = _of_eigenvalues(covariances, lambda values: np.log((values + knee) / (1 + knee)))
         # What the missing electrodes would have shown counts as usual.
-        departures = seen @ (logs.clip(-_MOST_LOG, _MOST_LOG) - self._centre) @ seen
-        pairs = departures[(..., *np.triu_indices(len(self._rows)))].reshape(N_SLOTS, -1)
+        tangents = seen @ (logs.clip(-_MOST_LOG, _MOST_LOG) - self._centre) @ seen
+        pairs = tangents[(..., *np.triu_indices(len(self._rows)))].reshape(N_SLOTS, -1)
         # A slot's edges fall between steps, so one step short still counts as whole.
         shares = np.minimum((counts + 1) * STEP_S / np.maximum(np.diff(edges_s), STEP_S), 1) * (counts > 0)
         return Slots(pairs * shares[:, None], shares, float(usable.mean()), int(missing.sum()))

@@ -23,6 +23,8 @@ class Group(NamedTuple):
 
 
 class Split(NamedTuple):
+    """The choices of one turn, parted in two."""
+
     held: Mask
     """The choices that the words name. The other side is everything else."""
     words: str

@@ -47,6 +47,8 @@ class Labelled(Struct, frozen=True, tag="labelled"):
 
 
 class SideView(Struct, frozen=True):
+    """What one command stands for in the present turn."""
+
     command: str
     meaning: str
 

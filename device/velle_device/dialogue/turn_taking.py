@@ -32,6 +32,8 @@ _QUESTION_PACE_S = 2.5
 
 
 class _StoredTrust(Struct, frozen=True):
+    """`trust.json`: the settled turns, and the checksum of the model that read them."""
+
     model: int
     settled: tuple[Annotated[float, Meta(ge=-100, le=100)], ...]
 

@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 
 
 class Evaluation(Struct, frozen=True, omit_defaults=True):
+    """A bundle's scores on a set of recordings, as `velle evaluate --json` prints them."""
+
     verdict: str
     accuracy: float
     """One forced choice among the commands for each trial, rest left out."""

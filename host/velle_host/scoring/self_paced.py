@@ -17,6 +17,8 @@ GRACE_S = 1.0
 
 
 class SelfPaced(Struct, frozen=True):
+    """How the gate's commands answered the cues, when the device was not told of them."""
+
     hit_rate: float
     """The share of trials whose first command is the cued one."""
     wrong_rate: float

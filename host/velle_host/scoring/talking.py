@@ -36,6 +36,8 @@ class Expectation(Struct, frozen=True):
 
 
 class Talking(Struct, frozen=True):
+    """What a wearer can expect of questions and of phrases."""
+
     answers: Expectation
     phrases: Expectation
     """From a resting device, on the default board, within eight minutes."""

@@ -13,6 +13,8 @@ REST = "rest"
 
 
 class SignalSettings(Struct, frozen=True):
+    """The rate and the band at which a model reads the signal."""
+
     rate_hz: Annotated[int, Meta(ge=32, le=2048, multiple_of=STEPS_PER_S)]
     """The rate that every source is resampled to."""
     band_hz: tuple[float, float]

@@ -19,11 +19,15 @@ class DamagedError(VelleError):
 
 
 class StageEntry(Struct, frozen=True):
+    """A stage without its arrays, which are members of their own."""
+
     name: str
     settings: dict[str, Any]
 
 
 class Manifest(Struct, frozen=True):
+    """All of a bundle that is not a model or an array."""
+
     format_version: int
     electrodes: Annotated[tuple[str, ...], Meta(max_length=MOST_ELECTRODES)]
     classes: tuple[str, ...]

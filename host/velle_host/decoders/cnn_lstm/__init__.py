@@ -20,6 +20,8 @@ from velle_shared.stage import Array, Stage
 
 
 class Settings(Struct, frozen=True, forbid_unknown_fields=True):
+    """What `--set` and `--search` may change."""
+
     shrinkage: Annotated[float, Meta(ge=0.1, le=1e6)] = 200.0
     """How many trials the prior is worth."""
     units: Annotated[int, Meta(ge=1, le=64)] = 8

@@ -61,6 +61,8 @@ class Montage:
 
 @dataclass(frozen=True, eq=False)
 class Start:
+    """The weights on each montage, and the public recordings that they were learned from."""
+
     montages: tuple[Montage, ...]
     start_saw: tuple[str, ...]
     fingerprints: tuple[str, ...]

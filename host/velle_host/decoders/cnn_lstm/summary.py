@@ -7,12 +7,14 @@ import numpy as np
 from velle_host.decoders.crops import Crops
 from velle_shared.stage import Array
 
-# The share of a window's departure from its trial's mean that counts as noise: the rest averages out.
+# The share of a window's deviation from its trial's mean that counts as noise: the rest averages out.
 _WITHIN_TRIAL = 0.4
 
 
 @dataclass(frozen=True, eq=False)
 class Summary:
+    """The sufficient statistics of a linear discriminant."""
+
     means: Array
     """`(classes, features)`."""
     counts: Array

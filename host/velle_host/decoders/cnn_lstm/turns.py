@@ -69,6 +69,8 @@ class Turns(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TurnFit:
+    """The whole-turn read-out as a linear model, before it is made a network."""
+
     features: Stage
     weights: Array
     """`(slots, features, commands)`, which give calibrated logits."""
