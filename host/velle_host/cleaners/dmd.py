@@ -1,8 +1,10 @@
 """Fits the `dmd` cleaner: what quiet EEG looks like, learned from a recording that has blinks in it."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
+from msgspec import Meta, Struct
 from scipy.linalg import toeplitz
 
 from velle_host.cleaners.baseline import usable_pieces
@@ -31,7 +33,14 @@ _RIDGE = 3e-3
 _MAX_DIMENSIONS = 48
 
 
-def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str]) -> Stage:
+class Settings(Struct, frozen=True):
+    """What a user can change."""
+
+    rank: Annotated[int, Meta(ge=1, le=64)] = 16
+    """The most directions that are decomposed, and so that can be removed, in one step."""
+
+
+def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str], chosen: Settings) -> Stage:
     delays = tuple(sorted({int(delay_s * layout.rate_hz + 0.5) for delay_s in _DELAYS_S}))
     stride = snapshot_stride(layout.rate_hz)
     reach, length = delays[-1], _PIECE_STEPS * layout.step
@@ -52,6 +61,7 @@ def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str]) -
         stride,
         quiet_loudness=float(np.median([loudness(piece[:, :per_step].T) for piece in whitened[quiet]])),
         quiet_variance=float(_WINDOW_TO_PIECE * np.median(top[quiet])),
+        rank=chosen.rank,
     )
     return Stage.of("dmd", settings, whitener=whitener, colourer=colourer, slow_part=_slow_part(layout))
 

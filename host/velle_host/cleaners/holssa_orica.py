@@ -16,7 +16,7 @@ _LEAST_SHARE = 0.2
 _LEAST_UV = 0.1
 
 
-def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str]) -> Stage:
+def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str], settings: HolssaSettings) -> Stage:
     pieces = usable_pieces(baselines, layout, STEPS_PER_S * layout.step)
     windows = pieces[:: -(-len(pieces) // _MOST_WINDOWS)] @ resampling(pieces.shape[2], WINDOW)
     groups_uv = np.array([split(window) for window in windows])
@@ -28,6 +28,4 @@ def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str]) -
     for window in groups_uv:
         for step in np.split(window, WINDOW // STEP, axis=2):
             orica.learn(step)
-    return Stage.of(
-        "holssa-orica", HolssaSettings(), quiet_uv=quiet_uv, whitener=orica.whitener, rotation=orica.rotation
-    )
+    return Stage.of("holssa-orica", settings, quiet_uv=quiet_uv, whitener=orica.whitener, rotation=orica.rotation)

@@ -11,6 +11,7 @@ from velle_host.bad_electrodes import find_bad_electrodes
 from velle_host.cleaners import fit_cleaner
 from velle_host.filter_design import EEG_BAND_HZ, design_filter
 from velle_host.recording import Recording
+from velle_host.settings import Changes
 from velle_shared.cleaners import make_cleaner
 from velle_shared.cleaners.modes import Modes
 from velle_shared.errors import VelleError
@@ -40,7 +41,11 @@ class Cleaning:
 
 
 def clean_recording(
-    recording: Recording, cleaner: str, baseline_s: tuple[float, float] | None = None, progress: bool = False
+    recording: Recording,
+    cleaner: str,
+    baseline_s: tuple[float, float] | None = None,
+    progress: bool = False,
+    settings: Changes | None = None,
 ) -> Cleaning:
     """Fits the cleaner to the baseline, by default the whole recording, and then cleans all of it."""
     _check(recording, baseline_s)
@@ -57,7 +62,7 @@ def clean_recording(
     broken = lost[rows].any(axis=0).repeat(layout.step)
     baseline_uv = np.where(broken[start:end], np.nan, filtered_uv[rows, start:end])[:, : n_samples - start]
     running = make_cleaner(
-        fit_cleaner(cleaner, [baseline_uv], layout, [recording.channels[row] for row in rows]), layout
+        fit_cleaner(cleaner, [baseline_uv], layout, [recording.channels[row] for row in rows], settings), layout
     )
     if bad and cleaner != "none":
         log.warning("Filtered, but not cleaned: %s.", ", ".join(f"{name} ({fault})" for name, fault in bad.items()))

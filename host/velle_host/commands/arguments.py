@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from velle_device.program import names, not_negative
+from velle_host.commands.reading import read_recordings
+from velle_host.training.options import TrainOptions
 from velle_shared.atomic import check_writable
 from velle_shared.errors import VelleError
 
@@ -28,6 +30,14 @@ def settings(text: str) -> dict[str, str]:
     if not all(pair.count("=") == 1 and all(pair.split("=")) for pair in names(text)):
         raise ArgumentTypeError(f"{text!r} is not NAME=VALUE, as in c=0.1")
     return renames(text)
+
+
+def varied(text: str) -> tuple[str, tuple[str, ...]]:
+    """`rank=4,8,16`"""
+    name, _, values = text.partition("=")
+    if not (name.strip() and values.strip(", ")) or "=" in values:
+        raise ArgumentTypeError(f"{text!r} is not NAME=VALUE,VALUE, as in rank=4,8,16")
+    return name.strip(), tuple(names(values))
 
 
 def span(text: str) -> tuple[float, float]:
@@ -53,6 +63,8 @@ def seed(text: str) -> int:
 
 
 class _EventsIn(Action):
+    """Gathers every `--events-in` into one mapping."""
+
     def __call__(self, parser: ArgumentParser, args: Namespace, values: Any, flag: str | None = None) -> None:
         try:
             args.events_in = args.events_in | dict.fromkeys(names(values[0]), renames(values[1]))
@@ -102,15 +114,33 @@ def add_learning_arguments(parser: ArgumentParser) -> None:
         help="leave out the built-in start, which was learned on other people's left and right hands",
     )
     start.add_argument("--start", type=Path, default=True, metavar="FILE", help="use another start in its place")
-    parser.add_argument("--set", type=settings, default={}, metavar="NAME=VALUE,...", help="the decoder's own settings")
+    parser.add_argument(
+        "--set", type=settings, default={}, metavar="NAME=VALUE,...", help="the settings of the decoder and the cleaner"
+    )
     parser.add_argument(
         "--search",
         type=not_negative,
         default=0.0,
         metavar="SECONDS",
-        help="search the decoder's settings for this long",
+        help="search those settings for this long",
     )
     parser.add_argument("--seed", type=seed, default=0)
+
+
+def learning_options(args: Namespace) -> TrainOptions:
+    """What the flags of `add_learning_arguments` ask for. It reads the recordings of `--others`."""
+    return TrainOptions(
+        events=args.events,
+        events_in=args.events_in,
+        rest=args.rest,
+        trial_s=args.trial,
+        channels=args.channels,
+        others=read_recordings(args.others, args) if args.others else (),
+        start=args.start,
+        settings=args.set,
+        search_s=args.search,
+        seed=args.seed,
+    )
 
 
 def add_report_argument(parser: ArgumentParser) -> None:

@@ -4,8 +4,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from velle_device.program import add_json_argument, print_json
-from velle_host.commands.arguments import span
+from velle_host.commands.arguments import settings, span
 from velle_host.commands.reading import add_reading_arguments, read_one
+from velle_host.settings import CLEANER
 from velle_shared.atomic import check_writable, replacing
 from velle_shared.cleaners import CLEANERS
 from velle_shared.errors import VelleError
@@ -15,6 +16,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("recording", type=Path, metavar="IN")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.edf", help="or OUT.bdf, for 24 bits")
     parser.add_argument("--cleaner", choices=CLEANERS, default="dmd", help="default: dmd; none only filters")
+    parser.add_argument("--set", type=settings, default={}, metavar="rank=8", help="the cleaner's settings")
     parser.add_argument(
         "--baseline", type=span, metavar="0:24", help="the seconds that the cleaner learns from (default: all)"
     )
@@ -26,11 +28,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     _check_paths(args.recording, args.output, args.report)
     recording = read_one(args.recording, args)
+    changes = {name.removeprefix(CLEANER): value for name, value in args.set.items()}
     from velle_host.cleaning.activity import describe, measure_activity
     from velle_host.cleaning.edf_output import make_edf
     from velle_host.cleaning.whole import clean_recording
 
-    cleaning = clean_recording(recording, args.cleaner, args.baseline, progress=True)
+    cleaning = clean_recording(recording, args.cleaner, args.baseline, progress=True, settings=changes)
     activity = measure_activity(cleaning)
     with replacing(args.output) as scratch:
         make_edf(cleaning.cleaned, args.output).write(scratch)

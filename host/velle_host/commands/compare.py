@@ -1,4 +1,4 @@
-"""Cross-validate cleaners, decoders, choices of electrodes and window lengths side by side.
+"""Cross-validate recipes, decoders, cleaners, settings, choices of electrodes and window lengths side by side.
 
 Every combination is a row. A comparison that was interrupted goes on where it stopped when it is given again.
 """
@@ -7,11 +7,19 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from velle_device.program import add_json_argument, count, names, print_json
-from velle_host.commands.arguments import add_learning_arguments, add_report_argument, check_outputs, seconds
+from velle_host.commands.arguments import (
+    add_learning_arguments,
+    add_report_argument,
+    check_outputs,
+    learning_options,
+    seconds,
+    varied,
+)
 from velle_host.commands.columns import print_columns
 from velle_host.commands.reading import add_reading_arguments, read_recordings
 from velle_host.decoders import DECODERS
-from velle_host.training.options import COMPARED_DECODERS, N_FOLDS, TrainOptions
+from velle_host.training.options import COMPARED_DECODERS, N_FOLDS
+from velle_host.training.recipes import RECIPES
 from velle_host.training.strategies import FORMS
 from velle_shared.cleaners import CLEANERS
 
@@ -25,6 +33,26 @@ def add_arguments(parser: ArgumentParser) -> None:
         (("--windows", "--window"), seconds, "1,1.5,2", "in seconds"),
     ):
         parser.add_argument(*flags, type=kind, action="extend", default=[], metavar=example, help=about)
+    parser.add_argument(
+        "--recipes",
+        "--recipe",
+        type=names,
+        nargs="?",
+        const=list(RECIPES),
+        action="extend",
+        default=[],
+        metavar="NAME,...",
+        help=f"papers' whole methods; with no name, all of {', '.join(RECIPES)}",
+    )
+    parser.add_argument("--ablate", action="store_true", help="also each recipe without its paper's contribution")
+    parser.add_argument(
+        "--vary",
+        type=varied,
+        action="append",
+        default=[],
+        metavar="rank=4,8,16",
+        help="a row for each value of a decoder's or a cleaner's setting",
+    )
     parser.add_argument(
         "--split", choices=("person", "recording"), help="default: person, if the files' names tell of several"
     )
@@ -44,21 +72,12 @@ def run(args: Namespace) -> None:
     check_outputs((args.report,), (*args.recordings, *args.others))
     recordings = read_recordings(args.recordings, args)
     from velle_host.comparison.compare import CompareOptions, run_comparison
-    from velle_host.comparison.table import HEADER, cells
+    from velle_host.comparison.table import table_cells
 
-    common = TrainOptions(
-        events=args.events,
-        events_in=args.events_in,
-        rest=args.rest,
-        trial_s=args.trial,
-        channels=args.channels,
-        search_s=args.search,
-        seed=args.seed,
-        settings=args.set,
-        start=args.start,
-        others=read_recordings(args.others, args) if args.others else (),
-    )
     options = CompareOptions(
+        recipes=args.recipes,
+        ablate=args.ablate,
+        vary=dict(args.vary),
         decoders=args.decoders,
         cleaners=args.cleaners,
         selects=args.select,
@@ -69,7 +88,7 @@ def run(args: Namespace) -> None:
         dask=args.dask,
         cache=args.cache,
     )
-    comparison = run_comparison(recordings, common, options, progress=True)
+    comparison = run_comparison(recordings, learning_options(args), options, progress=True)
     if args.report:
         from velle_host.reports.comparison import write_comparison_report
 
@@ -78,7 +97,7 @@ def run(args: Namespace) -> None:
         print_json(comparison)
         return
     print(comparison.verdict, comparison.method, "", sep="\n")
-    print_columns([HEADER, *map(cells, comparison.rows)])
+    print_columns(table_cells(comparison.rows))
     for row in comparison.rows:
         if row.problem:
             print(f"\n{row.name} failed. {row.problem}")

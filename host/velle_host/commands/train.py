@@ -2,14 +2,22 @@
 
 import logging
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from velle_device.program import add_json_argument, not_negative, print_json
-from velle_host.commands.arguments import add_learning_arguments, add_report_argument, check_outputs, seconds
+from velle_host.commands.arguments import (
+    add_learning_arguments,
+    add_report_argument,
+    check_outputs,
+    learning_options,
+    seconds,
+)
 from velle_host.commands.reading import add_reading_arguments, read_recordings
 from velle_host.decoders import DECODERS, DEFAULT_DECODER
-from velle_host.training.options import DEFAULT_FALSE_PER_MIN, TrainOptions
+from velle_host.training.options import DEFAULT_FALSE_PER_MIN
+from velle_host.training.recipes import RECIPES
 from velle_host.training.strategies import FORMS
 from velle_shared.bundle import load_bundle, save_bundle
 from velle_shared.cleaners import CLEANERS
@@ -23,9 +31,12 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="M.velle")
     add_learning_arguments(parser)
+    parser.add_argument(
+        "--recipe", choices=RECIPES, help="a paper's whole method: its filter, cleaner, electrodes, window and decoder"
+    )
     parser.add_argument("--decoder", choices=DECODERS, help=f"default: {DEFAULT_DECODER}")
     parser.add_argument("--cleaner", choices=CLEANERS, help="default: the one that suits the decoder")
-    parser.add_argument("--select", default="all", metavar="best:8", help=f"which electrodes to keep: {FORMS}")
+    parser.add_argument("--select", metavar="best:8", help=f"which electrodes to keep: {FORMS}")
     parser.add_argument(
         "--window",
         type=seconds,
@@ -55,23 +66,15 @@ def run(args: Namespace) -> None:
     recordings = read_recordings(args.recordings, args)
     from velle_host.training.trainer import run_training
 
-    options = TrainOptions(
-        events=args.events,
-        events_in=args.events_in,
-        rest=args.rest,
-        trial_s=args.trial,
-        channels=args.channels,
-        select=args.select,
+    options = replace(
+        learning_options(args),
+        recipe=args.recipe,
         decoder=args.decoder,
         cleaner=args.cleaner,
+        select=args.select,
         window_s=args.window,
-        search_s=args.search,
-        false_per_min=args.false_per_min,
-        seed=args.seed,
-        settings=args.set,
-        others=read_recordings(args.others, args) if args.others else (),
         earlier=earlier,
-        start=args.start,
+        false_per_min=args.false_per_min,
     )
     training = run_training(recordings, options, progress=True)
     save_bundle(training.bundle, args.output)

@@ -1,22 +1,23 @@
 """Plans every combination of methods, runs their folds, and gathers the table."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 
 from tqdm import tqdm
 
-from velle_host.comparison.store import Store, default_folder
+from velle_host.comparison.store import Store, default_folder, method_key
 from velle_host.comparison.table import Comparison, make_row, overall_verdict
 from velle_host.comparison.workers import run_folds
 from velle_host.recording import Recording
 from velle_host.training.folds import Fold, caution, describe_split, folds_by_person, make_folds
 from velle_host.training.options import COMPARED_DECODERS, N_FOLDS, TrainOptions
 from velle_host.training.people import people_of
-from velle_host.training.plan import Plan, make_plan
+from velle_host.training.plan import Plan, make_plan, methods, setting_names
 from velle_host.training.prepare import prepare, without_leak
+from velle_host.training.recipes import find_recipe
 from velle_host.trials import Run
 from velle_shared.bundle import Task
 from velle_shared.errors import VelleError, unknown
@@ -26,8 +27,12 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, kw_only=True)
 class CompareOptions:
-    """Every combination of the first four is a row. An empty one means each decoder's own default."""
+    """Each recipe and each decoder has a row for every combination of cleaner, strategy, window and setting."""
 
+    recipes: Sequence[str] = ()
+    ablate: bool = False
+    """Whether each recipe also gets rows without its paper's contribution."""
+    vary: Mapping[str, Sequence[float | str]] = field(default_factory=dict)
     decoders: Sequence[str] = ()
     cleaners: Sequence[str] = ()
     selects: Sequence[str] = ()
@@ -75,20 +80,43 @@ def run_comparison(
 def _plans(
     recordings: Sequence[Recording], common: TrainOptions, options: CompareOptions
 ) -> tuple[list[Run], list[Plan]]:
-    cleaners: Sequence[str | None] = [*options.cleaners] or [None]
-    windows_s: Sequence[float | None] = [*options.windows_s] or [None]
-    variants = [
-        replace(common, decoder=decoder, cleaner=cleaner, select=select, window_s=window_s)
-        for decoder, cleaner, select, window_s in product(
-            options.decoders or COMPARED_DECODERS,
-            cleaners,
-            options.selects or ["all"],
-            windows_s,
-        )
-    ]
+    variants = _variants(common, options)
     runs, first = prepare(recordings, variants[0])
     plans = (make_plan(runs, first.task, replace(one, others=()), first.pins, first.others) for one in variants)
-    return runs, list({(plan.decoder, plan.cleaner, plan.strategy, plan.windows_s): plan for plan in plans}.values())
+    return runs, list({method_key(plan): plan for plan in plans}.values())
+
+
+def _variants(common: TrainOptions, options: CompareOptions) -> list[TrainOptions]:
+    if options.ablate and not options.recipes:
+        raise VelleError("--ablate takes a paper's contribution out of its recipe. Give --recipes too.")
+    chains = [replace(common, recipe=recipe) for recipe in options.recipes]
+    chains += [replace(common, decoder=name) for name in options.decoders or (() if chains else COMPARED_DECODERS)]
+    cleaners: Sequence[str | None] = [*options.cleaners] or [None]
+    selects: Sequence[str | None] = [*options.selects] or [None]
+    windows_s: Sequence[float | None] = [*options.windows_s] or [None]
+    variants = [
+        replace(
+            chain,
+            cleaner=cleaner,
+            select=select,
+            window_s=window_s,
+            settings={**common.settings, **dict(zip(options.vary, values, strict=True))},
+        )
+        for chain, cleaner, select, window_s, values in product(
+            chains, cleaners, selects, windows_s, product(*options.vary.values())
+        )
+    ]
+    if not variants:
+        raise VelleError("A setting to vary has no values. Give some, as in rank=4,8,16.")
+    if options.ablate:
+        variants += [find_recipe(one.recipe).ablate(one) for one in variants if one.recipe]
+    # A setting goes to the rows that have it. One that no row has is left in, to be refused.
+    known = [setting_names(*methods(one)) for one in variants]
+    somewhere = set[str]().union(*known)
+    return [
+        replace(one, settings={name: v for name, v in one.settings.items() if name in own or name not in somewhere})
+        for one, own in zip(variants, known, strict=True)
+    ]
 
 
 def _split(runs: Sequence[Run], task: Task, options: CompareOptions) -> list[Fold]:

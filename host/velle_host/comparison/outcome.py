@@ -31,6 +31,8 @@ class Replay(Struct, frozen=True):
 
 
 class Outcome(Struct, frozen=True):
+    """What one fold gave."""
+
     replays: tuple[Replay, ...] = ()
     electrodes: tuple[str, ...] = ()
     model_bytes: int = 0

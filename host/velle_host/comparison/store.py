@@ -25,6 +25,12 @@ def default_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "velle" / "compare"
 
 
+def method_key(plan: Plan) -> str:
+    """Equal for two plans that give the same fit on the same runs."""
+    chain = (plan.signal, plan.notches, plan.cleaner, plan.strategy, plan.windows_s, plan.decoder)
+    return repr((plan.task, chain, sorted(plan.settings.items()), plan.options.seed))
+
+
 class Store:
     """An outcome is filed under a digest of all that it depends on, so a stale one is never found."""
 
@@ -37,11 +43,8 @@ class Store:
         def digests(runs: Sequence[Run]) -> list[str]:
             return [self._digest(run) for run in runs]
 
-        methods = (plan.task, plan.signal, plan.decoder, plan.cleaner, plan.windows_s, plan.strategy, plan.options.seed)
         data = (digests(fold.train), digests(fold.test), digests(plan.others), plan.start and plan.start.digest)
-        return hashlib.sha256(
-            repr((_code(), methods, sorted(plan.settings.items()), budget_s, data)).encode()
-        ).hexdigest()
+        return hashlib.sha256(repr((_code(), method_key(plan), budget_s, data)).encode()).hexdigest()
 
     def load(self, key: str) -> Outcome | None:
         try:

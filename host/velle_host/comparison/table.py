@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 
-from msgspec import Struct
+from msgspec import Struct, field, structs
 from scipy.stats import binomtest
 
+from velle_host.cleaners import cleaner_settings
 from velle_host.comparison.outcome import Outcome
+from velle_host.decoders import find_decoder
 from velle_host.scoring.forced_choice import kappa, score_choices
 from velle_host.scoring.information import bits_per_min
 from velle_host.scoring.verdict import CROSS_VALIDATED_LEVEL, cross_validated
+from velle_host.settings import CLEANER, Changes, read_settings
 from velle_host.training.plan import Plan
 
 
@@ -32,6 +35,8 @@ class Result(Struct, frozen=True):
 
 
 class Row(Struct, frozen=True):
+    """One method."""
+
     decoder: str
     cleaner: str
     select: str
@@ -39,13 +44,19 @@ class Row(Struct, frozen=True):
     result: Result | None
     problem: str = ""
     """Why there is no result."""
+    recipe: str | None = None
+    settings: dict[str, float | str] = field(default_factory=dict)
+    """Those that the user or the recipe set."""
 
     @property
     def name(self) -> str:
-        return f"{self.decoder}, cleaner {self.cleaner}, electrodes {self.select}, {self.window_s:g} s"
+        parts = (self.recipe or self.decoder, f"cleaner {self.cleaner}", f"electrodes {self.select}")
+        return ", ".join(filter(None, (*parts, f"{self.window_s:g} s", _spell(self.settings))))
 
 
 class Comparison(Struct, frozen=True):
+    """Methods that were scored on the same folds."""
+
     verdict: str
     split: str
     """`person`, `recording` or `stretch`."""
@@ -57,10 +68,11 @@ class Comparison(Struct, frozen=True):
 
 
 def make_row(plan: Plan, outcomes: Sequence[Outcome]) -> Row:
-    method = (plan.decoder, plan.cleaner, plan.options.select, plan.window_s)
+    method = (plan.decoder, plan.cleaner, plan.options.select or "all", plan.window_s)
+    row = Row(*method, None, recipe=plan.options.recipe, settings=_settings(plan))
     for outcome in outcomes:
         if outcome.problem:
-            return Row(*method, None, outcome.problem)
+            return structs.replace(row, problem=outcome.problem)
     traces = [replay.trace() for outcome in outcomes for replay in outcome.replays]
     scores, confusion = score_choices(traces, plan.task)
     result = Result(
@@ -77,7 +89,19 @@ def make_row(plan: Plan, outcomes: Sequence[Outcome]) -> Row:
         model_bytes=max(outcome.model_bytes for outcome in outcomes),
         fit_s=sum(outcome.fit_s for outcome in outcomes) / len(outcomes),
     )
-    return Row(*method, result)
+    return structs.replace(row, result=result)
+
+
+def _settings(plan: Plan) -> dict[str, float | str]:
+    """With numbers as numbers, however they were given."""
+    kind = find_decoder(plan.decoder).settings
+    decoder = structs.asdict(read_settings(plan.decoder_settings, kind)) if kind else {}
+    cleaner = structs.asdict(cleaner_settings(plan.cleaner, plan.cleaner_settings))
+    return {name: decoder[name] if name in decoder else cleaner[name.removeprefix(CLEANER)] for name in plan.settings}
+
+
+def _spell(settings: Changes) -> str:
+    return ",".join(f"{name}={value}" for name, value in settings.items())
 
 
 def overall_verdict(rows: Sequence[Row]) -> str:
@@ -102,11 +126,20 @@ def overall_verdict(rows: Sequence[Row]) -> str:
     )
 
 
-HEADER = ("Decoder", "Cleaner", "Electrodes", "Window", "Accuracy", "95% interval", "Kappa", "Bits/min", "Size", "Fit")
+_HEADER = ("Decoder", "Cleaner", "Electrodes", "Window", "Accuracy", "95% interval", "Kappa", "Bits/min", "Size", "Fit")
 
 
-def cells(row: Row) -> tuple[str, ...]:
-    """The row as text, under `HEADER`."""
+def table_cells(rows: Sequence[Row]) -> list[tuple[str, ...]]:
+    """A header and the rows as text. Recipes and settings have a column only where some row has one."""
+    table = [
+        ("Recipe", *_HEADER, "Settings"),
+        *((row.recipe or "", *_cells(row), _spell(row.settings)) for row in rows),
+    ]
+    first = 0 if any(row.recipe for row in rows) else 1
+    return [cells[first : None if any(row.settings for row in rows) else -1] for cells in table]
+
+
+def _cells(row: Row) -> tuple[str, ...]:
     method, result = (row.decoder, row.cleaner, row.select, f"{row.window_s:g} s"), row.result
     if result is None:
         return (*method, "failed", *[""] * 5)

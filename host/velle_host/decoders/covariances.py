@@ -10,10 +10,11 @@ from scipy import signal
 
 from velle_host.decoders.crops import usable_steps
 from velle_host.decoders.job import Job
-from velle_shared.bundle import SignalSettings
+from velle_shared.bundle import SignalSettings, Task
 from velle_shared.stage import Array
 
-MU_AND_BETA_HZ = ((8.0, 30.0),)
+_LOW_HZ = 8.0
+MU_AND_BETA_HZ = ((_LOW_HZ, 30.0),)
 MU_THEN_BETA_HZ = ((8.0, 14.0), (14.0, 30.0))
 # Steep enough to keep eye movements out.
 _ORDER = 4
@@ -31,8 +32,9 @@ class Covariances:
     floor_uv2: Array
 
 
-def trial_covariances(job: Job, bands_hz: Sequence[tuple[float, float]] = MU_AND_BETA_HZ) -> Covariances:
-    layout = job.layout
+def trial_covariances(job: Job, bands_hz: Sequence[tuple[float, float]] = ()) -> Covariances:
+    """By default in one band, from mu up to the job's highest frequency."""
+    layout, bands_hz = job.layout, bands_hz or ((_LOW_HZ, job.top_hz),)
     sections = np.array([signal.butter(_ORDER, band, "bandpass", fs=layout.rate_hz, output="sos") for band in bands_hz])
     matrices, labels = [], []
     for run in job.runs:
@@ -52,9 +54,9 @@ def trial_covariances(job: Job, bands_hz: Sequence[tuple[float, float]] = MU_AND
     )
 
 
-def task_bands_hz(signal: SignalSettings) -> Sequence[tuple[float, float]]:
+def task_bands_hz(signal: SignalSettings, task: Task) -> Sequence[tuple[float, float]]:
     """Mu and beta, or for a decoder that reads muscle, the two halves of its band from 8 Hz up."""
-    if signal.needs_hz <= MU_THEN_BETA_HZ[-1][1]:
+    if task.skip_s > 0 or signal.needs_hz <= MU_THEN_BETA_HZ[-1][1]:
         return MU_THEN_BETA_HZ
     top_hz = min(signal.band_hz[1], 0.45 * signal.rate_hz)
     return list(pairwise(np.geomspace(max(signal.band_hz[0], 8.0), top_hz, 3).tolist()))

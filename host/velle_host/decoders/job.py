@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import msgspec
 
 from velle_host.filter_design import EEG_BAND_HZ
+from velle_host.settings import read_settings as read_settings
 from velle_host.trials import Trial
 from velle_shared.bundle import Bundle, SignalSettings, Task, TurnReadout
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array, Layout, Mask, Settings, Stage
+from velle_shared.stage import Array, Layout, Mask, Stage
 
 if TYPE_CHECKING:
     from velle_host.decoders.cnn_lstm.population import Start
@@ -48,6 +48,8 @@ class Job:
     """An earlier bundle of this wearer, to start from."""
     start: "Start | None" = None
     """What was learned of left against right hand on other people."""
+    top_hz: float = MOTOR_IMAGERY.needs_hz
+    """The highest frequency that the model may rely on."""
 
 
 class Axis(NamedTuple):
@@ -106,12 +108,3 @@ class Decoder:
     uses_earlier: bool = False
     """Whether `fit` starts from `Job.earlier`. If not, `--from` is refused."""
     uses_start: bool = False
-
-
-def read_settings(changes: Mapping[str, float | str], kind: type[Settings]) -> Settings:
-    """A decoder's settings with these changes, which may still be text."""
-    try:
-        return msgspec.convert(dict(changes), kind, strict=False)
-    except msgspec.ValidationError as error:
-        names = ", ".join(kind.__struct_fields__)
-        raise VelleError(f"A setting is wrong: {error}. Choose from: {names}.") from error

@@ -65,7 +65,7 @@ class _Stream:
         if self.kind in _SIGNAL_TYPES or is_named:
             return self.kind not in _SIGNAL_TYPES
         # Of the irregular streams with several channels, a pointer's or a tracker's is far busier than any cues.
-        is_seldom = len(self.times_s) <= 1 + _MOST_MARKERS_HZ * np.ptp(self.times_s)
+        is_seldom = len(self.times_s) <= 1 + _MOST_MARKERS_HZ * float(np.ptp(self.times_s))
         return not self.rate_hz and (len(self.channels) == 1 or (is_seldom and not np.any(self.values % 1)))
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from velle_host.comparison.table import HEADER, Comparison, cells
+from velle_host.comparison.table import Comparison, table_cells
 from velle_host.reports.choices import choice_sections
 from velle_host.reports.page import PLAIN_TEXT, Section, Table, write_page
 
@@ -17,11 +17,10 @@ def write_comparison_report(path: Path, comparison: Comparison) -> None:
     rows, best = comparison.rows, comparison.rows[0]
     assert best.result is not None
     failures = "".join(f" {row.name} failed. {row.problem}" for row in rows if row.problem)
+    header, *cells = table_cells(rows)
     with matplotlib.rc_context(PLAIN_TEXT):
         sections = [
-            Section(
-                "Methods", comparison.method + failures, Table(HEADER, list(map(cells, rows))), _intervals(comparison)
-            ),
+            Section("Methods", comparison.method + failures, Table(header, cells), _intervals(comparison)),
             *choice_sections(best.result, comparison.classes, f"Of the first row: {best.name}."),
             *_electrodes(comparison),
         ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from velle_host.decoders.covariances import task_bands_hz, trial_covariances
 from velle_host.decoders.crops import usable_steps
-from velle_host.decoders.job import MOTOR_IMAGERY, Job
+from velle_host.decoders.job import Job
 from velle_host.reports.heads import pattern_maps
 from velle_host.reports.page import Section
 from velle_host.training.fit import clean_run
@@ -21,7 +21,7 @@ def power_changes(bundle: Bundle, runs: Sequence[Run]) -> list[Section]:
     present = {trial.label for run in cleaned for trial in run.trials if usable_steps(run, trial, task.skip_s, 1)}
     if len(present) < 2:
         return []
-    bands_hz = task_bands_hz(bundle.signal)
+    bands_hz = task_bands_hz(bundle.signal, task)
     found = trial_covariances(Job(cleaned, task, layout, bundle.electrodes, STEP_S, 0), bands_hz)
     powers_db = 10 * np.log10(np.diagonal(found.matrices_uv2, axis1=2, axis2=3)).mean(axis=1)
     resting = found.labels == len(task.commands)
@@ -35,7 +35,7 @@ def power_changes(bundle: Bundle, runs: Sequence[Run]) -> list[Section]:
         f"The power at {bands_hz[0][0]:g} to {bands_hz[-1][1]:.0f} Hz in each command's trials, against "
         f"{'rest' if resting.any() else 'all trials'}."
     )
-    if bundle.signal == MOTOR_IMAGERY:
+    if task.skip_s > 0:
         text += (
             " Imagining a hand should lower it (blue) on the opposite side, near C3 or C4. A change at the forehead "
             "or temples alone comes from the eyes or from muscle."

@@ -19,6 +19,8 @@ _MOST_PINS_KEPT = 8
 
 @dataclass(frozen=True, eq=False)
 class Chosen:
+    """One fit, with the choices that led to it."""
+
     bundle: Bundle
     fitted: Fitted
     plan: Plan
@@ -39,8 +41,14 @@ def choose_and_fit(runs: Sequence[Run], plan: Plan, budget_s: float) -> Chosen:
 
 
 def describe_choices(chosen: Chosen) -> list[str]:
-    """A sentence for the selection and one for the search, where there was one."""
-    bundle, lines = chosen.bundle, []
+    """A sentence each for the recipe, the selection and the search, where there was one."""
+    bundle, plan, lines = chosen.bundle, chosen.plan, []
+    if plan.options.recipe:
+        low_hz, high_hz = plan.signal.band_hz
+        lines.append(
+            f"Recipe {plan.options.recipe}: {low_hz:g} to {high_hz:g} Hz, cleaner {plan.cleaner}, "
+            f"electrodes {plan.options.select}, window {plan.window_s:g} s, decoder {plan.decoder}."
+        )
     if chosen.plan.strategy != Strategy():
         places = ", ".join(f"{name} on pin {trained_pins([bundle]).index(name) + 1}" for name in bundle.electrodes)
         lines.append(f"Wear {places}.")

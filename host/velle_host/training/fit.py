@@ -1,6 +1,6 @@
 """One fit: the cleaner and the decoder, from these runs alone."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -12,7 +12,7 @@ from velle_host.decoders import find_decoder
 from velle_host.decoders.crops import usable_steps
 from velle_host.decoders.job import CleanRun, Fitted, Job
 from velle_host.filter_design import design_filter
-from velle_host.training.plan import CUTOFF, Plan
+from velle_host.training.plan import Plan
 from velle_host.trials import Run, lasting_breaks
 from velle_shared.bundle import Bundle, SelfTest
 from velle_shared.errors import VelleError
@@ -56,7 +56,7 @@ def make_job(runs: Sequence[Run], plan: Plan) -> tuple[Job, Array, Stage]:
     """Cleans the runs for a decoder. Also returns the filter and the fitted cleaner that did so."""
     electrodes = runs[0].recording.channels
     layout = Layout(len(electrodes), plan.signal.rate_hz)
-    sections = design_filter(plan.signal.band_hz, layout.rate_hz)
+    sections = design_filter(plan.signal.band_hz, layout.rate_hz, plan.notches)
     cleaned, cleaner = _clean(runs, plan, layout, sections)
     _check_usable(cleaned, plan, dict.fromkeys(run.recording.name for run in runs))
     job = Job(
@@ -66,16 +66,13 @@ def make_job(runs: Sequence[Run], plan: Plan) -> tuple[Job, Array, Stage]:
         electrodes=electrodes,
         window_s=plan.window_s,
         seed=plan.options.seed,
-        settings=decoder_settings(plan.settings),
+        settings=plan.decoder_settings,
         others=[_clean_other(other, electrodes, plan, sections) for other in plan.others],
         earlier=plan.options.earlier,
         start=plan.start,
+        top_hz=plan.signal.needs_hz,
     )
     return job, sections, cleaner
-
-
-def decoder_settings(settings: Mapping[str, float | str]) -> dict[str, float | str]:
-    return {name: value for name, value in settings.items() if name != CUTOFF}
 
 
 def _clean(runs: Sequence[Run], plan: Plan, layout: Layout, sections: Array) -> tuple[list[CleanRun], Stage]:
@@ -83,9 +80,7 @@ def _clean(runs: Sequence[Run], plan: Plan, layout: Layout, sections: Array) -> 
     if plan.cleaner == "none":
         return filtered, Stage("none")
     baselines = [stretch for run in filtered for stretch in _trusted_stretches(run, layout)]
-    cleaner = fit_cleaner(plan.cleaner, baselines, layout, runs[0].recording.channels)
-    if CUTOFF in plan.settings:
-        cleaner = replace(cleaner, settings={**cleaner.settings, CUTOFF: float(plan.settings[CUTOFF])})
+    cleaner = fit_cleaner(plan.cleaner, baselines, layout, runs[0].recording.channels, plan.cleaner_settings)
     return [clean_run(run, layout, sections, cleaner) for run in runs], cleaner
 
 
@@ -93,7 +88,7 @@ def _clean_other(other: Run, electrodes: tuple[str, ...], plan: Plan, sections: 
     """Against a baseline of that person's own. It does not depend on the fold, so it is done once."""
     made, key = (
         _CLEANED_OTHERS.setdefault(other, {}),
-        (electrodes, plan.signal, plan.cleaner, plan.settings.get(CUTOFF)),
+        (electrodes, plan.signal, plan.cleaner, *sorted(plan.cleaner_settings.items())),
     )
     if key not in made:
         try:

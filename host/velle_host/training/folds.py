@@ -23,6 +23,8 @@ Unit = Literal["person", "recording", "stretch"]
 
 @dataclass(frozen=True, eq=False)
 class Fold:
+    """Runs to learn from, and runs to be scored on."""
+
     train: tuple[Run, ...]
     test: tuple[Run, ...]
     unit: Unit

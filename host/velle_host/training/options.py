@@ -16,7 +16,7 @@ COMPARED_DECODERS = ("cnn-lstm", "csp-svm", "riemann")
 
 @dataclass(frozen=True, kw_only=True)
 class TrainOptions:
-    """What is left as None or empty comes from the `earlier` bundle if there is one, and else from the decoder."""
+    """What is left as None or empty comes from the `earlier` bundle or the `recipe`, and else from the decoder."""
 
     events: Mapping[str, str] | None = None
     """From an event's label to its command. By default every label but `rest` is its own command."""
@@ -25,18 +25,19 @@ class TrainOptions:
     rest: Sequence[str] = ()
     trial_s: tuple[float, float] | None = None
     channels: Sequence[str] | None = None
-    select: str = "all"
-    """A strategy of `selection.py`."""
+    recipe: str | None = None
+    select: str | None = None
+    """A strategy of `strategies.py`. By default every electrode is kept."""
     decoder: str | None = None
     cleaner: str | None = None
     window_s: float | Sequence[float] | None = None
     """Of several, the best is searched for."""
     search_s: float = 0.0
-    """The time to spend on a search of the decoder's settings."""
+    """The time to spend on a search of the settings."""
     false_per_min: float = DEFAULT_FALSE_PER_MIN
     seed: int = 0
     settings: Mapping[str, float | str] = field(default_factory=dict)
-    """Changes to the decoder's own settings, or to the `emd` cleaner's cut-off."""
+    """Changes to the settings of the decoder and the cleaner."""
     others: Sequence["Recording"] = ()
     earlier: "Bundle | None" = None
     start: bool | str | Path = True

@@ -1,26 +1,25 @@
 """Settles a training's methods, and checks that they suit each other and the trials."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import msgspec
 import numpy as np
 
-from velle_host.cleaners import CLEANERS
+from velle_host.cleaners import CLEANERS, cleaner_settings, find_cleaner
 from velle_host.decoders import DECODERS, DEFAULT_DECODER, find_decoder
 from velle_host.decoders.cnn_lstm.population import Start, load_start
-from velle_host.decoders.job import Decoder, read_settings
+from velle_host.settings import CLEANER, Changes, read_settings
 from velle_host.training.options import TrainOptions
+from velle_host.training.recipes import find_recipe, follow
 from velle_host.training.strategies import Strategy, read_strategy
 from velle_host.trials import Run, Trial
 from velle_shared.bundle import SignalSettings, Task
-from velle_shared.cleaners.emd import EmdSettings
-from velle_shared.errors import VelleError, unknown
+from velle_shared.errors import VelleError
 from velle_shared.pipeline import check_rate
 from velle_shared.stage import STEP_S
 
-CUTOFF = "cutoff_hz"
 _SHORTEST_WINDOW_S = 2 * STEP_S
 
 
@@ -34,38 +33,96 @@ class Plan:
     cleaner: str
     windows_s: tuple[float, ...]
     """The lengths that are left to choose from. A fit takes the first."""
-    settings: Mapping[str, float | str]
+    settings: Changes
+    """Of both the decoder and the cleaner, named as `--set` takes them."""
     strategy: Strategy
     pins: tuple[str, ...]
     others: tuple[Run, ...]
     options: TrainOptions
     start: Start | None = None
+    notches: bool = True
 
     @property
     def window_s(self) -> float:
         return self.windows_s[0]
 
+    @property
+    def decoder_settings(self) -> Changes:
+        own = setting_names(self.decoder, "none")
+        return {name: value for name, value in self.settings.items() if name in own}
+
+    @property
+    def cleaner_settings(self) -> Changes:
+        others = self.decoder_settings
+        return {name.removeprefix(CLEANER): value for name, value in self.settings.items() if name not in others}
+
 
 def make_plan(
     runs: Sequence[Run], task: Task, options: TrainOptions, pins: tuple[str, ...], others: tuple[Run, ...]
 ) -> Plan:
-    name = options.decoder or DEFAULT_DECODER
+    electrodes = runs[0].recording.channels
+    recipe = find_recipe(options.recipe) if options.recipe else None
+    name, cleaner = methods(options)
+    options = follow(recipe, options, electrodes) if recipe else options
     decoder = find_decoder(name)
-    cleaner = options.cleaner or decoder.cleaner
-    if cleaner not in CLEANERS:
-        raise unknown("cleaner", cleaner, CLEANERS)
     _check_numbers(options)
-    _check_abilities(name, options, others)
-    _check_settings(decoder, cleaner, options.settings)
-    signal = decoder.signal(min(run.recording.rate_hz for run in runs))
+    _check_abilities(name, cleaner, options, others)
+    slowest_hz = min(run.recording.rate_hz for run in runs)
+    signal = options.earlier.signal if options.earlier else (recipe or decoder).signal(slowest_hz)
     for run in (*runs, *others):
         check_rate(run.recording.rate_hz, signal.needs_hz, run.recording.name)
     task = msgspec.structs.replace(task, skip_s=decoder.skip_s, react_s=decoder.react_s)
     asked_s = [] if options.window_s is None else np.atleast_1d(options.window_s).tolist()
-    windows_s = tuple(dict.fromkeys(_fit_window(runs, task, one_s, decoder.window_s) for one_s in asked_s or [None]))
-    strategy = read_strategy(options.select, runs[0].recording.channels)
-    start = load_start(options.start) if options.start and decoder.uses_start else None
-    return Plan(task, signal, name, cleaner, windows_s, options.settings, strategy, pins, others, options, start)
+    usual_s = (recipe or decoder).window_s
+    plan = Plan(
+        task=task,
+        signal=signal,
+        decoder=name,
+        cleaner=cleaner,
+        windows_s=tuple(dict.fromkeys(_fit_window(runs, task, one_s, usual_s) for one_s in asked_s or [None])),
+        settings=_name_settings(name, cleaner, options.settings),
+        strategy=read_strategy(options.select or "all", electrodes),
+        pins=pins,
+        others=others,
+        options=options,
+        start=load_start(options.start) if options.start and decoder.uses_start else None,
+        notches=not recipe or recipe.notches,
+    )
+    cleaner_settings(cleaner, plan.cleaner_settings)
+    if decoder.settings:
+        read_settings(plan.decoder_settings, decoder.settings)
+    return plan
+
+
+def methods(options: TrainOptions) -> tuple[str, str]:
+    """The names of the decoder and the cleaner."""
+    if options.recipe:
+        options = follow(find_recipe(options.recipe), options, ())
+    decoder = options.decoder or DEFAULT_DECODER
+    return decoder, options.cleaner or find_decoder(decoder).cleaner
+
+
+def setting_names(decoder: str, cleaner: str) -> dict[str, str]:
+    """From each name that `--set` takes for these two, to the shortest that means the same."""
+    kind = find_decoder(decoder).settings
+    names = {name: name for name in (kind.__struct_fields__ if kind else ())}
+    for name in find_cleaner(cleaner).settings.__struct_fields__:
+        names[CLEANER + name] = CLEANER + name if name in names else name
+        names.setdefault(name, name)
+    return names
+
+
+def _name_settings(decoder: str, cleaner: str, settings: Changes) -> Changes:
+    names = setting_names(decoder, cleaner)
+    for name in settings:
+        if name not in names:
+            owners = [f"--cleaner {other}" for other in CLEANERS if name in setting_names(decoder, other)]
+            known = ", ".join(dict.fromkeys(names.values())) or "none"
+            raise VelleError(
+                f"{decoder} with the cleaner {cleaner} has no setting {name!r}. "
+                + (f"Leave it out, or give {' or '.join(owners)}." if owners else f"Its settings are: {known}.")
+            )
+    return {names[name]: value for name, value in settings.items()}
 
 
 def _check_numbers(options: TrainOptions) -> None:
@@ -76,28 +133,16 @@ def _check_numbers(options: TrainOptions) -> None:
         raise VelleError(f"The seed can't be {options.seed}. Give a whole number from 0 to {2**31 - 1}.")
 
 
-def _check_abilities(name: str, options: TrainOptions, others: Sequence[Run]) -> None:
+def _check_abilities(name: str, cleaner: str, options: TrainOptions, others: Sequence[Run]) -> None:
     needs = (
         (others, "learn from other people's recordings", "--others", "uses_others"),
         (options.earlier, "start from an earlier bundle", "--from", "uses_earlier"),
-        (options.search_s, "have its settings searched", "--search", "search"),
+        (options.search_s and not find_cleaner(cleaner).search, "have its settings searched", "--search", "search"),
     )
     for asked, what, flag, ability in needs:
         if asked and not getattr(find_decoder(name), ability):
             able = ", ".join(other for other in DECODERS if getattr(find_decoder(other), ability))
             raise VelleError(f"{name} can't {what}. Leave out {flag}, or use a decoder that can: {able}.")
-
-
-def _check_settings(decoder: Decoder, cleaner: str, settings: Mapping[str, float | str]) -> None:
-    own = dict(settings)
-    if CUTOFF in own:
-        if cleaner != "emd":
-            raise VelleError(f"{CUTOFF} is a setting of the emd cleaner. Leave it out, or give --cleaner emd.")
-        read_settings({CUTOFF: own.pop(CUTOFF)}, EmdSettings)
-    if decoder.settings:
-        read_settings(own, decoder.settings)
-    elif own:
-        raise VelleError("This decoder has no settings. Leave out --set.")
 
 
 def _fit_window(runs: Sequence[Run], task: Task, asked_s: float | None, default_s: float) -> float:

@@ -11,25 +11,27 @@ import numpy as np
 from scipy.special import expit
 
 from velle_device.model import Model
+from velle_host.cleaners import find_cleaner
 from velle_host.decoders import find_decoder
 from velle_host.decoders.crops import make_crops
-from velle_host.decoders.job import CleanRun, Job, read_settings
-from velle_host.training.fit import clean_run, decoder_settings, make_job
+from velle_host.decoders.job import CleanRun, Job
+from velle_host.settings import CLEANER
+from velle_host.training.fit import clean_run, make_job
 from velle_host.training.folds import make_folds
-from velle_host.training.plan import CUTOFF, Plan
+from velle_host.training.plan import Plan, setting_names
 from velle_host.trials import Run
-from velle_shared.cleaners.emd import EmdSettings
 from velle_shared.errors import VelleError
 from velle_shared.stage import Array
 
 log = logging.getLogger(__name__)
 
 _INNER_FOLDS = 3
-_CUTOFFS_HZ = (10.0, 15.0, 20.0, 25.0, 30.0, 35.0, 40.0)
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """A window and settings that were tried."""
+
     window_s: float
     settings: Mapping[str, float | str]
     merit: float
@@ -61,8 +63,9 @@ def _measurer(runs: Sequence[Run], plan: Plan) -> Measure:
         ) from error
 
     @cache
-    def cleaned(cutoff_hz: float | str | None) -> list[tuple[Job, list[CleanRun]]]:
-        shortest = replace(plan, windows_s=(min(plan.windows_s),), settings={CUTOFF: cutoff_hz} if cutoff_hz else {})
+    def cleaned(*changes: tuple[str, float | str]) -> list[tuple[Job, list[CleanRun]]]:
+        settings = {CLEANER + name: value for name, value in changes}
+        shortest = replace(plan, windows_s=(min(plan.windows_s),), settings=settings)
         jobs = []
         for fold in folds:
             job, sections, cleaner = make_job(fold.train, shortest)
@@ -71,8 +74,9 @@ def _measurer(runs: Sequence[Run], plan: Plan) -> Measure:
 
     def measure(window_s: float, settings: Mapping[str, float | str]) -> Candidate:
         evidence, labels = [], []
-        for shared, test in cleaned(settings.get(CUTOFF)):
-            job = replace(shared, window_s=window_s, settings=decoder_settings(settings))
+        tried = replace(plan, settings=settings)
+        for shared, test in cleaned(*sorted(tried.cleaner_settings.items())):
+            job = replace(shared, window_s=window_s, settings=tried.decoder_settings)
             fitted = find_decoder(plan.decoder).fit(job)
             model, crops = Model(fitted.tflite), make_crops(job, fitted.features, test, every=2)
             logs = np.log([model(window) + 1e-12 for window in crops.inputs])
@@ -106,9 +110,11 @@ def _optimize(measure: Measure, plan: Plan, budget_s: float) -> list[Candidate]:
         else kinds.FloatDistribution(low, high, log=True)
         for name, (low, high) in decoder.search.items()
     }
-    defaults = msgspec.structs.asdict(read_settings({}, decoder.settings)) if decoder.settings else {}
-    if plan.cleaner == "emd":
-        space[CUTOFF], defaults[CUTOFF] = kinds.CategoricalDistribution(_CUTOFFS_HZ), EmdSettings().cutoff_hz
+    defaults = msgspec.structs.asdict(decoder.settings()) if decoder.settings else {}
+    cleaner, names = find_cleaner(plan.cleaner), setting_names(plan.decoder, plan.cleaner)
+    for own, values in cleaner.search.items():
+        name = names[CLEANER + own]
+        space[name], defaults[name] = kinds.CategoricalDistribution(values), getattr(cleaner.settings(), own)
     space = {name: kind for name, kind in space.items() if name not in plan.settings}
     study = optuna.create_study(direction="maximize", sampler=optuna.samplers.TPESampler(seed=plan.options.seed))
     for window_s in plan.windows_s:

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from velle_host.decoders.covariances import task_bands_hz, trial_covariances
-from velle_host.decoders.job import MOTOR_IMAGERY
 from velle_host.training.fit import make_job
 from velle_host.training.plan import Plan
 from velle_host.training.strategies import is_over_motor_cortex
@@ -23,6 +22,8 @@ DISTANT_HANDICAP = 2.5
 
 @dataclass(frozen=True)
 class Selection:
+    """The electrodes that a strategy kept."""
+
     electrodes: tuple[str, ...]
     indices: Mapping[str, float] = field(default_factory=dict)
     """Each candidate's Davies-Bouldin index with any handicap, where the strategy used it. Smaller is better."""
@@ -34,10 +35,12 @@ def select_electrodes(runs: Sequence[Run], plan: Plan) -> Selection:
         return Selection(strategy.named or electrodes)
     # No cleaner: one fitted to a whole cap is slow, and removes what the chosen few alone could not.
     job, _, _ = make_job(runs, replace(plan, cleaner="none", others=(), settings={}))
-    covariances = trial_covariances(job, task_bands_hz(plan.signal))
+    # Only a decoder of imagined movement leaves out the start of a trial.
+    imagined = plan.task.skip_s > 0
+    covariances = trial_covariances(job, task_bands_hz(plan.signal, plan.task))
     n_classes = max(len(plan.task.commands), 2)
     wanted = covariances.labels < n_classes
-    matrices, imagined = covariances.matrices_uv2[wanted], plan.signal == MOTOR_IMAGERY
+    matrices = covariances.matrices_uv2[wanted]
     by_place = imagined and len(plan.task.commands) > 1 and len(electrodes) > _FEWEST
     indices = davies_bouldin(_local_powers(matrices) if by_place else _powers(matrices), covariances.labels[wanted])
     if imagined and any(map(is_over_motor_cortex, electrodes)):

@@ -29,6 +29,8 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Training:
+    """The bundle, and all that a report shows of how it was made."""
+
     bundle: Bundle
     held_out: tuple[Trace, ...]
     runs: Sequence[Run]

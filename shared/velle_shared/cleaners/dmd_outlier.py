@@ -18,8 +18,12 @@ _SILENT_UV2 = 1e-6
 
 
 class OutlierSettings(msgspec.Struct, frozen=True):
-    distance: Annotated[float, msgspec.Meta(gt=0)] = 1.2
+    """A mode is an outlier if its eigenvalue's mean distance from the others is `distance` or more."""
+
+    distance: Annotated[float, msgspec.Meta(gt=0, le=10)] = 1.2
     rank: Annotated[int, msgspec.Meta(ge=2, le=64)] = 16
+    distance_rate_hz: Annotated[float, msgspec.Meta(ge=32, le=2048)] | None = None
+    """An eigenvalue is a mode's turn and growth in one sample, so a distance holds only at one rate."""
 
 
 def mean_distances(eigenvalues: Complex) -> Array:
@@ -28,12 +32,15 @@ def mean_distances(eigenvalues: Complex) -> Array:
 
 
 class OutlierCleaner:
+    """Decomposes the last second at every step."""
+
     overwhelmed = False
 
     def __init__(self, stage: Stage, layout: Layout) -> None:
         self._settings = stage.read(OutlierSettings)
         self._stride = snapshot_stride(layout.rate_hz)
         self._snapshot_rate_hz = layout.rate_hz / self._stride
+        self._power = self._snapshot_rate_hz / (self._settings.distance_rate_hz or self._snapshot_rate_hz)
         n_delays = min(_MOST_DELAYS, max(2, -(-_SNAPSHOT_SIZE // layout.n_channels)))
         self._embedding = DelayEmbedding(range(0, n_delays * self._stride, self._stride), layout)
         self._snapshots: Array = np.zeros((layout.n_channels * n_delays, STEPS_PER_S * layout.step))
@@ -48,7 +55,7 @@ class OutlierCleaner:
         if len(energies) == 0:
             return step_uv
         eigenvalues, readers = decompose(directions.T @ window)
-        outliers = mean_distances(eigenvalues) >= self._settings.distance
+        outliers = mean_distances(eigenvalues**self._power) >= self._settings.distance
         self.modes = Modes(eigenvalues, outliers, self._snapshot_rate_hz)
         if not outliers.any():
             return step_uv

@@ -9,11 +9,13 @@ from velle_shared.cleaners.sifting import first_imf
 from velle_shared.cleaners.window import LastSecond
 from velle_shared.stage import Array, Layout, Stage
 
-# Each IMF is about half as fast as the one before, so a fifth is never over the lowest cut-off.
-_MOST_IMFS = 4
+# Each IMF is about half as fast as the one before, so at 500 Hz a seventh is never over the lowest cut-off.
+_MOST_IMFS = 6
 
 
 class EmdSettings(msgspec.Struct, frozen=True):
+    """An IMF whose spectrum peaks above the cut-off is dropped."""
+
     cutoff_hz: Annotated[float, msgspec.Meta(ge=10, le=40)] = 30.0
 
 
@@ -23,6 +25,8 @@ def dominant_hz(signals: Array, rate_hz: float) -> Array:
 
 
 class EmdCleaner:
+    """Sifts the last second at every step."""
+
     overwhelmed = False
 
     def __init__(self, stage: Stage, layout: Layout) -> None:

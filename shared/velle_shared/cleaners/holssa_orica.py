@@ -21,7 +21,9 @@ _LEAK = 0.02
 
 
 class HolssaSettings(msgspec.Struct, frozen=True):
-    loudness: Annotated[float, msgspec.Meta(gt=0)] = 3.0
+    """What a user can change."""
+
+    loudness: Annotated[float, msgspec.Meta(gt=0, le=1000)] = 3.0
     """A source is an artifact when its L-scale is this many times the baseline's in the same group."""
 
 
@@ -33,6 +35,8 @@ def resampling(n_from: int, n_to: int) -> Array:
 
 
 class HolssaOricaCleaner:
+    """Splits each channel's last second at every step, while ORICA goes on learning."""
+
     overwhelmed = False
 
     def __init__(self, stage: Stage, layout: Layout) -> None:

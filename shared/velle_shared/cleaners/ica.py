@@ -4,6 +4,8 @@ from velle_shared.stage import Array, Layout, Stage
 
 
 class IcaCleaner:
+    """Multiplies each step by the fitted matrix."""
+
     overwhelmed = False
 
     def __init__(self, stage: Stage, layout: Layout) -> None:

@@ -4,6 +4,8 @@ from velle_shared.stage import Array, Layout, Stage
 
 
 class NoCleaner:
+    """Returns each step unchanged."""
+
     overwhelmed = False
 
     def __init__(self, stage: Stage, layout: Layout) -> None:

@@ -22,17 +22,25 @@ def size_of(hz, row_uv):
     return np.abs(np.fft.rfft(row_uv[-256:]))[2 * hz] / 128
 
 
-def test_dmd_outlier_scales_down_the_mode_that_lies_far_from_the_others():
-    # On the unit circle, 44 Hz is over 1.5 from each of the others, and they are within 1 of each other.
+@pytest.mark.parametrize(("far_hz", "settings"), [(44, {}), (58, {"distance_rate_hz": 250})])
+def test_dmd_outlier_scales_down_the_mode_that_lies_far_from_the_others(far_hz, settings):
+    # On the unit circle, 44 Hz at 128 Hz and 58 Hz at 250 Hz are over 1.2 from the others, which are within 1.
     samples_uv = np.random.default_rng(0).normal(1, 0.3, (8, 4)) @ [
         tone(3, 20),
         tone(6, 20),
         tone(10, 20),
-        tone(44, 40),
+        tone(far_hz, 40),
     ]
-    cleaned_uv = run(fitted("dmd-outlier", samples_uv), samples_uv)
-    assert size_of(44, cleaned_uv[0]) < 0.1 * size_of(44, samples_uv[0])
+    cleaned_uv = run(make_cleaner(Stage("dmd-outlier", settings), Layout(8, 128)), samples_uv)
+    assert size_of(far_hz, cleaned_uv[0]) < 0.1 * size_of(far_hz, samples_uv[0])
     assert size_of(10, cleaned_uv[0]) == pytest.approx(size_of(10, samples_uv[0]), rel=0.05)
+
+
+@pytest.mark.parametrize("rate_hz", [100, 128, 160, 250])
+def test_dmd_outlier_leaves_plain_eeg_alone_at_every_rate(rate_hz):
+    truth_uv = background(8, 4, rate_hz)
+    cleaned_uv = run(fitted("dmd-outlier", truth_uv, rate_hz), truth_uv, rate_hz)
+    assert np.linalg.norm((cleaned_uv - truth_uv)[:, rate_hz:]) < 0.02 * np.linalg.norm(truth_uv)
 
 
 @pytest.mark.parametrize(("cutoff_hz", "kept"), [(30, False), (40, True)])

@@ -18,16 +18,18 @@ _REST_FILTERS = 2
 _SHRINKAGE = 1e-3
 
 
-def fit_csp(job: Job, n_filters: int) -> tuple[Stage, Crops, dict[str, Array]]:
+def fit_csp(job: Job, n_filters: int, by_trace: bool = False) -> tuple[Stage, Crops, dict[str, Array]]:
     """The features, the training examples that they give, and each filter's pattern.
 
     Rest gets filters of its own. Among the commands' it would take the place of those that tell them apart.
+    `by_trace` gives each class the plain mean of its trials' covariances, each divided by its trace.
     """
     from pyriemann.spatialfilters import CSP
 
     covariances, n_commands = trial_covariances(job), len(job.task.commands)
     plain, labels = covariances.matrices_uv2[:, 0], covariances.labels
-    matrices = plain + _SHRINKAGE * np.trace(plain, axis1=1, axis2=2)[:, None, None] * np.eye(job.layout.n_channels)
+    traces = np.trace(plain, axis1=1, axis2=2)[:, None, None]
+    matrices = (plain + _SHRINKAGE * traces * np.eye(job.layout.n_channels)) / (traces if by_trace else 1)
     cued = labels < n_commands
     contrasts = {}
     if n_commands > 1:
@@ -37,7 +39,7 @@ def fit_csp(job: Job, n_filters: int) -> tuple[Stage, Crops, dict[str, Array]]:
     rows = {
         f"{name} {number}": row
         for name, (examples, classes, n_wanted) in contrasts.items()
-        for number, row in enumerate(CSP(n_wanted, metric=_mean(classes)).fit(examples, classes).filters_, 1)
+        for number, row in enumerate(CSP(n_wanted, metric=_mean(classes, by_trace)).fit(examples, classes).filters_, 1)
     }
     filters = np.array(list(rows.values())).real
     logs = np.log(np.einsum("fi,tij,fj->tf", filters, plain, filters))
@@ -61,10 +63,10 @@ def fit_csp(job: Job, n_filters: int) -> tuple[Stage, Crops, dict[str, Array]]:
     )
 
 
-def _mean(classes: NDArray[np.intp]) -> str:
+def _mean(classes: NDArray[np.intp], by_trace: bool) -> str:
     """How each class's covariances are averaged.
 
     The log-Euclidean mean resists an outlying trial. But with three classes on Daisy recordings, the filters that
     pyRiemann picked from it scored at chance, and those from the plain mean did not.
     """
-    return "logeuclid" if len(np.unique(classes)) == 2 else "euclid"
+    return "logeuclid" if len(np.unique(classes)) == 2 and not by_trace else "euclid"

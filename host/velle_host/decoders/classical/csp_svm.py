@@ -1,7 +1,7 @@
 """`csp-svm`: common spatial patterns and a support vector machine, with each of three kernels."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from msgspec import Meta, Struct
 
@@ -22,6 +22,8 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
     gamma: Annotated[float, Meta(ge=1e-3, le=10)] = 0.5
     """The kernel's scale, times the number of features. The linear kernel has none."""
     degree: Annotated[int, Meta(ge=2, le=3)] = 2
+    mean: Literal["robust", "trace"] = "robust"
+    """How a class's covariances are averaged: see `fit_csp`."""
 
 
 def fit_svm(crops: Crops, kernel: str, settings: Settings) -> "SVC":
@@ -34,7 +36,7 @@ def fit_svm(crops: Crops, kernel: str, settings: Settings) -> "SVC":
 
 def _fit(kernel: str, job: Job) -> Fitted:
     settings = read_settings(job.settings, Settings)
-    stage, crops, patterns = fit_csp(job, settings.filters)
+    stage, crops, patterns = fit_csp(job, settings.filters, by_trace=settings.mean == "trace")
     return fitted_graph(stage, svm_graph(fit_svm(crops, kernel, settings)), crops.inputs, patterns=patterns)
 
 

@@ -57,7 +57,7 @@ def _fit(network: Network, job: Job) -> Fitted:
     covariances = trial_covariances(job)
     stage = Stage.of(
         "waveform",
-        WaveformSettings(round(job.window_s / STEP_S)),
+        WaveformSettings(round(job.window_s / STEP_S), every=max(1, int(job.layout.rate_hz / 2 / job.top_hz))),
         sections=covariances.sections[0],
         whitener=usual_whiteners(covariances)[0],
     )
