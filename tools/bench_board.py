@@ -1,13 +1,17 @@
 """How fast a simulated wearer, who misses one selection in ten, talks with the default phrase board.
 
     python -m tools.bench_board
+    python -m tools.bench_board --sentences $VELLE_DATA/sentences/dev.txt --json
 
-Times are seconds of signal, from a sleeping board to the phrase, so they do not depend on the machine.
+Times are seconds of signal, from a sleeping board to the phrase, so they do not depend on the machine. Each sentence
+is spelled on a new board with no history, with its capitals and marks. Every character counts as a letter.
 """
 
 import argparse
-from collections.abc import Callable, Iterator
-from functools import partial
+import json
+import re
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from statistics import mean
 from tempfile import TemporaryDirectory
@@ -15,33 +19,22 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from msgspec.structs import replace
 
-from velle_device.speech.board import Board, Button
-from velle_device.speech.board_file import DEFAULT_BOARD, read_board
-from velle_device.speech.messages import BoardView, Prompt, SpeechMessage, Spoken
-from velle_device.speech.phrase_board import PhraseBoard
+from velle_device.speech.messages import PageView, Prompt, SpeechMessage, Spoken
+from velle_device.speech.page_files import DAILY_NEEDS, read_page_set
+from velle_device.speech.page_set import MOST_CHARACTERS, Button, PageSet
 from velle_device.speech.scan import speaking_s
+from velle_device.speech.scanner import Scanner
 from velle_device.speech.settings import SpeechSettings
-from velle_host.demo.chooser import is_wanted, next_in_spelling
+from velle_host.demo.chooser import is_spelled, is_wanted, next_in_spelling
 from velle_shared.stage import STEP_S
 
 MISSED = 0.1
+WRONG = 0.05
 # From a prompt's start to the command: a reaction, and the 0.5 s that the switch takes.
 ANSWER_S = (0.65, 0.95)
 # The jaw must relax between two clenches.
 _SOONEST_AGAIN_S = 1.25
-# Written for this benchmark, by the author of the word list, so prediction does better on them than it may in life.
-SENTENCES = (
-    "could you ring margaret about thursday",
-    "the strap behind my ear is rubbing",
-    "i dreamt we were back in lisbon",
-    "what did the physio say about my shoulder",
-    "put the cricket on after lunch",
-    "tell margaret i liked her letter",
-    "my left heel is sore again",
-    "i want to go outside if it stays dry",
-    "is the physio coming on thursday",
-    "that soup needed more pepper",
-)
+_LONGEST_S = 36_000.0
 
 
 class _Mute:
@@ -53,25 +46,46 @@ class _Mute:
 
 
 class Wearer:
-    def __init__(self, board: Board, settings: SpeechSettings, home: Path, seed: int = 0) -> None:
+    """Works a real board. A share `wrong` of their selections comes a whole choice late, and so takes the next."""
+
+    def __init__(
+        self,
+        board: PageSet,
+        settings: SpeechSettings,
+        home: Path,
+        seed: int = 0,
+        wrong: float = 0.0,
+        answer_s: tuple[float, float] = ANSWER_S,
+    ) -> None:
         self._rng = np.random.default_rng(seed)
         self._heard: list[SpeechMessage] = []
-        self._board = PhraseBoard(board, settings, home, _Mute(), self._heard.append)
+        self._board = Scanner(board, settings, home, _Mute(), self._heard.append)
+        self._cues = board.cues
+        self._wrong, self._answer_range_s = wrong, answer_s
+        self.selections = 0
+        self.unmeant: list[str] = []
+        """What the board said that the wearer did not mean."""
 
-    def say(self, text: str, aim: Callable[[BoardView], str]) -> float:
-        """The seconds that it takes. Saying anything else is an error."""
+    def say(self, text: str, aim: Callable[[PageView], str]) -> float:
+        """The seconds that it takes."""
         while self._board.view(scanning=True).state != "asleep":
             self._board.advance(0.0, 60.0, scanning=True)
-        t, due_s, selected_s = 0.0, np.inf, -np.inf
-        while True:
+        t, due_s, selected_s, late = 0.0, np.inf, -np.inf, False
+        while t < _LONGEST_S:
             for message in self._heard:
-                if isinstance(message, Spoken):
-                    assert message.text == text, (message.text, text)
+                if isinstance(message, Spoken) and is_spelled(message.text, text):
                     self._heard.clear()
                     return t
-                assert isinstance(message, Prompt)
+                if isinstance(message, Spoken) and message.text != self._cues.mistake:
+                    self.unmeant.append(message.text)
+                if not isinstance(message, Prompt) or due_s < np.inf:
+                    continue
                 view = self._board.view(scanning=True)
-                if is_wanted(view, aim(view)):
+                if late or is_wanted(view, aim(view)):
+                    if late := bool(
+                        self._wrong and not late and view.row is not None and self._rng.random() < self._wrong
+                    ):
+                        continue
                     # Nobody can choose from a list of guesses before hearing it.
                     due_s = t + self._answer_s(view, speaking_s(message.text, quick=True))
                     due_s = max(due_s, selected_s + _SOONEST_AGAIN_S)
@@ -80,23 +94,39 @@ class Wearer:
             self._board.advance(t, STEP_S, scanning=True)
             if t >= due_s:
                 due_s, selected_s = np.inf, t
+                self.selections += 1
+                # A prompt that began in this very step is one that the command was not an answer to.
+                self._heard.clear()
                 self._board.select(t, lagging=True)
+        raise RuntimeError(f"The wearer could not say {text!r}.")
 
-    def _answer_s(self, view: BoardView, hearing_s: float) -> float:
-        seconds = max(self._rng.uniform(*ANSWER_S), hearing_s + 0.25)
+    def spell(self, text: str) -> float:
+        """A sentence that was said too soon is fetched back with Undo."""
+        retracted = len(self.unmeant)
+
+        def aim(view: PageView) -> str:
+            nonlocal retracted
+            if view.sentence or view.said == self._cues.mistake:
+                retracted = len(self.unmeant)
+            return "Undo" if retracted < len(self.unmeant) and view.page == "Spelling" else next_in_spelling(view, text)
+
+        return self.say(text, aim)
+
+    def _answer_s(self, view: PageView, hearing_s: float) -> float:
+        seconds = max(self._rng.uniform(*self._answer_range_s), hearing_s + 0.25)
         if self._rng.random() >= MISSED:
             return seconds
         # A board that did not wake is tried again. A missed choice must come round.
         return seconds + 1 + self._answer_s(view, 0) if view.state == "asleep" else np.inf
 
 
-def phrases(board: Board) -> Iterator[tuple[Button, Callable[[BoardView], str]]]:
+def phrases(board: PageSet) -> Iterator[tuple[Button, Callable[[PageView], str]]]:
     """Every button that says a phrase, with the way to it."""
     links = {button.page: button.label for row in board.pages[0].rows for button in row.all_buttons}
     for page in board.pages:
         for button in (button for row in page.rows for button in row.all_buttons if button.phrase):
 
-            def aim(view: BoardView, page: str = page.name, label: str = button.label) -> str:
+            def aim(view: PageView, page: str = page.name, label: str = button.label) -> str:
                 if board.wording.confirm in view.rows[0].buttons:
                     return board.wording.confirm
                 return label if view.page == page else links[page]
@@ -104,38 +134,88 @@ def phrases(board: Board) -> Iterator[tuple[Button, Callable[[BoardView], str]]]
             yield button, aim
 
 
-def letters_per_min(wearer: Wearer) -> float:
-    seconds = [wearer.say(text, partial(next_in_spelling, text=text)) for text in SENTENCES]
-    return 60 * sum(map(len, SENTENCES)) / sum(seconds)
+def typeable(line: str) -> str:
+    """A message in the board's characters, spaced as the speller spaces it."""
+    text = unicodedata.normalize("NFKD", line.replace("\u2019", "'")).encode("ascii", "ignore").decode()
+    text = re.sub(r"[^A-Za-z0-9.?!,'-]+", " ", text)
+    text = re.sub(r" ?([.?!,]+) ?", r"\1 ", text).lstrip(" .?!,")
+    return text[: MOST_CHARACTERS - 1].strip()
 
 
-def without_prediction(board: Board) -> Board:
-    pages = [replace(page, rows=tuple(row for row in page.rows if not row.predictions)) for page in board.pages]
-    return replace(board, pages=tuple(pages))
+def words_only(text: str) -> str:
+    return " ".join(re.sub("[^a-z' ]", " ", text.lower()).split())
+
+
+def spelling(texts: Sequence[str], wearer_for: Callable[[int], Wearer]) -> dict[str, float]:
+    seconds, selections, unmeant, letters = 0.0, 0, 0, sum(map(len, texts))
+    for number, text in enumerate(texts):
+        wearer = wearer_for(number)
+        seconds += wearer.spell(text)
+        selections, unmeant = selections + wearer.selections, unmeant + len(wearer.unmeant)
+        wearer.selections, wearer.unmeant = 0, []
+    return {
+        "letters_per_min": round(60 * letters / seconds, 2),
+        "selections_per_letter": round(selections / letters, 3),
+        "unmeant_phrases": unmeant,
+    }
+
+
+def spelling_results(texts: list[str], board: PageSet, home: Path, everything: bool) -> dict[str, dict[str, float]]:
+    settings = SpeechSettings()
+    results = {
+        "as_written": spelling(texts, lambda seed: Wearer(board, settings, home, seed)),
+        "with_wrong_selections": spelling(texts, lambda seed: Wearer(board, settings, home, seed, WRONG)),
+    }
+    if everything:
+        alphabet, plain = replace(settings, spelling="alphabet"), list(filter(None, map(words_only, texts)))
+        learner, paced = Wearer(board, settings, home), Wearer(board, replace(settings, adapt_pace=True), home)
+        results |= {
+            "words_only": spelling(plain, lambda seed: Wearer(board, settings, home, seed)),
+            "fixed_alphabet": spelling(texts, lambda seed: Wearer(board, alphabet, home, seed)),
+            "with_history": spelling(texts, lambda seed: learner),
+            "with_history_and_adapted_pace": spelling(texts, lambda seed: paced),
+        }
+    return results
+
+
+def print_phrases(board: PageSet, home: Path, repeats: int) -> None:
+    wearer = Wearer(board, SpeechSettings(), home)
+    times_s = {
+        button.phrase: mean(wearer.say(button.phrase, aim) for _ in range(repeats)) for button, aim in phrases(board)
+    }
+    ranked = sorted(times_s, key=times_s.__getitem__)
+    print(f"{len(ranked)} phrases, {mean(times_s.values()):.1f} s on average. The quickest and the slowest:")
+    for phrase in (*ranked[:2], *ranked[-5:]):
+        print(f"  {times_s[phrase]:5.1f} s  {phrase}")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--repeats", type=int, default=200, help="of each phrase")
+    parser.add_argument("--sentences", type=Path, metavar="FILE", help="spell each line, in place of the phrases")
+    parser.add_argument("--all", action="store_true", help="also spell in the fixed alphabet, with history, and so on")
+    parser.add_argument("--json", action="store_true", help="print the spelling figures as one JSON object")
     args = parser.parse_args()
-    board, settings = read_board(DEFAULT_BOARD), SpeechSettings()
+    if (args.json or args.all) and not args.sentences:
+        parser.error("--json and --all need --sentences")
+    board = read_page_set(DAILY_NEEDS)
     with TemporaryDirectory() as folder:
-        home = Path(folder)
-        wearer = Wearer(board, settings, home)
-        times_s = {
-            button.phrase: mean(wearer.say(button.phrase, aim) for _ in range(args.repeats))
-            for button, aim in phrases(board)
-        }
-        ranked = sorted(times_s, key=times_s.__getitem__)
-        print(f"{len(ranked)} phrases, {mean(times_s.values()):.1f} s on average. The quickest and the slowest:")
-        for phrase in (*ranked[:2], *ranked[-5:]):
-            print(f"  {times_s[phrase]:5.1f} s  {phrase}")
-        seeds = range(max(1, args.repeats // 20))
-        plain = [letters_per_min(Wearer(without_prediction(board), settings, home, seed)) for seed in seeds]
-        learners = [Wearer(board, settings, home, seed) for seed in seeds]
-        print(f"Letters a minute without prediction: {mean(plain):.1f}")
-        print(f"With prediction: {mean(map(letters_per_min, learners)):.1f}")
-        print(f"The same sentences again, now learned: {mean(map(letters_per_min, learners)):.1f}")
+        if not args.sentences:
+            print_phrases(board, Path(folder), args.repeats)
+            return
+        try:
+            texts = list(filter(None, map(typeable, args.sentences.read_text(encoding="utf-8-sig").splitlines())))
+        except (OSError, ValueError) as error:
+            parser.error(f"can't read {args.sentences}: {error}")
+        if not texts:
+            parser.error(f"{args.sentences} has no sentences")
+        results = spelling_results(texts, board, Path(folder), args.all)
+    if args.json:
+        print(json.dumps({"simulated": True, "sentences": len(texts), **results.pop("as_written"), **results}))
+        return
+    print(f"A simulated wearer spells {len(texts)} sentences: letters a minute, selections a letter, unmeant phrases")
+    for name, figures in results.items():
+        print("  {:30} {:5.1f} {:5.2f} {:4}".format(name.replace("_", " "), *figures.values()))
 
 
 if __name__ == "__main__":

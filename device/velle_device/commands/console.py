@@ -8,7 +8,7 @@ from pathlib import Path
 
 from velle_device.program import not_negative
 from velle_device.settings import add_settings_arguments, settings_from
-from velle_device.speech.arguments import add_speech_arguments, with_speech_flags
+from velle_device.speech.settings import add_speech_arguments, with_speech_flags
 
 DEFAULT_PORT = 8765
 

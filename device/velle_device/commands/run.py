@@ -10,7 +10,7 @@ from msgspec import Struct, structs
 from velle_device.program import catch_stop_signals, not_negative, print_json
 from velle_device.service.watchdog import Watchdog
 from velle_device.settings import add_settings_arguments, settings_from
-from velle_device.speech.arguments import add_speech_arguments, with_speech_flags
+from velle_device.speech.settings import add_speech_arguments, with_speech_flags
 from velle_shared.errors import VelleError
 
 

@@ -15,7 +15,7 @@ from velle_device.console.recordings import list_recordings
 from velle_device.console.stage import Stage, StageView
 from velle_device.console.training import Trainer, Training
 from velle_device.link.protocol import ReloadBoard, Status
-from velle_device.speech.board_file import load_board, save_board
+from velle_device.speech.page_files import load_page_set, save_page_set
 from velle_device.speech.settings import SpeechSettings
 from velle_device.store.models import ModelStore
 from velle_shared.pipeline import Command
@@ -58,7 +58,7 @@ class Hub:
             case requests.InstallAnyway():
                 await self.trainer.install_anyway()
             case requests.SaveBoard():
-                await asyncio.to_thread(save_board, request.board, self.home)
+                await asyncio.to_thread(save_page_set, request.board, self.home)
                 await self.device.ask(ReloadBoard())
             case requests.ListRecordings() | requests.ListModels() | requests.RollBack() | requests.GetBoard():
                 return await asyncio.to_thread(self._use_files, request)
@@ -75,7 +75,7 @@ class Hub:
                 return ModelStore(self.home).installed()
             case requests.RollBack():
                 return ModelStore(self.home).rollback(request.slot)
-        return load_board(self._speech, self.home)
+        return load_page_set(self._speech, self.home)
 
     def _pass_tick(self, t: float, line: bytes) -> None:
         self.stage.tick(t)

@@ -6,7 +6,7 @@ from msgspec import Meta, Struct
 
 from velle_device.console.cue_run import Control
 from velle_device.link.protocol import Label, MeasureImpedance, Press, Say, SetPaused, SetSensitivity
-from velle_device.speech.board import Board
+from velle_device.speech.page_set import PageSet
 from velle_device.store.model_list import Slot
 
 MOST_WORDS = 16
@@ -59,7 +59,7 @@ class GetBoard(Struct, frozen=True, tag="get_board"):
 class SaveBoard(Struct, frozen=True, tag="save_board"):
     """Also turns the board on."""
 
-    board: Board
+    board: PageSet
 
 
 ForDevice = MeasureImpedance | Press | Say | SetPaused | SetSensitivity

@@ -15,8 +15,8 @@ from velle_device.dialogue.messages import Answer, Labelled, SideView, Turn, Tur
 from velle_device.dialogue.pacer import Pacer, Speaker
 from velle_device.dialogue.speller import Speller
 from velle_device.language import _
-from velle_device.speech.board import Board, Button
 from velle_device.speech.messages import OutputAsked, Spoken
+from velle_device.speech.page_set import Button, PageSet
 from velle_shared.stage import Array, Mask
 
 # Odds against "the wearer is not talking". Signal that ignores the turns reaches each once in that many tries at most.
@@ -86,7 +86,7 @@ class Dialogue:
         self._sides = next(
             (pair for pair in (("left", "right"), ("yes", "no")) if set(pair) <= set(commands)), commands
         )
-        self._board: Board | None = None
+        self._board: PageSet | None = None
         self._groups: list[Group] = []
         self._speller: Speller | None = None
         self._coin = random.Random(0)
@@ -109,7 +109,7 @@ class Dialogue:
     def asking(self) -> bool:
         return self._question is not None
 
-    def use(self, board: Board | None, speller: Speller | None) -> None:
+    def use(self, board: PageSet | None, speller: Speller | None) -> None:
         """A wearer in the middle of a phrase starts it again, but stays awake."""
         self._board, self._speller, self._groups = board, speller, board_groups(board) if board else []
         talk, self._talk = self._talk, None
@@ -226,7 +226,7 @@ class Dialogue:
         self._failures, self._failed_s = min(max(self._failures - forgotten, 0) + 1, len(_WAITS_S) - 1), t
         self._talk = None
         if topic.state != "waking" and self._board:
-            self._pacer.prompt(t, self._board.wording.asleep)
+            self._pacer.prompt(t, self._board.cues.asleep)
 
     def _settle(self, t: float, topic: Topic) -> None:
         button = topic.menu.buttons[topic.leader]
@@ -273,11 +273,12 @@ class Dialogue:
         if button.output:
             self._emit(OutputAsked(t, button.output))
         if button.action == "undo":
-            self._say(t, Button(self._board.wording.mistake))
+            self._say(t, Button(self._board.cues.mistake))
         elif said := self._said if button.action == "repeat" else button if button.phrase else None:
             self._say(t, said)
             self._said, self._can_undo = said, True
         elif self._speller and not button.output:
+            self._speller.begin()
             self._spell(t, self._speller)
             return
         self._test_waking(_ATTENDED_ODDS)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from velle_device.language import _
-from velle_device.speech.board import Board, Button, Page, Row
+from velle_device.speech.page_set import Button, Page, PageSet, Row
 from velle_shared.stage import Array, Mask
 
 # Each letter of a prompt lengthens its turn by about this share.
@@ -81,10 +81,10 @@ def _short(name: str) -> str:
     return name[:_LONGEST_NAME].strip(" .?!") or name[:_LONGEST_NAME]
 
 
-def board_groups(board: Board) -> list[Group]:
+def board_groups(board: PageSet) -> list[Group]:
     """Every row that can be reached, with a page's rows where the button to it stands, and each phrase once.
 
-    Turns need no pages and no way back, so those buttons go. A page for spelling stays as one choice.
+    Turns need no pages and no way back, so those buttons go. The pages for spelling stay as one choice.
     """
     pages = {page.name: page for page in board.pages}
     reached, texts, groups = {board.pages[0].name}, set[str](), []
@@ -97,7 +97,7 @@ def board_groups(board: Board) -> list[Group]:
                 reached.add(button.page)
                 beyond += pages[button.page].rows
             is_choice = button.phrase or button.output or spells or button.action in ("undo", "repeat", "pause")
-            if is_choice and (text := button.phrase or button.action or button.label) not in texts:
+            if is_choice and (text := button.phrase or button.action or ("" if spells else button.label)) not in texts:
                 texts.add(text)
                 buttons.append(button)
         if buttons:
@@ -106,7 +106,7 @@ def board_groups(board: Board) -> list[Group]:
     return groups
 
 
-def board_phrases(board: Board | None) -> list[str]:
+def board_phrases(board: PageSet | None) -> list[str]:
     return [
         button.phrase for group in (board_groups(board) if board else ()) for button in group.buttons if button.phrase
     ]

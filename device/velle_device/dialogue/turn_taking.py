@@ -16,8 +16,8 @@ from velle_device.dialogue.pacer import ModelListener, Pacer, Speaker
 from velle_device.dialogue.speller import Speller
 from velle_device.dialogue.words import Words
 from velle_device.language import _
-from velle_device.speech.board import Board
 from velle_device.speech.messages import Prompt
+from velle_device.speech.page_set import PageSet
 from velle_device.speech.scan import Scan
 from velle_device.speech.settings import SpeechSettings
 from velle_shared.atomic import write_atomic
@@ -74,7 +74,7 @@ class TurnTaking:
             if listener.bundle.decoder.startswith("tfr-cnn"):
                 self._words = Words(pacer, self._voice, self._emit)
 
-    def use_board(self, board: Board | None) -> None:
+    def use_board(self, board: PageSet | None) -> None:
         chosen = self._settings.select or self._settings.step
         self.works_board = bool(
             board and self._listener and self._listener.bundle.turn and not (self._switch or chosen)

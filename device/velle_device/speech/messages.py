@@ -23,6 +23,8 @@ class Prompt(Struct, frozen=True, tag="prompt"):
 
 
 class PauseAsked(Struct, frozen=True, tag="pause_asked"):
+    """The wearer chose Pause."""
+
     t: float
 
 
@@ -36,13 +38,17 @@ class OutputAsked(Struct, frozen=True, tag="output"):
 SpeechMessage = Spoken | Prompt | PauseAsked | OutputAsked
 
 
-class RowView(Struct, frozen=True):
+class RowView(Struct, frozen=True, omit_defaults=True):
+    """A row's prompt, and its buttons' labels."""
+
     name: str
     buttons: tuple[str, ...]
+    images: tuple[str, ...] = ()
+    """The key of each button's picture, or nothing if no button has one."""
 
 
-class BoardView(Struct, frozen=True):
-    """The board as a screen would show it."""
+class PageView(Struct, frozen=True):
+    """The page as a screen would show it."""
 
     state: Literal["scanning", "stepping", "asleep"]
     page: str

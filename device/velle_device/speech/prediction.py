@@ -1,65 +1,349 @@
-"""Guesses the word being spelled, from common words and from what the wearer has said before."""
+"""The speller's language model: how likely each next letter, mark or word is, given the text so far.
 
-import heapq
+It is a word-pair model with Kneser-Ney smoothing, in the Pitman-Yor form (Teh 2006). What a level has not seen falls
+to the next: pairs, then single words, then the language's word list, then a model of letters for words that are new.
+With counts c, a discount d, a strength s, n tokens and k kinds of word, a level gives
+
+    P(word) = (c(word) - d) / (n + s) + (s + d k) / (n + s) * P_next(word).
+"""
+
+import logging
+import re
 from bisect import bisect_left
-from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import lru_cache
+from heapq import nlargest
 from itertools import pairwise
 from pathlib import Path
+from sys import intern
+from typing import NamedTuple
 
-_ENGLISH = Path(__file__).with_name("english.txt")
-_PUNCTUATION = '.,;:!?"()\u00bf\u00a1'
+import numpy as np
+
+from velle_device.language import catalogue, in_language, language_files
+from velle_device.speech.page_set import PageSet, capital
+from velle_device.speech.sentence import read_history
+
+_log = logging.getLogger(__name__)
+
+MARKS = ".?!,"
+EDGE = "|"
+"""Stands for the start or the end of a message in a pair."""
+QUESTION_WORDS = "am are can could did do does has how is may shall should was were what when where who why will would"
+_STOPS = ".?!"
+_WORD = r"[^\W_]+(?:['-][^\W_]*)*"
+
+# Each level's discount and strength, and the rest of these, were chosen on a tenth of the training messages.
+_OWN_PAIRS, _PAIRS, _OWN_WORDS, _WORDS = (0.7, 8.0), (0.7, 1.5), (0.5, 400.0), (0.9, 3000.0)
+_PHRASE_PAIRS, _PHRASE_WORDS = (0.8, 40.0), (0.5, 5000.0)
+_NEW_WORDS = 0.2
+_LETTERS_OF_CONTEXT, _WORDS_FOR_LETTERS = 4, 3000
+# A word that was offered and not taken may only have been missed.
+_PASSED_OVER = 0.03
+_WRONG_MARK = 0.12
 # Word frequencies fall as 1 / (rank + 2.7): Mandelbrot's form of Zipf's law.
 _RANK_OFFSET = 2.7
-# One use by the wearer lifts a word to about the 50th commonest.
-_USE_WEIGHT = 0.02
-# A word that has followed the last one before beats any word that has not.
-_PAIR_WEIGHT = 0.5
+# How messages go on, in a language with no counts of its own.
+_PLAIN_MARKS, _PLAIN_SHARE = {".": 12, "?": 6, "!": 1, ",": 3, EDGE: 6}, 0.14
+_AFTER_A_STOP = {EDGE: 1}, (0.0, 0.2)
+_MOST_LISTED = 30_000
+
+
+class Piece(NamedTuple):
+    """Something that may come next."""
+
+    types: str
+    """A letter, a space, a mark, or the rest of a word and a space. Nothing, for the end of the message."""
+    name: str
+    """What it is called aloud."""
+    probability: float
+    word: str = ""
+    """The word that it completes, in lower case."""
+
+
+def tokens(text: str) -> list[str]:
+    """The words and marks of a text."""
+    return re.findall(f"{_WORD}|[{MARKS}]", text.replace("\u2019", "'"))
+
+
+class Counts:
+    """How often each word followed each other, in lower case, and how those with capitals are written."""
+
+    def __init__(self) -> None:
+        self.followers: dict[str, dict[str, int]] = {}
+        self.contexts: dict[str, int] = {}
+        """How many different words each has followed."""
+        self.forms: dict[str, str] = {}
+
+    def add(self, before: str, word: str, count: int = 1) -> None:
+        followers = self.followers.setdefault(before, {})
+        if word not in followers:
+            self.contexts[word] = self.contexts.get(word, 0) + 1
+        followers[word] = followers.get(word, 0) + count
+
+    def learn(self, message: str) -> None:
+        if words := tokens(message):
+            for before, word in pairwise([EDGE, *words, EDGE]):
+                self.add(before.lower(), word.lower())
+                if before not in _STOPS + EDGE:
+                    self.forms[word.lower()] = word
+
+
+class _Language:
+    """What a language's folder knows: `words.txt`, commonest first, and the counts of `pairs.txt`."""
+
+    def __init__(self, words_file: Path | None, pairs_file: Path | None) -> None:
+        listed = [word for line in _lines(words_file) for word in line][:_MOST_LISTED]
+        self.counts = Counts()
+        self.counts.forms = {word.lower(): word for word in listed if not word.islower()}
+        for before, *rest in _lines(pairs_file):
+            if before != before.lower():
+                self.counts.forms[before.lower()] = before
+            for word, count in zip(rest[::2], rest[1::2], strict=False):
+                if re.fullmatch("[1-9][0-9]{0,11}", count):
+                    self.counts.add(before.lower(), intern(word.lower()), int(count))
+        ranked = {word: 1 / (rank + _RANK_OFFSET) for rank, word in enumerate(dict.fromkeys(map(str.lower, listed)))}
+        odds: dict[str, float] = {}
+        self.new = _add_level(odds, 1.0, self.counts.contexts, _WORDS)
+        """The probability of a word that is not here."""
+        for level, share in ((_PLAIN_MARKS, _PLAIN_SHARE), (ranked, 1 - _NEW_WORDS)):
+            self.new = _add_level(odds, self.new, level, (0.0, sum(level.values()) * (1 / share - 1)))
+        self._words = sorted(odds)
+        self._odds = np.array([odds[word] for word in self._words])
+        self._before = np.concatenate([[0.0], self._odds.cumsum()])
+        common = [*self.counts.contexts, *list(ranked)[:_WORDS_FOR_LETTERS]]
+        self.spellings = _spellings(common)
+
+    def probability(self, word: str) -> float:
+        place = bisect_left(self._words, word)
+        return float(self._odds[place]) if self._words[place : place + 1] == [word] else 0.0
+
+    def starting(self, letters: str) -> float:
+        """The probability of all the words that start so."""
+        first, end = self._range(letters)
+        return float(self._before[end] - self._before[first])
+
+    def commonest(self, letters: str, count: int) -> list[str]:
+        first, end = self._range(letters)
+        places = np.argpartition(-self._odds[first:end], count)[:count] if end - first > count else range(end - first)
+        return [self._words[first + place] for place in places]
+
+    def _range(self, letters: str) -> tuple[int, int]:
+        return bisect_left(self._words, letters), bisect_left(self._words, letters + "\U0010ffff")
 
 
 class Predictor:
-    """`common` lists words with the commonest first."""
+    """Knows a language, the phrases of a page set and what this wearer has spelled. `for_page_set` builds one."""
 
-    def __init__(self, common: Iterable[str] = ()) -> None:
-        ranked = dict.fromkeys(common)
-        self._weights = defaultdict(float, {word: 1 / (rank + _RANK_OFFSET) for rank, word in enumerate(ranked)})
-        self._followers: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        self._sorted: list[str] = []
+    def __init__(self, language: str = "en", home: Path | None = None, letters: str = "") -> None:
+        files = (next(iter(language_files(language, name, home)), None) for name in ("words.txt", "pairs.txt"))
+        self._language = _read_language(*files)
+        self._phrases, self._own = Counts(), Counts()
+        self._letters = sorted({*letters.lower(), *self._language.spellings} - {" "})
+        self._offered: dict[str, list[str]] = {}
+        self.translate = _ = in_language(language)
+        self._names = catalogue(language, home, "letter") | {
+            "": _("Say it"),
+            " ": _("Space"),
+            ".": _("Full stop"),
+            "?": _("Question mark"),
+            "!": _("Exclamation mark"),
+            ",": _("Comma"),
+            "'": _("Apostrophe"),
+            "-": _("Hyphen"),
+        }
+        self._askers = catalogue(language, home, "spelling").get(QUESTION_WORDS, QUESTION_WORDS).lower().split()
 
-    def learn(self, sentence: str, weight: float = 1.0) -> None:
-        for before, word in pairwise(["", *_words(sentence)]):
-            self._weights[word] += _USE_WEIGHT * weight
-            self._followers[before][word] += 1
-        self._sorted = []
+    @classmethod
+    def for_page_set(cls, page_set: PageSet, home: Path) -> "Predictor":
+        """It only reads the home folder, which need not exist."""
+        buttons = page_set.buttons
+        letters = "".join(button.type for button in buttons if len(button.type) == 1 and button.type not in MARKS)
+        predictor = cls(page_set.language, home, letters)
+        for button in buttons:
+            predictor._phrases.learn(button.phrase)
+        for message in read_history(home):
+            predictor.learn(message)
+        return predictor
 
-    def guesses(self, text: str, count: int) -> list[str]:
-        """Words that complete the text's last one. Those that the wearer has already passed over are left out."""
-        start, _, partial = text.lower().rpartition(" ")
-        followers = self._followers.get("".join(_words(start)[-1:]), Counter())
-        passed: set[str] = set()
-        best: list[str] = []
-        for length in range(len(partial) + 1):
-            passed.update(best)
-            found = self._starting(partial[:length]) if length else followers
-            best = heapq.nlargest(
-                count,
-                (word for word in found if word not in passed),
-                key=lambda word: self._weights[word] + _PAIR_WEIGHT * followers[word],
+    def learn(self, message: str) -> None:
+        """Takes in something that the wearer has said."""
+        self._own.learn(message)
+
+    def offer(self, text: str, most_words: int, least: float) -> list[Piece]:
+        """The `pieces`, given that the wearer did not take the words that were offered earlier in this word."""
+        text = text.lower()
+        self._offered = {
+            earlier: words
+            for earlier, words in self._offered.items()
+            if text.startswith(earlier) and earlier != text and " " not in text[len(earlier) :]
+        }
+        pieces = self.pieces(text, most_words, least, [word for words in self._offered.values() for word in words])
+        self._offered[text] = [piece.word for piece in pieces if piece.word]
+        return pieces
+
+    def pieces(self, text: str, most_words: int = 5, least: float = 0.0, passed: Collection[str] = ()) -> list[Piece]:
+        """All that may follow the text, likeliest first. The probabilities add up to 1.
+
+        The likeliest words, down to a probability of `least`, are pieces of their own, and then count no more toward
+        their next letter. `passed` holds words that the wearer was offered for this place and did not take.
+        """
+        partial = _partial_word(text).lower()
+        earlier = [EDGE, *tokens(text.lower())][: -1 if partial else None]
+        words, odds = self._next(earlier[-1], partial, most_words, passed)
+        if partial:
+            whole = words.pop(partial, 0.0) + odds.pop(" ")
+            marks = self._marks([*earlier, partial])
+            odds |= {mark: whole * share for mark, share in marks.items()} | {" ": whole * (1 - sum(marks.values()))}
+        else:
+            del odds[" "]
+            words = {word: weight for word, weight in words.items() if word not in _PLAIN_MARKS}
+            odds |= self._marks(earlier) if text.strip() else {}
+        total = sum(odds.values()) + sum(words.values())
+        best = [word for word in nlargest(most_words, words, words.__getitem__) if words[word] >= least * total]
+        pieces = [self._completion(word, partial, words.pop(word) / total) for word in best]
+        for word, weight in words.items():
+            odds[word[len(partial)]] = odds.get(word[len(partial)], 0.0) + weight
+        pieces += [Piece(key.strip(EDGE), self.name(key.strip(EDGE)), odd / total) for key, odd in odds.items()]
+        return sorted(pieces, key=lambda piece: -piece.probability)
+
+    def name(self, character: str) -> str:
+        """What a letter or mark is called aloud. The catalogue names those letters that a voice would misread."""
+        return self._names.get(character) or capital(character)
+
+    def extend(self, text: str, types: str) -> str:
+        """The text with this typed. A sentence, a name or "I" gets its capital, and a mark closes up to its word."""
+        if len(types) == 1 and types in MARKS:
+            return f"{self._finished(text).rstrip()}{types} "
+        if re.search(f"(^|[{_STOPS}] ) *$", text):
+            types = capital(types[:1]) + types[1:]
+        return f"{self._finished(text + types[:-1])} " if types.endswith(" ") else text + types
+
+    def _finished(self, text: str) -> str:
+        """With the capitals that its last word usually has, besides those that were typed."""
+        word = _partial_word(text)
+        usual = self._form(word.lower())
+        if len(usual) != len(word):
+            return text
+        return text.removesuffix(word) + "".join(a if a.isupper() else b for a, b in zip(word, usual, strict=True))
+
+    def _form(self, word: str) -> str:
+        return self._own.forms.get(word) or self._language.counts.forms.get(word) or word
+
+    def _completion(self, word: str, partial: str, probability: float) -> Piece:
+        # French "l'" runs on into the next word. A word of one letter is in lower case, to tell it from the letter.
+        types = word[len(partial) :] + ("" if word.endswith("'") else " ")
+        return Piece(types, self._form(word) if len(word) > 1 else word, probability, word)
+
+    def _next(
+        self, before: str, partial: str, most_words: int, passed: Collection[str]
+    ) -> tuple[dict[str, float], dict[str, float]]:
+        """The weights of the words that start so and could be offered, and of each next letter in all other words."""
+        language = self._language
+        words, left = self._in_context(before, partial)
+        odds = self._new_word_odds(partial, left * language.new)
+        # French "l'eau" is listed as "l'" and "eau".
+        head, apostrophe, _rest = partial.rpartition("'")
+        head = head + apostrophe if (elided := language.probability(head + apostrophe)) else ""
+        rest, left = partial.removeprefix(head), left * (elided or 1.0)
+        for letter in self._letters:
+            odds[letter] += left * language.starting(rest + letter)
+        common = [head + word for word in language.commonest(rest, most_words + len(passed) + len(_PLAIN_MARKS) + 1)]
+        for word in dict.fromkeys([*words, *common, partial]):
+            weight = left * language.probability(word.removeprefix(head))
+            words[word] = (words.get(word, 0.0) + weight) * (_PASSED_OVER if word in passed and word != partial else 1)
+            if (letter := word[len(partial) : len(partial) + 1]) in odds:
+                odds[letter] = max(0.0, odds[letter] - weight)
+        return {word: weight for word, weight in words.items() if weight}, odds
+
+    def _in_context(self, before: str, partial: str, only: Collection[str] = ()) -> tuple[dict[str, float], float]:
+        """What the pairs and this wearer's words give to each word that starts so, and what is left for the rest."""
+        words: dict[str, float] = {}
+        left = 1.0
+        for counts, smoothing in (
+            (self._own.followers.get(before, {}), _OWN_PAIRS),
+            (self._language.counts.followers.get(before, {}), _PAIRS),
+            (self._phrases.followers.get(before, {}), _PHRASE_PAIRS),
+            _AFTER_A_STOP if before in _STOPS else ({}, _PAIRS),
+            (self._own.contexts, _OWN_WORDS),
+            (self._phrases.contexts, _PHRASE_WORDS),
+        ):
+            wanted = [word for word in (only or counts) if word.startswith(partial) and word in counts]
+            left = _add_level(words, left, counts, smoothing, wanted)
+        return words, left
+
+    def _marks(self, earlier: list[str]) -> dict[str, float]:
+        """Of each mark and the end. Pairs can't see how a sentence began, which is what tells a question."""
+        marks, left = self._in_context(earlier[-1], "", _PLAIN_MARKS)
+        marks = {mark: marks.get(mark, 0.0) + left * self._language.probability(mark) for mark in _PLAIN_MARKS}
+        start = max(place for place, token in enumerate(earlier) if token in _STOPS + EDGE) + 1
+        first = "".join(earlier[start : start + 1])
+        likely, other = "?." if {first, first.partition("'")[0]} & set(self._askers) else ".?"
+        both = marks["."] + marks["?"]
+        return marks | {likely: both * (1 - _WRONG_MARK), other: both * _WRONG_MARK}
+
+    def _new_word_odds(self, partial: str, weight: float) -> dict[str, float]:
+        """For each letter, and a space, the probability of a new word that starts with `partial` and then has it."""
+        spellings = self._language.spellings or _spellings([*self._phrases.contexts, *self._own.contexts])
+        letters = (*self._letters, " ")
+        # Over a very long word, the weight would fall to zero.
+        for place in range(min(len(partial), 20)):
+            weight *= _next_letters(spellings, letters, f" {partial[:place]}"[-_LETTERS_OF_CONTEXT:]).get(
+                partial[place], 1 / len(letters)
             )
-        return best
-
-    def _starting(self, letters: str) -> list[str]:
-        self._sorted = self._sorted or sorted(self._weights)
-        return self._sorted[bisect_left(self._sorted, letters) : bisect_left(self._sorted, letters + "\U0010ffff")]
+        odds = _next_letters(spellings, letters, f" {partial}"[-_LETTERS_OF_CONTEXT:])
+        return {letter: weight * odd for letter, odd in odds.items()}
 
 
-def common_words(language: str) -> list[str]:
-    """Only English comes with a list. Other languages start from the board's phrases."""
-    if language.partition("-")[0] != "en":
-        return []
-    lines = _ENGLISH.read_text(encoding="utf-8").splitlines()
-    return [word for line in lines if not line.startswith("#") for word in line.split()]
+def _partial_word(text: str) -> str:
+    last = "".join(tokens(text.rpartition(" ")[2])[-1:])
+    return last if last not in MARKS and text.endswith(last) else ""
 
 
-def _words(text: str) -> list[str]:
-    return [word for part in text.lower().split() if (word := part.strip(_PUNCTUATION))]
+def _add_level(
+    words: dict[str, float],
+    left: float,
+    counts: Mapping[str, float],
+    smoothing: tuple[float, float],
+    wanted: Iterable[str] | None = None,
+) -> float:
+    """Shares out some of the probability that is `left` by these counts, and returns what is left then."""
+    if not counts:
+        return left
+    discount, strength = smoothing
+    scale = left / (sum(counts.values()) + strength)
+    for word in counts if wanted is None else wanted:
+        words[word] = words.get(word, 0.0) + (counts[word] - discount) * scale
+    return (strength + discount * len(counts)) * scale
+
+
+def _spellings(words: Iterable[str]) -> str:
+    """Each word once, with a space on both sides."""
+    return "".join(f" {word} " for word in dict.fromkeys(words) if word[0].isalpha())
+
+
+@lru_cache(512)
+def _next_letters(spellings: str, letters: tuple[str, ...], context: str) -> dict[str, float]:
+    """Witten-Bell smoothing. Searching the words when asked saves the memory of a table."""
+    shorter = _next_letters(spellings, letters, context[1:]) if context else dict.fromkeys(letters, 1 / len(letters))
+    seen = Counter(re.findall(f"{re.escape(context)}(?=(.))", spellings) if context else spellings)
+    if context == " ":
+        del seen[" "]
+    strength = 1 + 3 * len(seen)
+    return {letter: (seen[letter] + strength * odd) / (seen.total() + strength) for letter, odd in shorter.items()}
+
+
+@lru_cache(1)
+def _read_language(words_file: Path | None, pairs_file: Path | None) -> _Language:
+    return _Language(words_file, pairs_file)
+
+
+def _lines(path: Path | None) -> Iterator[list[str]]:
+    """A file that can't be read costs only its predictions."""
+    try:
+        text = path.read_text(encoding="utf-8-sig") if path else ""
+    except (OSError, ValueError) as error:
+        _log.warning("%s is left out of prediction: %s", path, error)
+        return
+    yield from (line.split() for line in text.splitlines() if line.strip() and not line.startswith("#"))

@@ -1,11 +1,26 @@
-"""The sentence being spelled, with every earlier state kept for undo."""
+"""What the wearer spells: the sentence under way, and the private files that keep it and those before it."""
 
-from velle_device.speech.board import MOST_CHARACTERS
+import logging
+from functools import cache
+from pathlib import Path
+
+from velle_device.home import make_folder
+from velle_device.speech.page_set import MOST_CHARACTERS, capital
+from velle_shared.atomic import replacing
+from velle_shared.errors import VelleError
+from velle_shared.reading.text import decode_text
+
+_log = logging.getLogger(__name__)
+_HISTORY = "spelled.txt"
+_DRAFT = "spelling.txt"
+_MOST_SENTENCES = 5000
 
 
 class Sentence:
-    def __init__(self) -> None:
-        self._states = [""]
+    """Keeps every earlier state, for Undo. Text that it starts with is undone letter by letter."""
+
+    def __init__(self, text: str = "") -> None:
+        self._states = [text[:length] for length in range(min(len(text), MOST_CHARACTERS) + 1)]
 
     @property
     def text(self) -> str:
@@ -20,11 +35,12 @@ class Sentence:
         """The word being spelled, or else the one just finished."""
         return self.text.rstrip().rpartition(" ")[2]
 
-    def type(self, letters: str) -> None:
-        self._become(self.text + letters)
-
-    def clear(self) -> None:
-        self._become("")
+    def change_case(self) -> None:
+        """Of the last letter, or of the first letter of a word that is finished."""
+        text = self.text
+        place = len(text) - 1 if self.partial_word else len(text.rstrip()) - len(self.last_word)
+        letter = text[place : place + 1]
+        self.become(text[:place] + (capital(letter) if letter.islower() else letter.lower()) + text[place + 1 :])
 
     def undo(self) -> bool:
         """Whether there was a change to take back."""
@@ -33,11 +49,47 @@ class Sentence:
         self._states.pop()
         return True
 
-    def take(self) -> str:
-        text = self.text.strip()
-        self._states = [""]
-        return text
-
-    def _become(self, text: str) -> None:
+    def become(self, text: str) -> None:
         if text != self.text and len(text) <= MOST_CHARACTERS:
             self._states = [*self._states[-MOST_CHARACTERS:], text]
+
+
+def read_history(home: Path) -> list[str]:
+    return _read(home / _HISTORY).splitlines()[-_MOST_SENTENCES:]
+
+
+def add_to_history(home: Path, sentence: str) -> None:
+    _write(home / _HISTORY, "".join(f"{line}\n" for line in [*read_history(home), sentence]))
+
+
+def read_draft(home: Path) -> str:
+    """The sentence that was half spelled when the device last stopped. A damaged file is not the wearer's words."""
+    text, ended, rest = _read(home / _DRAFT).partition("\n")
+    return text if ended and not rest and text.isprintable() and "\ufffd" not in text else ""
+
+
+def save_draft(home: Path, text: str) -> None:
+    _write(home / _DRAFT, f"{text}\n")
+
+
+def _read(path: Path) -> str:
+    try:
+        return decode_text(path.read_bytes())
+    except (OSError, VelleError):
+        return ""
+
+
+def _write(path: Path, text: str) -> None:
+    """A full or read-only card costs the wearer a prediction, never their voice."""
+    try:
+        make_folder(path.parent)
+        with replacing(path) as scratch:
+            scratch.touch(0o600)
+            scratch.write_bytes(text.encode(errors="replace"))
+    except (OSError, VelleError) as error:
+        _warn_once(str(error))
+
+
+@cache
+def _warn_once(reason: str) -> None:
+    _log.warning("The wearer's words are not being remembered: %s", reason)

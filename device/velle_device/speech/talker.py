@@ -10,12 +10,11 @@ from msgspec.structs import replace
 
 from velle_device.dialogue.pacer import ModelListener
 from velle_device.dialogue.turn_taking import TurnTaking
-from velle_device.speech.board import Board
-from velle_device.speech.board_file import is_on, load_board
-from velle_device.speech.messages import BoardView, Spoken
-from velle_device.speech.phrase_board import PhraseBoard
-from velle_device.speech.roles import assign_roles
-from velle_device.speech.settings import SpeechSettings
+from velle_device.speech.messages import PageView, Spoken
+from velle_device.speech.page_files import is_on, load_page_set
+from velle_device.speech.page_set import PageSet
+from velle_device.speech.scanner import Scanner
+from velle_device.speech.settings import SpeechSettings, assign_roles
 from velle_device.speech.tones import Tone
 from velle_device.speech.voice import Silence, Voice
 from velle_shared.errors import VelleError
@@ -40,16 +39,16 @@ class Talker:
         self._emit = emit
         self._lock = RLock()
         self._roles = assign_roles(settings, commands)
-        board = load_board(settings, home) if settings.board else None
+        board = load_page_set(settings, home) if settings.board else None
         self._voice = Silence() if silent else Voice(settings, home, board.language if board else "en")
-        self._board = PhraseBoard(board, settings, home, self._voice, emit) if board else None
+        self._board = Scanner(board, settings, home, self._voice, emit) if board else None
         self.turns = TurnTaking(settings, home, self._voice, emit)
         self._t: float | None = None
 
     @property
-    def board(self) -> Board | None:
+    def board(self) -> PageSet | None:
         """The board in use, if one is on."""
-        return self._board.board if self._board else None
+        return self._board.page_set if self._board else None
 
     @property
     def problem(self) -> str | None:
@@ -108,7 +107,7 @@ class Talker:
     def tone(self, kind: Tone) -> None:
         self._voice.tone(kind)
 
-    def view(self) -> BoardView | None:
+    def view(self) -> PageView | None:
         with self._lock:
             if not self._board or self.turns.works_board:
                 return None
@@ -117,14 +116,14 @@ class Talker:
 
     def reload(self) -> None:
         """Reads the board again, and turns it on if it was off. A broken one changes nothing."""
-        board = load_board(self._settings, self._home)
+        board = load_page_set(self._settings, self._home)
         with self._lock:
             self._voice.language = board.language
             if self._board:
                 self._board.change(board)
             else:
                 self._settings = replace(self._settings, board=True)
-                self._board = PhraseBoard(board, self._settings, self._home, self._voice, self._emit)
+                self._board = Scanner(board, self._settings, self._home, self._voice, self._emit)
                 self.set_commands(self._commands)
             self.turns.use_board(board)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from velle_device.model import open_pipeline
-from velle_device.speech.messages import BoardView, Prompt, SpeechMessage, Spoken
+from velle_device.speech.messages import PageView, Prompt, SpeechMessage, Spoken
 from velle_device.speech.settings import SpeechSettings
 from velle_device.speech.talker import Talker
 from velle_host.demo.chooser import is_wanted, next_in_spelling
@@ -28,7 +28,8 @@ _LONGEST_S = 600.0
 
 def run_speech_demo(folder: Path, wav_dir: Path | None) -> None:
     # Prompts are printed, since the demo runs far faster than they could be spoken.
-    settings = SpeechSettings(board=True, prompts=False, wav_dir=str(wav_dir.absolute()) if wav_dir else "")
+    wav_folder = str(wav_dir.absolute()) if wav_dir else ""
+    settings = SpeechSettings(board=True, prompts=False, auto_capitals=False, wav_dir=wav_folder)
     transcript = _Transcript()
     talker = Talker(settings, folder, ["clench"], transcript.hear)
     try:
@@ -43,6 +44,8 @@ def run_speech_demo(folder: Path, wav_dir: Path | None) -> None:
 
 
 class _Transcript:
+    """Prints what the wearer hears, selects and says."""
+
     def __init__(self) -> None:
         self.prompts: list[Prompt] = []
         self.spoken: list[Spoken] = []
@@ -60,7 +63,7 @@ class _Transcript:
         self.prompts.clear()
 
 
-def _converse(bundle: Bundle, talker: Talker, transcript: _Transcript, aims: list[Callable[[BoardView], str]]) -> None:
+def _converse(bundle: Bundle, talker: Talker, transcript: _Transcript, aims: list[Callable[[PageView], str]]) -> None:
     """Each aim names the button that the wearer wants next, until something is said."""
     wearer, pipeline = SimulatedWearer(seed=2), open_pipeline(bundle, RATE_HZ)
     t, clench_at_s, n_clenches = 0.0, -_CLENCH_S, 0

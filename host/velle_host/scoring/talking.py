@@ -11,8 +11,8 @@ from velle_device.dialogue.evidence import Trust
 from velle_device.dialogue.menu import board_phrases
 from velle_device.dialogue.messages import Answer, Turn
 from velle_device.dialogue.pacer import IMAGERY_S, Pacer
-from velle_device.speech.board_file import DEFAULT_BOARD, read_board
 from velle_device.speech.messages import Spoken
+from velle_device.speech.page_files import DAILY_NEEDS, read_page_set
 from velle_device.speech.voice import Silence
 from velle_host.scoring.replay import Trace
 from velle_shared.bundle import Task
@@ -68,7 +68,7 @@ def expect_talking(traces: Sequence[Trace], task: Task) -> Talking | None:
 
 def simulate(readings: dict[str, list[Array]], n_questions: int, n_phrases: int) -> Talking:
     """Each try starts with a new device, and each turn draws one of the wanted command's readings."""
-    rng, board = np.random.default_rng(0), read_board(DEFAULT_BOARD)
+    rng, board = np.random.default_rng(0), read_page_set(DAILY_NEEDS)
     phrases, answered, said = board_phrases(board), [], []
     for number in range(n_questions):
         wearer = _Wearer(readings, ("yes", "no")[number % 2], rng)

@@ -14,7 +14,7 @@ from tests.device.console.rig import console, cues_in, running, until, wearing
 from tests.device.console.using import assert_accessible, await_trials, button, follow_cues, key, tab
 from velle_device.link.client import LinkClient, connect
 from velle_device.link.protocol import GetStatus, SetPaused
-from velle_device.speech.board_file import DEFAULT_BOARD, load_board, read_board
+from velle_device.speech.page_files import DAILY_NEEDS, load_page_set, read_page_set
 from velle_device.speech.settings import SpeechSettings
 from velle_device.store.models import ModelStore
 from velle_shared import save_bundle
@@ -124,8 +124,8 @@ def test_an_edited_phrase_is_shown_as_text_and_said_with_the_space_bar(set_up, o
     assert_accessible(page)
     button(page, "Resume commands").click()
     expect(page.locator("#condition")).to_have_text("Listening")
-    saved = load_board(SpeechSettings(), set_up.home)
-    assert saved.pages[1:] == read_board(DEFAULT_BOARD).pages[1:]
+    saved = load_page_set(SpeechSettings(), set_up.home)
+    assert saved.pages[1:] == read_page_set(DAILY_NEEDS).pages[1:]
 
 
 def test_a_model_is_uploaded_checked_and_rolled_back(set_up, open_page, errors, bundle, tmp_path):

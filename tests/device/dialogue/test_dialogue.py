@@ -14,13 +14,13 @@ from velle_device.dialogue.menu import Menu, board_groups, board_phrases
 from velle_device.dialogue.messages import Answer, Labelled, Turn, TurnSettings
 from velle_device.dialogue.pacer import Pacer
 from velle_device.dialogue.speller import Speller
-from velle_device.speech.board import Board, Button, Page, Row, check_board
-from velle_device.speech.board_file import DEFAULT_BOARD, read_board
 from velle_device.speech.messages import OutputAsked, Prompt, Spoken
+from velle_device.speech.page_files import DAILY_NEEDS, read_page_set
+from velle_device.speech.page_set import Button, Page, PageSet, Row, check_page_set
 from velle_device.speech.scan import speaking_s
 from velle_device.speech.voice import Silence
 
-BOARD = read_board(DEFAULT_BOARD)
+BOARD = read_page_set(DAILY_NEEDS)
 
 
 class Rig:
@@ -89,7 +89,7 @@ def test_a_wrong_turn_is_outvoted():
 def test_an_urgent_phrase_needs_more_evidence():
     def turns_to_say(urgent):
         buttons = (Button("Help", urgent=urgent), "One", "Two", "Three")
-        rig = Rig(1.5, board=check_board(Board((Page("Home", (Row("All", buttons),)),)), "It"))
+        rig = Rig(1.5, board=check_page_set(PageSet((Page("Home", (Row("All", buttons),)),)), "It"))
         spoken, n_turns = rig.get("Help")
         assert spoken.urgent == urgent
         return n_turns
@@ -117,7 +117,7 @@ def test_whatever_a_model_says_the_odds_are_a_martingale(said, held):
 @given(BLIND_MODELS, st.integers(0, 1000))
 def test_a_model_that_ignores_the_turns_speaks_no_more_often_than_the_bound(said, seed):
     """The real bound is too rare to count, so this lowers the odds until a breach would show."""
-    rng, board = np.random.default_rng(seed), check_board(Board((Page("Home", (Row("", ("A", "B")),)),)), "It")
+    rng, board = np.random.default_rng(seed), check_page_set(PageSet((Page("Home", (Row("", ("A", "B")),)),)), "It")
     n_tries, n_spoke = 150, 0
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(rules, "WAKE_ODDS", 2.0)
@@ -205,7 +205,7 @@ def test_nothing_is_learned_from_what_the_carer_or_the_wearer_takes_back():
 
 def test_a_button_works_an_output_and_pause_only_rests():
     buttons = (Button("Light", output="light"), Button("Pause", action="pause"), "Hello")
-    rig = Rig(board=check_board(Board((Page("Home", (Row("All", buttons),)),)), "It"))
+    rig = Rig(board=check_page_set(PageSet((Page("Home", (Row("All", buttons),)),)), "It"))
     assert rig.get("Light", OutputAsked)[0].label == "light"
     rig.get("Pause", Labelled)
     assert (rig.dialogue.view().state, rig.of(Spoken)) == ("resting", [])
@@ -223,9 +223,23 @@ def test_a_word_is_spelled_and_said(tmp_path):
 
 def test_a_large_board_is_split_near_the_half():
     rows = tuple(Row(f"Row {row}", tuple(f"Phrase {row}.{k}" for k in range(20))) for row in range(500))
-    menu = Menu(board_groups(check_board(Board((Page("Home", rows),)), "It")))
+    menu = Menu(board_groups(check_page_set(PageSet((Page("Home", rows),)), "It")))
     probabilities = np.random.default_rng(0).dirichlet(np.ones(10_000))
     held, words = menu.split(probabilities)
     assert probabilities[held].sum() == pytest.approx(0.5, abs=0.03)
     first, last = np.flatnonzero(held)[[0, -1]] // 20
     assert words == f"Row {first} to Row {last}"
+
+
+def test_spelling_by_turns_uses_the_language_model_and_keeps_its_sentence(tmp_path, monkeypatch):
+    monkeypatch.setattr(Silence, "later", lambda self, work: work())
+
+    def turns_for(goal):
+        (tmp_path / "spelling.txt").write_text("Thank \n")
+        rig = Rig(home=tmp_path)
+        rig.get("Spell", Labelled)
+        assert rig.of(Prompt)[-1].text.startswith("Thank. Words: you")
+        return rig.get(goal, Labelled)[1]
+
+    assert turns_for("Z") >= 3 * turns_for("you")
+    assert Rig(home=tmp_path).dialogue.view().sentence == "Thank you "

@@ -1,15 +1,17 @@
 import os
 
 import pytest
+from msgspec.structs import replace
 
-from tools.bench_board import Wearer, letters_per_min, phrases, without_prediction
-from velle_device.speech.board import Board, Page, Row
-from velle_device.speech.board_file import DEFAULT_BOARD, read_board, save_board
+from tools.bench_board import Wearer, phrases, spelling
 from velle_device.speech.messages import PauseAsked, Prompt, Spoken
+from velle_device.speech.page_files import DAILY_NEEDS, read_page_set, save_page_set
+from velle_device.speech.page_set import Page, PageSet, Row
 from velle_device.speech.settings import SpeechSettings
 from velle_shared.errors import VelleError
 
-TEA = Board((Page("Home", (Row(buttons=("Tea",)),)),))
+PLAIN = {"spelling": "alphabet", "auto_capitals": False}
+TEA = PageSet((Page("Home", (Row(buttons=("Tea",)),)),))
 
 
 def test_one_command_picks_a_row_and_then_a_button(listen):
@@ -110,7 +112,7 @@ def test_a_word_model_speaks_its_labels_with_no_board(listen):
 
 
 def test_spelling_completes_a_word_and_undo_takes_back_a_letter(listen):
-    wearer = listen()
+    wearer = listen(**PLAIN)
     wearer.choose("Spell", "U", "X", "Space", "Undo", "U", "W", "A", "A", "want", "want")
     assert wearer.talker.view().sentence == "want "
     wearer.choose("Space", "Say it")
@@ -118,10 +120,10 @@ def test_spelling_completes_a_word_and_undo_takes_back_a_letter(listen):
 
 
 def test_the_wearers_own_word_is_offered_after_a_restart(listen):
-    wearer = listen()
+    wearer = listen(**PLAIN)
     wearer.choose("Spell", "U", "Z", "U", "U", "U", "Z", "Space", "Say it")
     wearer.talker.close()
-    later = listen()
+    later = listen(**PLAIN)
     later.choose("Spell", "U", "Z")
     later.wait(3)
     assert any("zuz" in prompt for prompt in later.prompts)
@@ -131,7 +133,7 @@ def test_the_wearers_own_word_is_offered_after_a_restart(listen):
 def test_a_saved_board_turns_itself_on_unless_the_settings_say_no(listen, tmp_path):
     running = listen(board=None)
     assert running.talker.board is None
-    save_board(TEA, tmp_path)
+    save_page_set(TEA, tmp_path)
     running.talker.reload()
     running.wait(0.125)
     assert running.heard == [Prompt(0.125, "Tea")]
@@ -140,10 +142,10 @@ def test_a_saved_board_turns_itself_on_unless_the_settings_say_no(listen, tmp_pa
 
 
 def test_an_edit_wins_over_the_named_file_until_that_changes_and_keeps_the_sentence(listen, tmp_path):
-    wearer = listen(DEFAULT_BOARD.read_text())
+    wearer = listen(DAILY_NEEDS.read_text(), **PLAIN)
     wearer.choose("Spell", "A", "B")
     os.utime(tmp_path / "mine.toml", (0, 0))
-    save_board(TEA, tmp_path)
+    save_page_set(TEA, tmp_path)
     wearer.talker.reload()
     assert (wearer.talker.view().rows[0].name, wearer.talker.view().sentence) == ("Tea", "b")
     os.utime(tmp_path / "board.toml", (-1, -1))
@@ -151,9 +153,26 @@ def test_an_edit_wins_over_the_named_file_until_that_changes_and_keeps_the_sente
 
 
 def test_a_wearer_who_misses_one_in_ten_reaches_every_phrase_and_prediction_pays(tmp_path):
-    board, settings = read_board(DEFAULT_BOARD), SpeechSettings()
+    board, settings = read_page_set(DAILY_NEEDS), SpeechSettings()
     wearer = Wearer(board, settings, tmp_path)
     seconds = [sum(wearer.say(button.phrase, aim) for _ in range(40)) / 40 for button, aim in phrases(board)]
     assert len(seconds) > 50
     assert max(seconds) <= 20
-    assert letters_per_min(wearer) > 1.3 * letters_per_min(Wearer(without_prediction(board), settings, tmp_path))
+
+    def letters_per_min(page_set):
+        texts = ["could you ring margaret about thursday", "the strap behind my ear is rubbing", "my heel is sore"]
+        return spelling(texts, lambda seed: Wearer(page_set, settings, tmp_path, seed))["letters_per_min"]
+
+    plain = [replace(page, rows=tuple(row for row in page.rows if not row.predictions)) for page in board.pages]
+    assert letters_per_min(board) > 1.3 * letters_per_min(replace(board, pages=tuple(plain)))
+
+
+def test_an_edit_outlasts_a_clock_that_was_set_back_but_not_a_change_to_its_file(listen, tmp_path):
+    settings, named = SpeechSettings(file="mine.toml"), tmp_path / "mine.toml"
+    named.write_text(DAILY_NEEDS.read_text())
+    os.utime(save_page_set(TEA, tmp_path, settings), (0, 0))
+    assert listen(file="mine.toml").prompts == ["Tea"]
+    named.write_text(DAILY_NEEDS.read_text().replace("Answers", "Replies"))
+    assert listen(file="mine.toml").prompts == ["Replies"]
+    named.unlink()
+    assert listen(file="mine.toml").prompts == ["Tea"]

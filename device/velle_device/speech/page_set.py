@@ -1,14 +1,15 @@
-"""A phrase board: pages of rows of buttons. The same records are its TOML file."""
+"""A page set, which is the phrase board's vocabulary: pages of rows of buttons. The same records are its TOML file."""
 
+import re
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, to_builtins
 from msgspec.structs import replace
 
-from velle_device.language import language_tag
+from velle_device.language import current_language, in_language, language_tag
 from velle_shared.errors import VelleError, unknown
 
-Action = Literal["back", "home", "undo", "repeat", "speak", "space", "clear", "pause"]
+Action = Literal["back", "home", "undo", "repeat", "speak", "ask", "space", "clear", "capital", "pause"]
 
 MOST_CHARACTERS = 1000
 MOST_BUTTONS = 20_000
@@ -27,6 +28,8 @@ class Button(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True
     action: Action | None = None
     output: str = ""
     """A name that is sent to the outputs as a command's label is, so that "Light" can switch the light."""
+    image: str = ""
+    """The key of its picture."""
 
     @property
     def phrase(self) -> str:
@@ -34,28 +37,34 @@ class Button(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True
 
 
 class Row(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    """Buttons that the scan offers together first, and then one by one."""
+
     name: str = ""
     """Its spoken prompt. Without one: the first button's label."""
     buttons: tuple[str | Button, ...] = ()
-    """A file may give a plain phrase for a button. A board that has been checked holds only `Button`s."""
+    """A file may give a plain phrase for a button. A page set that has been checked holds only `Button`s."""
     letters: str = ""
     """Short for one button that types each of these."""
     predictions: Annotated[int, Meta(ge=0, le=10)] = 0
     """The row starts with this many guesses at the word being spelled."""
+    likeliest: bool = False
+    """With `predictions`: the whole page's letters and guesses are offered with the likeliest first."""
 
     @property
     def all_buttons(self) -> tuple[Button, ...]:
-        letters = [Button(letter.upper(), type=letter) for letter in self.letters if not letter.isspace()]
+        letters = [Button(capital(letter), type=letter) for letter in self.letters if not letter.isspace()]
         return (*letters, *(Button(given) if isinstance(given, str) else given for given in self.buttons))
 
 
 class Page(Struct, frozen=True, forbid_unknown_fields=True):
+    """The rows that are on offer at one time."""
+
     name: str
     rows: tuple[Row, ...]
 
 
 class Wording(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
-    """What the board says of its own accord, so that a board in another language can translate it."""
+    """What the scan says of its own accord. A page set may put any of these in its own words."""
 
     back: str = "Back"
     cancel: str = "Cancel"
@@ -64,27 +73,49 @@ class Wording(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=Tru
     mistake: str = "Sorry, I did not mean that."
 
 
-class Board(Struct, frozen=True, forbid_unknown_fields=True):
+class PageSet(Struct, frozen=True, forbid_unknown_fields=True):
+    """All that the wearer can choose from."""
+
     pages: tuple[Page, ...]
     """The first is the home page."""
-    language: str = "en"
+    language: str = ""
+    """Of its phrases, prompts and predictions. Checking fills in the device's, where there is none."""
     wording: Wording = Wording()
+
+    @property
+    def cues(self) -> Wording:
+        """Its own wording where it has any, and otherwise the usual words of its language."""
+        _ = in_language(self.language)
+        usual = Wording(_("Back"), _("Cancel"), _("Confirm"), _("Resting"), _("Sorry, I did not mean that."))
+        return replace(usual, **to_builtins(self.wording))
+
+    @property
+    def buttons(self) -> list[Button]:
+        return [button for page in self.pages for row in page.rows for button in row.all_buttons]
 
     @property
     def outputs(self) -> tuple[str, ...]:
         """The names that its buttons send to the outputs."""
-        names = (button.output for page in self.pages for row in page.rows for button in row.all_buttons)
-        return tuple(dict.fromkeys(filter(None, names)))
+        return tuple(dict.fromkeys(button.output for button in self.buttons if button.output))
 
 
-def check_board(board: Board, source: str) -> Board:
-    """The board with every button a `Button`, or an error that names the page, row and button at fault."""
-    if not board.pages:
+def capital(letter: str) -> str:
+    """German's sharp s has no capital of one letter."""
+    return letter.upper() if len(letter.upper()) == len(letter) else letter
+
+
+def is_picture_key(key: str) -> bool:
+    return bool(re.fullmatch(r"\w[\w .-]{0,99}", key))
+
+
+def check_page_set(page_set: PageSet, source: str) -> PageSet:
+    """The page set with every button a `Button`, or an error that names the page, row and button at fault."""
+    if not page_set.pages:
         raise VelleError(f"{source} has no pages. Add one, with a row of buttons.")
-    if sum(1 + len(row.buttons) + len(row.letters) for page in board.pages for row in page.rows) > MOST_BUTTONS:
-        raise VelleError(f"{source} has more than {MOST_BUTTONS} buttons. Use a smaller board.")
+    if sum(1 + len(row.buttons) + len(row.letters) for page in page_set.pages for row in page.rows) > MOST_BUTTONS:
+        raise VelleError(f"{source} has more than {MOST_BUTTONS} buttons. Remove some pages.")
     names: set[str] = set()
-    for page in board.pages:
+    for page in page_set.pages:
         if page.name in names or not page.name.strip():
             raise VelleError(f"{source}: the page name {page.name!r} is empty or used twice. Give each its own.")
         if not page.rows:
@@ -98,9 +129,9 @@ def check_board(board: Board, source: str) -> Board:
                 for number, row in enumerate(page.rows, 1)
             ),
         )
-        for page in board.pages
+        for page in page_set.pages
     ]
-    return replace(board, pages=tuple(pages), language=language_tag(board.language))
+    return replace(page_set, pages=tuple(pages), language=language_tag(page_set.language or current_language()))
 
 
 def _check_row(row: Row, pages: set[str], place: str) -> Row:
@@ -122,6 +153,8 @@ def _fault(button: Button, pages: set[str]) -> str | None:
         return str(unknown("page", button.page, sorted(pages)[:50]))
     if button.action and (button.say or button.type or button.page):
         return "A button with an action can't also have say, type or page. Use two buttons."
+    if button.image and not is_picture_key(button.image):
+        return "Its image is not the name of a file in the home folder's `pictures`. Give only the file's name."
     if not button.output.isprintable():
         return "Its output has a line break or a control character. Use a plain name."
     return None

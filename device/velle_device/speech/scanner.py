@@ -1,26 +1,26 @@
-"""The running phrase board: the scan over the navigator's choices, and what is spoken as it goes."""
+"""Row-column scanning of a page set: the scan over the navigator's choices, and what is spoken as it goes."""
 
 from collections.abc import Callable
 from pathlib import Path
 from typing import Protocol
 
-from velle_device.speech.board import Board
-from velle_device.speech.history import add_to_history, read_history
-from velle_device.speech.messages import BoardView, OutputAsked, PauseAsked, Prompt, RowView, SpeechMessage, Spoken
+from msgspec.structs import replace
+
+from velle_device.speech.messages import OutputAsked, PageView, PauseAsked, Prompt, RowView, SpeechMessage, Spoken
 from velle_device.speech.navigator import Navigator, Outcome
-from velle_device.speech.prediction import Predictor, common_words
-from velle_device.speech.scan import Scan, speaking_s
-from velle_device.speech.sentence import Sentence
+from velle_device.speech.page_set import Button, PageSet
+from velle_device.speech.prediction import Predictor
+from velle_device.speech.scan import Pace, Scan, speaking_s
+from velle_device.speech.sentence import Sentence, add_to_history, read_draft, save_draft
 from velle_device.speech.settings import SpeechSettings
+from velle_device.speech.speller import Line, Speller
 
 # A row or a question that was entered by mistake is left by waiting this many rounds.
 _ROUNDS_IN_A_ROW = 2
-# The board's phrases have buttons already, so they count for less in prediction than what the wearer spells.
-_PHRASE_WEIGHT = 0.1
 
 
 class Speaker(Protocol):
-    """What the board needs of `Voice`."""
+    """What scanning needs of `Voice`."""
 
     def say(self, text: str) -> str | None: ...
 
@@ -29,20 +29,28 @@ class Speaker(Protocol):
     def later(self, work: Callable[[], None]) -> None: ...
 
 
-class PhraseBoard:
+class Scanner:
+    """Works a page set by scanning or stepping. It writes files only through the voice's `later`."""
+
     def __init__(
-        self, board: Board, settings: SpeechSettings, home: Path, voice: Speaker, emit: Callable[[SpeechMessage], None]
+        self,
+        page_set: PageSet,
+        settings: SpeechSettings,
+        home: Path,
+        voice: Speaker,
+        emit: Callable[[SpeechMessage], None],
     ) -> None:
         self._settings = settings
         self._home = home
         self._voice = voice
         self._emit = emit
         self._asleep = False
-        self._open(board, Sentence(), "")
+        self._pace = Pace(settings.pace_s)
+        self._open(page_set, Sentence(read_draft(home)), "")
 
-    def change(self, board: Board) -> None:
+    def change(self, page_set: PageSet) -> None:
         """Keeps what has been spelled, which may have taken minutes."""
-        self._open(board, self._place.sentence, self._place.said)
+        self._open(page_set, self._place.sentence, self._place.said)
 
     def advance(self, t: float, seconds: float, scanning: bool) -> None:
         if self._asleep:
@@ -51,7 +59,7 @@ class PhraseBoard:
         at_rows = self._place.row is None and not self._place.confirming
         if scanning and at_rows and 0 < self._settings.rounds <= self._scan.rounds:
             self._asleep = True
-            self._prompt(t, self.board.wording.asleep)
+            self._prompt(t, self._place.cues.asleep)
             return
         if scanning and not at_rows and self._scan.rounds >= _ROUNDS_IN_A_ROW:
             self._place.leave()
@@ -66,20 +74,27 @@ class PhraseBoard:
     def select(self, t: float, lagging: bool) -> None:
         index = self._scan.meant() if lagging else self._scan.index
         if not self._wake() and index is not None:
-            self._restart(self._carry_out(t, self._place.choose(index)))
+            text = self._place.sentence.text
+            outcome = self._place.choose(index)
+            if lagging and self._settings.adapt_pace:
+                self._follow(outcome)
+            if (draft := self._place.sentence.text) != text:
+                # Before the next prompt is asked for, which anything newer would cut short.
+                self._voice.later(lambda: save_draft(self._home, draft))
+            self._restart(self._carry_out(t, outcome))
         self._prompt(t, self._scan.take_prompt())
 
-    def view(self, scanning: bool) -> BoardView:
+    def view(self, scanning: bool) -> PageView:
         place = self._place
-        rows = [RowView(line.prompt, tuple(button.label for button in line.buttons)) for line in place.lines]
+        rows = list(map(_row_view, place.lines))
         row, button = (self._scan.index, None) if place.row is None else (place.row, self._scan.index)
         if place.confirming:
             rows, row, button = [RowView(f"{place.confirming.label}?", tuple(place.prompts))], 0, self._scan.index
         elif place.row is not None:
-            rows[row] = RowView(rows[row].name, tuple(place.prompts))
+            rows[row] = _row_view(Line(rows[row].name, (*place.lines[row].buttons, Button(place.cues.back))))
         if self._asleep:
-            return BoardView("asleep", place.page, tuple(rows), None, None, place.sentence.text, place.said)
-        return BoardView(
+            return PageView("asleep", place.page, tuple(rows), None, None, place.sentence.text, place.said)
+        return PageView(
             "scanning" if scanning else "stepping",
             place.page,
             tuple(rows),
@@ -89,18 +104,21 @@ class PhraseBoard:
             place.said,
         )
 
-    def _open(self, board: Board, sentence: Sentence, said: str) -> None:
-        self.board = board
-        self._predictor = Predictor(common_words(board.language))
-        for button in (button for page in board.pages for row in page.rows for button in row.all_buttons):
-            self._predictor.learn(button.phrase, _PHRASE_WEIGHT)
-        for spelled in read_history(self._home):
-            self._predictor.learn(spelled)
-        self._place = Navigator(board, self._predictor, sentence, said)
+    def _open(self, page_set: PageSet, sentence: Sentence, said: str) -> None:
+        self.page_set = page_set
+        self._predictor = Predictor.for_page_set(page_set, self._home)
+        self._place = Navigator(page_set, Speller(self._predictor, self._settings), sentence, said)
         self._restart()
 
     def _restart(self, wait_s: float = 0.0) -> None:
         self._scan = Scan(self._place.prompts, self._settings, wait_s)
+
+    def _follow(self, outcome: Outcome) -> None:
+        if outcome.corrects:
+            self._pace.corrected()
+        elif (reaction_s := self._scan.reaction_s()) is not None:
+            self._pace.reacted(reaction_s)
+        self._settings = replace(self._settings, pace_s=self._pace.seconds)
 
     def _wake(self) -> bool:
         asleep, self._asleep = self._asleep, False
@@ -130,3 +148,8 @@ class PhraseBoard:
             self._emit(Prompt(t, text))
             if self._settings.prompts:
                 self._voice.prompt(text)
+
+
+def _row_view(line: Line) -> RowView:
+    images = tuple(button.image for button in line.buttons)
+    return RowView(line.prompt, tuple(button.label for button in line.buttons), images if any(images) else ())
