@@ -19,7 +19,7 @@ Control = Literal["pause", "resume", "redo", "stop"]
 _ABANDONED_S = 600.0
 
 
-class Keeper(Protocol):
+class CueSink(Protocol):
     """What becomes of the cues: a recording, or a game's score."""
 
     async def mark(self, cue: Cue) -> float:
@@ -32,6 +32,8 @@ class Keeper(Protocol):
 
 
 class CueView(Struct, frozen=True):
+    """The cue to show, and how far the run has come."""
+
     serial: int
     """Counts the cues shown, repeats included."""
     label: str | None
@@ -42,13 +44,13 @@ class CueView(Struct, frozen=True):
 
 
 class CueRun:
-    """`cues` has rests at its even places and trials at its odd ones.
+    """Plays a script, in which `cues` has rests at its even places and trials at its odd ones.
 
     A run that is stopped goes on until `tail_s` after the end of its last finished trial.
     """
 
-    def __init__(self, cues: Sequence[Cue], keeper: Keeper, changed: Callable[[], None], tail_s: float = 0.0) -> None:
-        self._cues, self._keeper, self._changed = cues, keeper, changed
+    def __init__(self, cues: Sequence[Cue], sink: CueSink, changed: Callable[[], None], tail_s: float = 0.0) -> None:
+        self._cues, self._sink, self._changed = cues, sink, changed
         self._inbox: asyncio.Queue[Control | Literal["shown", "due"]] = asyncio.Queue()
         self._place = self._serial = 0
         self._acknowledged = self._paused = False
@@ -97,7 +99,7 @@ class CueRun:
                 await self._obey(event)
             await self._wait_for_tail()
         finally:
-            await self._keeper.end()
+            await self._sink.end()
 
     async def _wait_for_tail(self) -> None:
         with suppress(TimeoutError):
@@ -109,7 +111,7 @@ class CueRun:
     async def _obey(self, event: str) -> None:
         in_trial = self._place % 2
         if event == "shown" and self.cue and self._acknowledged and self._ends_s is None:
-            self._ends_s = await self._keeper.mark(self.cue) + self.cue.duration_s
+            self._ends_s = await self._sink.mark(self.cue) + self.cue.duration_s
         elif event == "due" and self._ends_s is not None and self._t >= self._ends_s:
             if in_trial:
                 self._tail_ends_s = self._ends_s + self._tail_s
@@ -117,10 +119,10 @@ class CueRun:
         elif event == "resume" and self._paused:
             self._go_to(self._place)
         elif event == "pause":
-            await self._keeper.cancel(redo=False)
+            await self._sink.cancel(redo=False)
             self._go_to(self._place - in_trial, paused=True)
         elif event == "redo" and self._place:
-            await self._keeper.cancel(redo=not in_trial)
+            await self._sink.cancel(redo=not in_trial)
             self._go_to(self._place - (in_trial or 2), self._paused)
 
     def _go_to(self, place: int, paused: bool = False) -> None:

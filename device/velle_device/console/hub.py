@@ -1,47 +1,143 @@
 """Joins the pages to the device: does what each asks, and shows them all the same state."""
 
 import asyncio
-from collections.abc import Callable
+from collections import deque
+from contextlib import suppress
 from pathlib import Path
+from typing import Protocol, Self
 
 import msgspec
+from aiohttp import WSMsgType, web
 from msgspec import Struct
 
 from velle_device.console import requests
-from velle_device.console.contact import Contact
 from velle_device.console.device import Device
-from velle_device.console.page_socket import PageSocket
 from velle_device.console.recordings import list_recordings
 from velle_device.console.stage import Stage, StageView
-from velle_device.console.training import Trainer, Training
-from velle_device.link.protocol import ReloadBoard, Status
+from velle_device.console.training import Trainer, Training, change_models, list_models
+from velle_device.electrode_table import Grade, grade
+from velle_device.language import current_language, set_language
+from velle_device.link.protocol import Electrode, GetStatus, Practise, ReloadBoard, Status
 from velle_device.speech.page_files import load_page_set, save_page_set
+from velle_device.speech.page_set import PageSet
 from velle_device.speech.settings import SpeechSettings
-from velle_device.store.models import ModelStore
+from velle_shared.errors import VelleError
 from velle_shared.pipeline import Command
+
+# Two seconds of signal. A page that is further behind would only draw the past.
+_MOST_TICKS = 16
+_MOST_EVENTS = 256
+_STATUS_EVERY_S = 1.0
+# A guide that is left open must not keep the wearer's commands from acting for good.
+_LONGEST_TRY_S = 300.0
+
+
+class Simulated(Protocol):
+    """A simulated wearer, who is told what a real one would see and hear."""
+
+    def see_cue(self, label: str) -> None: ...
+
+    def hear(self, kind: str, line: bytes) -> None:
+        """Takes each line from the device."""
+
+
+class Contact(Struct, frozen=True):
+    """An electrode as a page shows it."""
+
+    pin: int
+    name: str
+    grade: Grade
+    advice: str
+    impedance_ohm: float | None
+
+    @classmethod
+    def of(cls, electrode: Electrode) -> Self:
+        ohms = electrode.impedance_ohm
+        return cls(electrode.pin, electrode.name, *grade(electrode.fault, ohms), ohms)
 
 
 class State(Struct, frozen=True, tag="state"):
+    """All that a page shows, but for the signal."""
+
     device: Status | None
     contacts: list[Contact]
     stage: StageView | None
     training: Training | None
+    language: str
+
+
+class PageSocket:
+    """One open page. Nothing ever waits for it, and what it has not read takes bounded room."""
+
+    def __init__(self, socket: web.WebSocketResponse) -> None:
+        self._socket = socket
+        self._ticks: deque[bytes] = deque(maxlen=_MOST_TICKS)
+        self._events: deque[bytes] = deque(maxlen=_MOST_EVENTS)
+        self._state: deque[bytes] = deque(maxlen=1)
+        self._ready = asyncio.Event()
+
+    def show(self, state: bytes) -> None:
+        """Replaces any state that is still unsent."""
+        self._state.append(state)
+        self._ready.set()
+
+    def tell(self, event: bytes) -> None:
+        self._events.append(event)
+        self._ready.set()
+
+    def stream(self, tick: bytes) -> None:
+        self._ticks.append(tick)
+        self._ready.set()
+
+    async def deliver(self) -> None:
+        """Runs until the page has gone. A cue is in the state, so that goes first."""
+        while await self._ready.wait():
+            self._ready.clear()
+            while queue := self._state or self._events or self._ticks:
+                try:
+                    await self._socket.send_frame(queue.popleft(), WSMsgType.TEXT)
+                except ConnectionError:
+                    return
 
 
 class Hub:
-    def __init__(self, home: Path, speech: SpeechSettings, on_cue: Callable[[str], None]) -> None:
-        self.home, self._speech = home, speech
+    """What the open pages share: the device, the run of cues and the trainer."""
+
+    def __init__(self, home: Path, speech: SpeechSettings, simulated: Simulated | None) -> None:
+        self.home, self.speech, self.simulated = home, speech, simulated
         self.pages: dict[int, PageSocket] = {}
-        self.device = Device(home, self._pass_tick, self._pass_command)
-        self.stage = Stage(self.device, self.show, on_cue)
+        self.device = Device(home, self)
+        self.stage = Stage(self.device, self.show, simulated.see_cue if simulated else lambda label: None)
         self.trainer = Trainer(home, self.show)
+        self._trying: dict[int, asyncio.Event] = {}
+        self._stale = asyncio.Event()
 
     def show(self) -> None:
         status = self.device.status
+        if status and status.language != current_language():
+            set_language(status.language, self.home)
         contacts = list(map(Contact.of, status.electrodes)) if status else []
-        state = msgspec.json.encode(State(status, contacts, self.stage.view, self.trainer.latest))
+        state = msgspec.json.encode(State(status, contacts, self.stage.view, self.trainer.latest, current_language()))
         for page in self.pages.values():
             page.show(state)
+
+    async def keep_showing(self) -> None:
+        """Pages take silence for a lost connection, so they hear from the console even while the device is busy."""
+        asking: asyncio.Task[None] | None = None
+        while True:
+            self._stale.clear()
+            if self.pages and (asking is None or asking.done()):
+                asking = asyncio.create_task(self._refresh())
+            else:
+                self.show()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_STATUS_EVERY_S):
+                    await self._stale.wait()
+
+    def leave(self, page: int) -> None:
+        del self.pages[page]
+        self.stage.stop(page)
+        self._end_try(page)
 
     async def obey(self, request: requests.Request, page: int) -> object:
         """The answer for the page, once the work is over. That is minutes for a calibration."""
@@ -53,36 +149,78 @@ class Hub:
                 await self.stage.practise(page)
             case requests.Shown() | requests.Steer():
                 self.stage.steer(request, page)
+            case requests.TryOut(on):
+                await self._try_out(on, page)
             case requests.Train():
                 await self.trainer.train(request.files)
             case requests.InstallAnyway():
                 await self.trainer.install_anyway()
-            case requests.SaveBoard():
-                await asyncio.to_thread(save_page_set, request.board, self.home)
-                await self.device.ask(ReloadBoard())
-            case requests.ListRecordings() | requests.ListModels() | requests.RollBack() | requests.GetBoard():
-                return await asyncio.to_thread(self._use_files, request)
-            case _:
+            case _ if isinstance(request, requests.ForDevice):
                 await self.device.ask(request)
                 self.show()
+            case _:
+                return await self._use_files(request)
         return None
 
-    def _use_files(self, request: requests.Request) -> object:
+    def on_line(self, kind: str, t: float, line: bytes) -> None:
+        if self.simulated:
+            self.simulated.hear(kind, line)
+        if kind == "tick":
+            self.stage.tick(t)
+            for page in self.pages.values():
+                page.stream(line)
+        if kind == "command":
+            self.stage.hear(msgspec.json.decode(line, type=Command))
+        if kind in ("command", "speech"):
+            for page in self.pages.values():
+                page.tell(line)
+        if kind in ("call", "answer", "models"):
+            self._stale.set()
+
+    def on_lost(self) -> None:
+        self.stage.stop()
+
+    async def _use_files(self, request: requests.Request) -> object:
         match request:
             case requests.ListRecordings():
-                return list_recordings(self.home)
+                return await asyncio.to_thread(list_recordings, self.home)
             case requests.ListModels():
-                return ModelStore(self.home).installed()
-            case requests.RollBack():
-                return ModelStore(self.home).rollback(request.slot)
-        return load_page_set(self._speech, self.home)
+                return await asyncio.to_thread(list_models, self.home)
+            case requests.GetBoard():
+                return await self.phrases()
+            case requests.SaveBoard() | requests.TurnBoardOn():
+                edited = request.board if isinstance(request, requests.SaveBoard) else await self.phrases()
+                await asyncio.to_thread(save_page_set, edited, self.home)
+                await self.device.ask(ReloadBoard())
+                await self._refresh()
+            case _ if isinstance(request, requests.ForModels):
+                return await asyncio.to_thread(change_models, self.home, request)
+        return None
 
-    def _pass_tick(self, t: float, line: bytes) -> None:
-        self.stage.tick(t)
-        for page in self.pages.values():
-            page.stream(line)
+    async def phrases(self) -> PageSet:
+        return await asyncio.to_thread(load_page_set, self.speech, self.home)
 
-    def _pass_command(self, command: Command) -> None:
-        self.stage.hear(command)
-        for page in self.pages.values():
-            page.tell(msgspec.json.encode(command))
+    async def _try_out(self, on: bool, page: int) -> None:
+        """Commands don't act while any page is trying the switch."""
+        self._end_try(page)
+        if not on:
+            return
+        ended = self._trying[page] = asyncio.Event()
+        try:
+            await self.device.ask(Practise(on=True))
+            with suppress(TimeoutError):
+                await asyncio.wait_for(ended.wait(), _LONGEST_TRY_S)
+        finally:
+            if self._trying.get(page) is ended:
+                del self._trying[page]
+        if not (self._trying or self.stage.in_game):
+            await self.device.ask(Practise(on=False))
+
+    def _end_try(self, page: int) -> None:
+        if ended := self._trying.pop(page, None):
+            ended.set()
+
+    async def _refresh(self) -> None:
+        with suppress(VelleError):
+            await self.device.ask(GetStatus())
+        self.show()

@@ -20,6 +20,8 @@ _MOST_BYTES = 80_000_000
 
 
 class Listed(Struct, frozen=True):
+    """A calibration as the page lists it."""
+
     file: str
     saved_s: float
     """Since the epoch."""

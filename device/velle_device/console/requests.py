@@ -5,14 +5,32 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from velle_device.console.cue_run import Control
-from velle_device.link.protocol import Label, MeasureImpedance, Press, Say, SetPaused, SetSensitivity
+from velle_device.link.protocol import (
+    Acknowledge,
+    Ask,
+    Label,
+    MeasureImpedance,
+    OpenPairing,
+    Press,
+    Say,
+    SetAwake,
+    SetPaused,
+    SetSensitivity,
+    TakeBack,
+    TestOutput,
+    TestVoice,
+)
 from velle_device.speech.page_set import PageSet
 from velle_device.store.model_list import Slot
 
 MOST_WORDS = 16
 
+Builtin = Literal["switch", "hands"]
+
 
 class Calibrate(Struct, frozen=True, tag="calibrate"):
+    """Records a run of cues."""
+
     task: Literal["hands", "words", "switch"]
     n_each: Annotated[int, Meta(ge=1, le=200)]
     words: tuple[Label, ...] = ()
@@ -29,14 +47,18 @@ class Shown(Struct, frozen=True, tag="shown"):
 
 
 class Steer(Struct, frozen=True, tag="steer"):
+    """Pauses, resumes, repeats or ends the run of cues."""
+
     control: Control
 
 
 class ListRecordings(Struct, frozen=True, tag="list_recordings"):
-    pass
+    """Asks for the calibrations so far."""
 
 
 class Train(Struct, frozen=True, tag="train"):
+    """Trains on these recordings, and installs a model that beats chance."""
+
     files: Annotated[tuple[str, ...], Meta(min_length=1, max_length=50)]
 
 
@@ -45,15 +67,17 @@ class InstallAnyway(Struct, frozen=True, tag="install_anyway"):
 
 
 class ListModels(Struct, frozen=True, tag="list_models"):
-    pass
+    """Asks for the installed models."""
 
 
 class RollBack(Struct, frozen=True, tag="roll_back"):
+    """Goes back to a slot's earlier model."""
+
     slot: Slot
 
 
 class GetBoard(Struct, frozen=True, tag="get_board"):
-    pass
+    """Asks for the page set, to edit it."""
 
 
 class SaveBoard(Struct, frozen=True, tag="save_board"):
@@ -62,24 +86,70 @@ class SaveBoard(Struct, frozen=True, tag="save_board"):
     board: PageSet
 
 
-ForDevice = MeasureImpedance | Press | Say | SetPaused | SetSensitivity
+class TurnBoardOn(Struct, frozen=True, tag="turn_board_on"):
+    """Saves the page set as it is."""
+
+
+class TryOut(Struct, frozen=True, tag="try_out"):
+    """While on, and the page is open, commands are shown but don't act."""
+
+    on: bool
+
+
+class UseBuiltin(Struct, frozen=True, tag="use_builtin"):
+    """Installs a built-in model."""
+
+    model: Builtin
+
+
+class DropBuiltin(Struct, frozen=True, tag="drop_builtin"):
+    """Undoes `UseBuiltin`. Any other model stays."""
+
+    model: Builtin
+
+
+class RemoveModel(Struct, frozen=True, tag="remove_model"):
+    """Empties a slot."""
+
+    slot: Slot
+
+
+ForDevice = (
+    Acknowledge
+    | Ask
+    | MeasureImpedance
+    | OpenPairing
+    | Press
+    | Say
+    | SetAwake
+    | SetPaused
+    | SetSensitivity
+    | TakeBack
+    | TestOutput
+    | TestVoice
+)
+ForModels = UseBuiltin | DropBuiltin | RemoveModel | RollBack
 Request = (
     Calibrate
     | Play
     | Shown
     | Steer
+    | TryOut
     | ListRecordings
     | Train
     | InstallAnyway
     | ListModels
-    | RollBack
     | GetBoard
     | SaveBoard
+    | TurnBoardOn
+    | ForModels
     | ForDevice
 )
 
 
 class Answer(Struct, frozen=True, tag="answer"):
+    """The end of a request: its result, or why it was refused."""
+
     id: int
     result: object = None
     error: str | None = None

@@ -1,27 +1,37 @@
-"""Runs the console until it is told to stop."""
+"""Opens the console's port, tells the user how to reach it, and serves until it is told to stop."""
 
 import asyncio
+import errno
+import fcntl
+import io
+import ipaddress
 import signal
 import socket
-from collections.abc import Callable
+import sys
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import segno
 from aiohttp import web
 
-from velle_device.console.address import link_to, listen, qr_code
-from velle_device.console.attendance import DeviceRefusedError, attend, keep_attached, keep_showing
-from velle_device.console.conversation import Conversations
+from velle_device.console.device import DeviceRefusedError
 from velle_device.console.guard import Guard
-from velle_device.console.hub import Hub
-from velle_device.console.routes import make_app
+from velle_device.console.hub import Hub, Simulated
+from velle_device.console.routes import PageSessions, make_app
 from velle_device.home import make_folder
 from velle_device.program import MISTAKE
 from velle_device.speech.settings import SpeechSettings
+from velle_shared.errors import VelleError
+
+# SIOCGIFADDR in netdevice(7), which fills a 40-byte `ifreq` that starts with the interface's name.
+_GET_ADDRESS = 0x8915
 
 
 @dataclass(frozen=True)
 class ConsoleSettings:
+    """Where the console listens, and how it comes by a device."""
+
     home: Path
     port: int
     host: str = "127.0.0.1"
@@ -30,13 +40,12 @@ class ConsoleSettings:
     device_flags: tuple[str, ...] = ()
     """For `velle-device run`, where the console has to start it."""
     speech: SpeechSettings = field(default_factory=SpeechSettings)
-    simulated: Callable[[str], None] | None = None
-    """Tells a simulated wearer which cue is on the screen."""
+    simulated: Simulated | None = None
 
 
 def serve_console(settings: ConsoleSettings) -> int:
     """Prints the link once the device answers, and returns the exit status."""
-    with listen(settings.host, settings.port) as listener:
+    with _listen(settings.host, settings.port) as listener:
         try:
             asyncio.run(_serve(settings, listener))
         except DeviceRefusedError:
@@ -45,31 +54,74 @@ def serve_console(settings: ConsoleSettings) -> int:
 
 
 async def _serve(settings: ConsoleSettings, listener: socket.socket) -> None:
-    hub = Hub(make_folder(settings.home).absolute(), settings.speech, settings.simulated or (lambda label: None))
+    hub = Hub(make_folder(settings.home).absolute(), settings.speech, settings.simulated)
     guard = Guard(settings.host, hub.home if settings.service else None)
-    conversations = Conversations(hub, simulated=settings.simulated is not None)
+    sessions = PageSessions(hub)
     # An access log would hold the token. Open pages never finish, so shutting down does not wait for them.
-    runner = web.AppRunner(make_app(hub.home, conversations, guard), access_log=None, shutdown_timeout=0.2)
+    runner = web.AppRunner(make_app(hub, sessions, guard), access_log=None, shutdown_timeout=0.2)
     await runner.setup()
     stopping = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:
             asyncio.get_running_loop().add_signal_handler(number, stopping.set)
 
-    async def open_doors() -> None:
+    async def publish() -> None:
         if not settings.service:
             await hub.device.answered.wait()
         await web.SockSite(runner, listener).start()
-        link = link_to(listener, guard.token)
-        print(link, *([qr_code(link)] if guard.token else []), sep="\n", flush=True)
-        await keep_showing(hub)
+        link = _link_to(listener, guard.token)
+        print(link, *([_qr_code(link)] if guard.token else []), sep="\n", flush=True)
+        await hub.keep_showing()
 
-    attending = keep_attached(hub) if settings.service else attend(hub, settings.device_flags)
-    tasks = [asyncio.create_task(work) for work in (attending, open_doors(), stopping.wait())]
+    attached = hub.device.keep_attached() if settings.service else hub.device.keep_running(settings.device_flags)
+    tasks = [asyncio.create_task(work) for work in (attached, publish(), stopping.wait())]
     done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     # The device closes a recording, with its finished trials, when its connection goes.
     for task in tasks:
         task.cancel()
-    await asyncio.gather(*tasks, conversations.end_jobs(), runner.cleanup(), return_exceptions=True)
+    await asyncio.gather(*tasks, sessions.end_jobs(), runner.cleanup(), return_exceptions=True)
     for task in done:
         task.result()
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    """Port 0 takes any free one."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family)
+    except (OSError, UnicodeError, TypeError) as error:
+        number = getattr(error, "errno", None)
+        if number == errno.EADDRINUSE:
+            cure = "it is in use, perhaps by another console. Stop that, or choose another --port"
+        elif number == errno.EACCES:
+            cure = "only root may. Choose a --port above 1023"
+        else:
+            cure = "this machine has no such address. Give --host one of its own, or 0.0.0.0 for all of them"
+        raise VelleError(f"Can't listen on {host} port {port}: {cure}.") from error
+
+
+def _link_to(listener: socket.socket, token: str | None) -> str:
+    address, port = listener.getsockname()[:2]
+    if ipaddress.ip_address(address).is_unspecified:
+        address = _network_address() or f"{socket.gethostname().partition('.')[0]}.local"
+    host = f"[{address}]" if ":" in address else address
+    return f"http://{host}:{port}/" + (f"?token={token}" if token else "")
+
+
+def _network_address() -> str | None:
+    """This machine's address on Wi-Fi, or else on Ethernet: not every phone can look up a `.local` name."""
+    if sys.platform != "linux":
+        return None
+    names = [name for _, name in socket.if_nameindex() if name.startswith(("w", "e"))]
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        for name in sorted(names, reverse=True):
+            with suppress(OSError):
+                return socket.inet_ntoa(fcntl.ioctl(probe, _GET_ADDRESS, name.encode().ljust(40, b"\0"))[20:24])
+    return None
+
+
+def _qr_code(link: str) -> str:
+    """Block characters, for a terminal with light text on a dark ground."""
+    drawing = io.StringIO()
+    segno.make(link, micro=False).terminal(drawing, compact=True, border=2)
+    return drawing.getvalue()

@@ -1,4 +1,4 @@
-"""Trains in a child process, since the device never imports the trainer, and installs the result."""
+"""The models as the console handles them: graded, listed and changed, and trained in a child process."""
 
 import asyncio
 import sys
@@ -6,27 +6,82 @@ from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Literal
+from typing import Literal, Self
 
 import msgspec
 from msgspec import Struct, structs
 
 from velle_device.console.recordings import describe, find_recording
+from velle_device.console.requests import DropBuiltin, ForModels, RemoveModel, RollBack, UseBuiltin
+from velle_device.language import _
 from velle_device.program import MISTAKE
-from velle_device.store.models import ModelStore
+from velle_device.store.model_list import Entry
+from velle_device.store.models import Installed, ModelStore
 from velle_shared.bundle import Scores
+from velle_shared.bundle.archive import BUILTIN_PREFIX, read_bundle_file
 from velle_shared.errors import VelleError
 
 _HOST_LIBRARIES = ("velle_host", "tensorflow", "mne", "sklearn", "pyriemann")
+# How the trainer's verdicts open. They weigh more than a bundle's figures can show, such as the links between folds.
+_CHANCE, _WEAK = "This model is no better than chance", "This model beats chance but"
+
+
+class Rating(Struct, frozen=True):
+    """A model's scores, and the trainer's verdict as a word that the page can put in any language."""
+
+    grade: Literal["good", "weak", "chance"]
+    scores: Scores
+
+    @classmethod
+    def of(cls, scores: Scores) -> Self:
+        if scores.verdict.startswith(_CHANCE) or scores.interval[0] <= scores.chance:
+            return cls("chance", scores)
+        return cls("weak" if scores.verdict.startswith(_WEAK) else "good", scores)
+
+
+class RatedModel(Installed, frozen=True):
+    """An installed model as the page lists it."""
+
+    rating: Rating | None
 
 
 class Training(Struct, frozen=True):
+    """How the latest training stands."""
+
     stage: Literal["training", "installed", "held", "failed"]
     message: str = ""
     """The verdict, or what went wrong."""
+    rating: Rating | None = None
+
+
+def list_models(home: Path) -> list[RatedModel]:
+    return [
+        RatedModel(**structs.asdict(model), rating=Rating.of(model.scores) if model.scores else None)
+        for model in ModelStore(home).installed()
+    ]
+
+
+def change_models(home: Path, request: ForModels) -> Entry | None:
+    """Gives the model that is now in use, or else the one that was taken out."""
+    store = ModelStore(home)
+    match request:
+        case UseBuiltin(model):
+            return store.install(read_bundle_file(Path(BUILTIN_PREFIX + model)), BUILTIN_PREFIX + model)
+        case RollBack(slot):
+            return store.rollback(slot)
+        case RemoveModel(slot):
+            return store.remove(slot)
+        case DropBuiltin(model):
+            slot = "switch" if model == "switch" else "main"
+            models = [entry for entry in store.installed() if entry.slot == slot]
+            if not models or models[0].name != BUILTIN_PREFIX + model:
+                return None
+            return store.rollback(slot) if len(models) > 1 else store.remove(slot)
 
 
 class Trainer:
+    """Runs `velle train`, one at a time. The device never imports the trainer itself."""
+
     def __init__(self, home: Path, changed: Callable[[], None]) -> None:
         self._home, self._changed = home, changed
         self._held: tuple[bytes, str] | None = None
@@ -36,27 +91,27 @@ class Trainer:
     async def train(self, files: Sequence[str]) -> None:
         """A model that is no better than chance is held back: it must not push out one that works."""
         if not self.available:
-            raise VelleError("The trainer is not installed on this machine. Train on another computer.")
+            raise VelleError(_("The trainer is not installed on this machine. Train on another computer."))
         if self.latest and self.latest.stage == "training":
-            raise VelleError("A model is already being trained. Wait for it to finish.")
+            raise VelleError(_("A model is already being trained. Wait for it to finish."))
         self._held = None
         self._report(Training("training"))
         try:
             paths = [find_recording(self._home, file) for file in files]
             content, scores = await _run_trainer(paths, await asyncio.to_thread(_decoder_for, paths))
             self._held = (content, f"{paths[0].stem}.velle")
-            if scores.interval[0] <= scores.chance:
-                self._report(Training("held", scores.verdict))
+            if (rating := Rating.of(scores)).grade == "chance":
+                self._report(Training("held", scores.verdict, rating))
             else:
                 await asyncio.to_thread(ModelStore(self._home).install, *self._held)
-                self._report(Training("installed", scores.verdict))
+                self._report(Training("installed", scores.verdict, rating))
         except (VelleError, OSError, msgspec.DecodeError) as error:
             self._report(Training("failed", str(error)))
 
     async def install_anyway(self) -> None:
         held = self.latest
         if not (self._held and held and held.stage == "held"):
-            raise VelleError("No trained model is waiting. Train again.")
+            raise VelleError(_("No trained model is waiting. Train again."))
         await asyncio.to_thread(ModelStore(self._home).install, *self._held)
         self._report(structs.replace(held, stage="installed"))
 
@@ -74,7 +129,7 @@ def _decoder_for(paths: Sequence[Path]) -> str:
     decoders = {listed.decoder if (listed := describe(path)) else None for path in paths}
     decoder = decoders.pop()
     if decoders or decoder is None:
-        raise VelleError("One model learns one task. Choose recordings of the same task, each with finished trials.")
+        raise VelleError(_("One model learns one task. Choose recordings of the same task, each with finished trials."))
     return decoder
 
 

@@ -1,5 +1,6 @@
 """A simulated wearer. It is far easier to decode than a person, and no score on it says anything of people."""
 
+import zlib
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,8 @@ from velle_shared.stage import Array
 
 RATE_HZ = 250
 ELECTRODES = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
+MOUTH = "mouth "
+"""Before a word, it makes the intent to mouth that word."""
 # Left to right and back to front, in steps of one row of the 10-10 system.
 _PLACES = np.array([(-2, 1), (2, 1), (-2, 0), (0, 0), (2, 0), (-2, -1), (0, -1), (2, -1)])
 _BLINK = np.hanning(75) ** 2
@@ -40,8 +43,9 @@ class SimulatedWearer:
     """Background EEG, blinks, mains hum and offsets, with whatever the wearer now intends.
 
     `intent` is `left` or `right` (the mu and beta rhythms weaken opposite that hand), `clench` (a burst
-    of muscle signal), or anything else for rest. From 0.6 to 2.4 s after a hand's imagery ends, beta
-    rebounds above its resting level on the side where it had weakened.
+    of muscle signal), `MOUTH` and a word (weaker muscle signal, with a place and a rhythm of that word's
+    own), or anything else for rest. From 0.6 to 2.4 s after a hand's imagery ends, beta rebounds
+    above its resting level on the side where it had weakened.
     """
 
     def __init__(self, seed: int = 0) -> None:
@@ -75,10 +79,18 @@ class SimulatedWearer:
             + 45 * self._mixing @ self._background(noise[1])
             + np.hstack([_spread(-2, 0, 1.1), _spread(2, 0, 1.1)]) @ rhythms
             + 250 * _spread(0, 4, 3.0) * blinks
-            + 70 * self._muscle(noise[2]) * effort[2]
+            + self._muscle(noise[2]) * (70 * effort[2] + 25 * self._mouthing(time_s))
             + 25 * np.sin(2 * np.pi * 50 * time_s)
             + 1.5 * noise[3]
         )
+
+    def _mouthing(self, time_s: Array) -> Array | float:
+        """The muscles' effort at each electrode and time, from 0 to 1."""
+        if not self.intent.startswith(MOUTH):
+            return 0.0
+        word = np.random.default_rng(zlib.crc32(self.intent.encode(errors="replace")))
+        reach = word.permutation(np.linspace(0.1, 1, len(ELECTRODES)))[:, None]
+        return reach * (0.7 + 0.3 * np.sin(2 * np.pi * word.uniform(2, 5) * time_s))
 
 
 def simulate_run(
@@ -91,7 +103,7 @@ def simulate_run(
         script += [(str(cue), trial_s), (REST, rest_s)]
     events, blocks, onset_s = [], [], 0.0
     for wearer.intent, duration_s in script:
-        events.append(Event(onset_s, duration_s, wearer.intent))
+        events.append(Event(onset_s, duration_s, wearer.intent.removeprefix(MOUTH)))
         blocks.append(wearer.read(round(duration_s * RATE_HZ)))
         onset_s += duration_s
     return Recording(f"simulated run {seed}", np.hstack(blocks), RATE_HZ, ELECTRODES, tuple(events))

@@ -8,10 +8,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from velle_device.console.calibration import CalibrationKeeper
 from velle_device.console.cue_run import CueRun
-from velle_device.console.game import GameKeeper, Score
-from velle_device.console.page_socket import PageSocket
+from velle_device.console.hub import PageSocket
+from velle_device.console.stage import CueRecorder, PracticeGame, Score
 from velle_device.link.protocol import MarkCue, RunningModel
 from velle_device.recorder.cues import Cue
 from velle_shared import Command
@@ -109,7 +108,7 @@ def test_a_marker_is_not_late_by_the_time_that_the_device_takes_to_answer(monkey
         return SimpleNamespace(t=now_s[0] - 70)
 
     monkeypatch.setattr(time, "monotonic", lambda: now_s[0])
-    asyncio.run(CalibrationKeeper(SimpleNamespace(ask=ask), None).mark(Cue("left", 4)))
+    asyncio.run(CueRecorder(SimpleNamespace(ask=ask), None).mark(Cue("left", 4)))
     assert asked[-1] == MarkCue("left", 4, pytest.approx(30))
 
 
@@ -119,7 +118,7 @@ def test_the_game_scores_the_first_command_of_each_trial_and_counts_the_others_a
     async def ask(request):
         return status
 
-    game = GameKeeper(SimpleNamespace(ask=ask), [RunningModel("cnn-lstm", ("left", "right"), ("C3",), 128, None)])
+    game = PracticeGame(SimpleNamespace(ask=ask), [RunningModel("cnn-lstm", ("left", "right"), ("C3",), 128, None)])
     heard = {0: [(0.25, "left"), (1, "left"), (3, "right")], 10: [(14.9, "right")], 20: [(25.1, "left")]}
     for status.t, commands in heard.items():
         asyncio.run(game.mark(Cue("left", 4)))

@@ -24,6 +24,7 @@ UPGRADE = {
 ROUTES = [
     ("GET", "/", {}, 200),
     ("GET", "/main.js", {}, 200),
+    ("GET", "/texts.json", {}, 200),
     ("GET", "/socket", UPGRADE, 101),
     ("GET", "/recordings/kept.bdf", {}, 200),
     ("POST", "/models", {}, 422),

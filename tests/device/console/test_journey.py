@@ -13,7 +13,7 @@ from velle_device.store.models import ModelStore
 
 def test_a_helper_fits_the_cap_calibrates_trains_and_the_wearer_speaks(open_page, tmp_path):
     need_program("espeak-ng")
-    with wearing() as (wearer, source), console(tmp_path, source) as link:
+    with wearing() as (wearer, source), console(tmp_path, source, "--select=right", "--step=left") as link:
         wearer.loose = "C4"
         page = open_page(link)
         follow_cues(page, wearer)

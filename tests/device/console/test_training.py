@@ -4,13 +4,16 @@ import asyncio
 
 import pytest
 from msgspec import structs
+from scipy.stats import binomtest
 
 from tests.support import write_edf
 from velle_device.console import training
 from velle_device.console.recordings import list_recordings
-from velle_device.console.training import Trainer
+from velle_device.console.training import Rating, Trainer
 from velle_device.store.models import ModelStore
 from velle_host.demo.wearer import simulate_run
+from velle_host.scoring.verdict import cross_validated, verdict
+from velle_shared.bundle import Scores
 
 
 @pytest.fixture
@@ -58,3 +61,26 @@ def test_a_model_that_is_no_better_than_chance_is_installed_only_on_request(home
     assert (trainer.latest.stage, ModelStore(home).installed()) == ("held", [])
     asyncio.run(trainer.install_anyway())
     assert [model.name for model in ModelStore(home).installed()] == ["a.velle"]
+
+
+def scores_of(n_right, n_trials, task):
+    test = binomtest(n_right, n_trials, alternative="greater")
+    interval = tuple(binomtest(n_right, n_trials).proportion_ci())
+    words = verdict(n_right / n_trials, interval, n_trials, 0.5)
+    return cross_validated(Scores(n_right / n_trials, interval, n_trials, 0.5, test.pvalue, words), task)
+
+
+@pytest.mark.parametrize(("n_right", "grade"), [(50, "chance"), (62, "chance"), (66, "weak"), (80, "good")])
+def test_the_console_grades_a_model_as_the_trainer_does(bundle, n_right, grade):
+    assert Rating.of(scores_of(n_right, 100, bundle.task)).grade == grade
+
+
+def test_a_lead_that_luck_can_give_across_folds_is_held_back(home, bundle, bundle_path, monkeypatch):
+    narrow = scores_of(28, 40, bundle.task)
+    assert narrow.interval[0] > narrow.chance
+
+    async def train_luckily(paths, decoder):
+        return bundle_path.read_bytes(), narrow
+
+    monkeypatch.setattr(training, "_run_trainer", train_luckily)
+    assert (trained(home, "a.bdf").latest.stage, ModelStore(home).installed()) == ("held", [])

@@ -22,6 +22,7 @@ from velle_shared import save_bundle
 pytestmark = pytest.mark.xdist_group("console-views")
 
 MARKUP = '<img src=x onerror="alert(1)">'
+STEPPING = ("--board", "--select=right", "--step=left")
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +32,7 @@ def set_up(tmp_path_factory, bundle_path):
     impedances_ohm = [8_000, 2_000_000, *[8_000] * 6]
     with (
         wearing(impedances_ohm=impedances_ohm) as (wearer, source),
-        running("run", "--wait", "--home", home, source, "--board", "--wav-dir", home / "speech"),
+        running("run", "--wait", "--home", home, source, *STEPPING, "--wav-dir", home / "speech"),
     ):
         link = LinkClient(until(lambda: connect(home)))
         with console(home) as address:

@@ -1,5 +1,7 @@
 // The page's line to the console. It reconnects by itself.
 
+import { _ } from "./words.js";
+
 // The console speaks every second, so this much silence is a dead Wi-Fi link that has not said so.
 const SILENCE_MS = 10000;
 const RETRY_MS = 1000;
@@ -28,6 +30,23 @@ export function ask(type, fields = {}) {
   if (socket?.readyState !== WebSocket.OPEN) return Promise.resolve(null);
   socket.send(JSON.stringify({ id: ++lastId, request: { type, ...fields } }));
   return new Promise((resolve) => waiting.set(lastId, resolve));
+}
+
+/** Sends a file. Resolves to the console's answer, or to null once the user has been told why not. */
+export async function upload(route, file, mostBytes) {
+  tell("refused", "");
+  let refusal = _("{file} is over {n} MB, which is too large.", { file: file.name, n: Math.round(mostBytes / 1e6) });
+  try {
+    if (!(file.size > mostBytes)) {
+      const response = await fetch(`${route}?name=${encodeURIComponent(file.name)}`, { method: "POST", body: file });
+      if (response.ok) return await response.text();
+      refusal = await response.text();
+    }
+  } catch {
+    refusal = _("{file} could not be sent. Check the connection, and try again.", { file: file.name });
+  }
+  tell("refused", refusal);
+  return null;
 }
 
 export function connect() {

@@ -1,5 +1,7 @@
 // Builds the page from nodes and text. No string is ever parsed as markup.
 
+import { _, hasShell, withoutShell } from "./words.js";
+
 /** @type {(id: string) => any} */
 export const byId = (id) => document.getElementById(id);
 
@@ -30,7 +32,24 @@ export const icon = (name) =>
 export const pill = (grade, text) => el("span", { class: "pill", "data-grade": grade }, icon(grade), text);
 
 export const note = (grade, ...lines) =>
-  el("div", { class: "note", "data-grade": grade }, icon(grade), el("span", { class: "lines" }, ...lines));
+  el("div", { class: "note", "data-grade": grade }, icon(grade), el("div", { class: "lines" }, ...lines));
+
+export const forDevelopers = (...children) =>
+  el("details", { class: "developers" }, el("summary", {}, _("For developers")), ...children);
+
+/** A message from the device as a carer should read it, with any flag or command folded away. */
+export function plainly(message) {
+  if (!hasShell(message)) return [el("span", {}, _(message))];
+  const plain = withoutShell(message) || _("This needs whoever installed the device.");
+  return [el("span", {}, _(plain)), forDevelopers(el("p", { class: "small" }, message))];
+}
+
+/** A button that keeps its place and its focus while it can't be used. */
+export function setUsable(button, usable) {
+  button.setAttribute("aria-disabled", !usable);
+}
+
+export const isUsable = (button) => button.getAttribute("aria-disabled") !== "true";
 
 /** Calls `draw` only with values that differ from the last, so that focus stays and screen readers don't repeat. */
 export function whenChanged(draw) {
@@ -43,6 +62,14 @@ export function whenChanged(draw) {
   };
 }
 
+/** Opens the browser's file chooser, and gives `take` the file. */
+export function chooseFile(take) {
+  const input = byId("file");
+  input.value = "";
+  input.onchange = () => input.files.length && take(input.files[0]);
+  input.click();
+}
+
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
@@ -52,5 +79,5 @@ export function setNote(node, text, ...after) {
   node.hidden = !text;
   if (node.dataset.text === text) return;
   node.dataset.text = text;
-  fill(node, icon(node.dataset.grade), el("span", {}, text), ...after);
+  fill(node, icon(node.dataset.grade), el("div", { class: "lines" }, plainly(text)), ...after);
 }

@@ -1,8 +1,11 @@
 // Starts the page, and shows the view that the address names.
 
-import { connect, tell } from "./connection.js";
+import { connect, on, tell } from "./connection.js";
 import { byId } from "./dom.js";
+import { language } from "./words.js";
 import "./views/condition.js";
+import "./views/call.js";
+import "./views/guide.js";
 import "./views/electrodes.js";
 import "./views/traces.js";
 import "./views/calibrate.js";
@@ -11,6 +14,7 @@ import "./views/training.js";
 import "./views/stage.js";
 import "./views/practise.js";
 import "./views/talk.js";
+import "./views/turns.js";
 import "./views/editor.js";
 import "./views/models.js";
 
@@ -32,6 +36,12 @@ function showView() {
 addEventListener("hashchange", () => {
   showView().querySelector("h1").focus({ preventScroll: true });
   scrollTo(0, 0);
+});
+
+// Loading again would end a run of cues, lose an edit, or silence a call, so a new language waits for those.
+on("state", (state) => {
+  const busy = byId("stage").open || state.device?.call || document.querySelector("#editor:not([hidden]), .changed");
+  if (language && state.language !== language && !busy) location.reload();
 });
 
 // The token is in a cookie by now, and should not stay in view or in the history.

@@ -1,5 +1,7 @@
 // Tones, and a cue's word where the browser has a voice that needs no internet.
 
+import { locale, named } from "./words.js";
+
 // "go" and "stop" are the device's own two tones. Each hand has a pitch too, for a browser with no voice.
 const TONES_HZ = { go: 784, stop: 330, left: 587, right: 988 };
 const TONE_S = 0.25;
@@ -16,12 +18,18 @@ export function setSound(on) {
 export function tone(kind) {
   if (!context) return;
   globalThis.speechSynthesis?.cancel();
-  const wave = new OscillatorNode(context, { frequency: TONES_HZ[kind] });
-  const volume = new GainNode(context);
-  volume.gain.setValueAtTime(0.25, context.currentTime).linearRampToValueAtTime(0, context.currentTime + TONE_S);
-  wave.connect(volume).connect(context.destination);
-  wave.start();
-  wave.stop(context.currentTime + TONE_S);
+  play(context, TONES_HZ[kind], 0.25, 0, TONE_S);
+}
+
+/** One fading note. */
+export function play(audio, hz, gain, afterS, lengthS) {
+  const startS = audio.currentTime + afterS;
+  const wave = new OscillatorNode(audio, { frequency: hz });
+  const volume = new GainNode(audio);
+  volume.gain.setValueAtTime(gain, startS).linearRampToValueAtTime(0, startS + lengthS);
+  wave.connect(volume).connect(audio.destination);
+  wave.start(startS);
+  wave.stop(startS + lengthS);
 }
 
 /** Opens a trial: a tone, and then its word. */
@@ -29,7 +37,8 @@ export function soundCue(word) {
   if (!context) return;
   tone(word === "left" || word === "right" ? word : "go");
   const voices = globalThis.speechSynthesis?.getVoices().filter((voice) => voice.localService) ?? [];
-  const voice = voices.find(({ lang }) => lang === navigator.language) ?? voices.find(({ lang }) => /^en/.test(lang));
+  const fitting = voices.filter(({ lang }) => lang.split(/[-_]/)[0] === locale.split("-")[0]);
+  const voice = fitting.find(({ lang }) => lang === navigator.language) ?? fitting[0];
   if (!voice) return;
-  speechSynthesis.speak(Object.assign(new SpeechSynthesisUtterance(word), { voice }));
+  speechSynthesis.speak(Object.assign(new SpeechSynthesisUtterance(named(word)), { voice }));
 }

@@ -1,11 +1,59 @@
-// Numbers and lists as a person would say them.
+// The page's words in the wearer's language, and numbers and lists as a person would say them.
 
-export const count = (n, thing) => `${n} ${thing}${n === 1 ? "" : "s"}`;
-export const percent = (share) => `${Math.round(share * 100)}%`;
-export const minutes = (seconds) => (seconds < 45 ? "under a minute" : `about ${Math.round(seconds / 60)} min`);
-export const listed = (names) => new Intl.ListFormat("en").format(names);
+const catalogue = await fetch("texts.json").then((response) => response.json()).catch(() => null);
+const texts = new Map(Object.entries(catalogue?.texts ?? {}));
+
+/** The device's language as this page loaded. A page that could not ask is in English, and has none. */
+export const language = catalogue?.language;
+
+function usableLocale() {
+  try {
+    return Intl.getCanonicalLocales(texts.size ? language : "en")[0];
+  } catch {
+    return "en";
+  }
+}
+
+export const locale = usableLocale();
+
+/** An English text in the wearer's language, with each `{name}` filled in. `tools/console_texts.py` collects them. */
+export function _(text, values = {}) {
+  const translated = texts.get(text) ?? text;
+  return translated.replace(/\{(\w+)\}/g, (whole, name) => (Object.hasOwn(values, name) ? values[name] : whole));
+}
+
+function translatePage() {
+  document.documentElement.lang = locale;
+  const walker = document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT);
+  while (walker.nextNode()) {
+    const text = walker.currentNode.nodeValue.trim().replace(/\s+/g, " ");
+    if (texts.has(text)) walker.currentNode.nodeValue = texts.get(text);
+  }
+  for (const node of document.querySelectorAll("[aria-label]")) {
+    node.setAttribute("aria-label", _(node.getAttribute("aria-label")));
+  }
+}
+
+translatePage();
+
+const LABELS = new Map([["left", _("left")], ["right", _("right")], ["clench", _("clench")], ["rest", _("rest")]]);
+
+/** A command or a cue. Any but Velle's own is the user's word, and stays as it is. */
+export const named = (label) => LABELS.get(label) ?? label;
+
+export const percent = (share) => new Intl.NumberFormat(locale, { style: "percent" }).format(share);
+export const minutes = (seconds) =>
+  seconds < 45 ? _("under a minute") : _("about {n} min", { n: Math.round(seconds / 60) });
+export const listed = (names) => new Intl.ListFormat(locale).format(names);
 export const capital = (text) => text.replace(/^./u, (first) => first.toUpperCase());
-export const when = (date) => new Date(date).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+export const when = (date) =>
+  new Date(date).toLocaleString(texts.size ? locale : undefined, { dateStyle: "medium", timeStyle: "short" });
 
 /** One word for a shell, whatever is in it. */
 export const shellWord = (text) => (/^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'"'"'`)}'`);
+
+const SHELL = /(^|[\s(])--[a-z]|`[^`]* [^`]*`|`(?!\$)[^`]*(velle|sudo)|\b(velle-device|sudo|pip install|apt install)\b/;
+
+/** The device words its messages for a terminal too. This leaves out each sentence with a flag or a command. */
+export const withoutShell = (message) => message.split(/(?<=[.!?])\s+/).filter((part) => !SHELL.test(part)).join(" ");
+export const hasShell = (message) => SHELL.test(message);

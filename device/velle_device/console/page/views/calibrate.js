@@ -3,7 +3,7 @@
 import { ask, latest, on, tell } from "../connection.js";
 import { byId, setNote, setText } from "../dom.js";
 import { setSound } from "../sound.js";
-import { count, listed, minutes } from "../words.js";
+import { _, listed, minutes } from "../words.js";
 import { hasSignal } from "./condition.js";
 
 const form = byId("plan");
@@ -24,30 +24,32 @@ function describe() {
   if (!latest.hello) return;
   for (const choice of form.elements.share) {
     const { nTrials, seconds } = plan(choice.value);
-    setText(choice.labels[0].querySelector(".quiet"), `${count(nTrials, "cue")}, ${minutes(seconds)}`);
+    setText(choice.labels[0].querySelector(".quiet"), _("{n} cues, {time}", { n: nTrials, time: minutes(seconds) }));
   }
   byId("words-field").hidden = form.elements.task.value !== "words";
-  setText(byId("instruction"), plan(1).instruction);
+  setText(byId("instruction"), _(plan(1).instruction));
 }
 
 /** What would spoil a trial now, or nothing. */
 export function signalWarning({ device, contacts }) {
-  if (!hasSignal(device)) return "There is no signal from the EEG board.";
+  if (!hasSignal(device)) return _("There is no signal from the EEG board.");
   const names = contacts.filter(({ grade }) => grade !== "good").map(({ name }) => name);
-  return names.length ? `Check ${names.length > 3 ? count(names.length, "electrode") : listed(names)}.` : "";
+  if (names.length > 3) return _("Check {n} electrodes.", { n: names.length });
+  return names.length ? _("Check {names}.", { names: listed(names) }) : "";
 }
 
 form.addEventListener("input", describe);
 form.addEventListener("submit", (event) => {
   event.preventDefault();
   if (!hasSignal(latest.state?.device)) {
-    return tell("refused", "A calibration needs a signal. Connect the board first.");
+    return tell("refused", _("A calibration needs a signal. Connect the board first."));
   }
   const { task, words, nEach } = plan(form.elements.share.value);
   setSound(byId("sound").checked);
   ask("calibrate", { task, words, n_each: nEach });
 });
 
+byId("words").value = _("yes, no");
 on("hello", describe);
 on("state", (state) => setNote(byId("plan-warning"), signalWarning(state)));
 byId("stay-awake").hidden = "wakeLock" in navigator;

@@ -1,37 +1,44 @@
 // What every view shows: whether the device is listening, and anything that has gone wrong.
 
 import { ask, on } from "../connection.js";
-import { byId, el, fill, note, pill, setNote, whenChanged } from "../dom.js";
+import { byId, el, fill, note, pill, plainly, setNote, whenChanged } from "../dom.js";
+import { _ } from "../words.js";
 
 const STATES = {
-  no_model: ["unknown", "No model yet"],
-  warming_up: ["unknown", "Warming up"],
-  listening: ["good", "Listening"],
-  bad_signal: ["poor", "Poor signal"],
-  paused: ["poor", "Paused"],
-  calibrating: ["unknown", "Calibrating"],
+  no_model: ["unknown", _("No model yet")],
+  warming_up: ["unknown", _("Warming up")],
+  listening: ["good", _("Listening")],
+  bad_signal: ["poor", _("Poor signal")],
+  paused: ["poor", _("Paused")],
+  calibrating: ["unknown", _("Calibrating")],
 };
 const BOARD_LINKS = {
-  "losing packets": "Some of the signal is being lost. Move the board nearer to its dongle.",
-  stalled: "The EEG board has stopped sending. Check its battery and its switch.",
-  reconnecting: "The EEG board can't be found. Switch it on, and plug in its dongle.",
+  "losing packets": _("Some of the signal is being lost. Move the board nearer to its dongle."),
+  stalled: _("The EEG board has stopped sending. Check its battery and its switch."),
+  reconnecting: _("The EEG board can't be found. Switch it on, and plug in its dongle."),
 };
 
 export const hasSignal = (device) => device?.link === "up" || device?.link === "losing packets";
 
 const showCondition = whenChanged((grade, text) => fill(byId("condition"), pill(grade, text)));
 
-const showNotices = whenChanged((notices, paused) => {
-  const resume = el("button", { click: () => ask("set_paused", { paused: false }) }, "Resume commands");
+/** In whole minutes, or a screen reader would read it out every second. */
+function pauseText({ state, pause_left_s }) {
+  if (pause_left_s) return _("Paused. Commands come back within {n} min.", { n: Math.ceil(pause_left_s / 60) });
+  return state === "paused" ? _("All commands are paused.") : "";
+}
+
+const showNotices = whenChanged((notices, pause) => {
+  const resume = el("button", { click: () => ask("set_paused", { paused: false }) }, _("Resume commands"));
   fill(
     byId("notices"),
-    notices.map((text) => note("poor", text)),
-    paused && note("poor", el("span", { class: "row apart" }, "The wearer has paused all commands.", resume)),
+    notices.map((text) => note("poor", plainly(text))),
+    pause && note("poor", el("span", { class: "row apart" }, pause, resume)),
   );
 });
 
 function refuse(text) {
-  setNote(byId("refusal"), text, el("button", { click: () => refuse("") }, "Dismiss"));
+  setNote(byId("refusal"), text, el("button", { click: () => refuse("") }, _("Dismiss")));
 }
 
 on("hello", ({ simulated }) => {
@@ -41,22 +48,24 @@ on("hello", ({ simulated }) => {
 });
 
 on("state", ({ device }) => {
+  document.body.classList.toggle("stopped", !device);
   if (!device) {
-    showCondition("off", "Not running");
-    return showNotices(["The device has stopped. This page goes on as soon as it is back."], false);
+    showCondition("off", _("Not running"));
+    return showNotices([_("The device has stopped. This page goes on as soon as it is back.")], "");
   }
-  showCondition(...(hasSignal(device) ? STATES[device.state] ?? ["unknown", "Starting"] : ["off", "No board"]));
-  showNotices([BOARD_LINKS[device.link], ...Object.values(device.problems)].filter(Boolean), device.state === "paused");
+  const known = STATES[device.state] ?? ["unknown", _("Starting")];
+  showCondition(...(hasSignal(device) ? known : ["off", _("No board")]));
+  showNotices([BOARD_LINKS[device.link], ...Object.values(device.problems)].filter(Boolean), pauseText(device));
 });
 
 on("lost", ({ locked }) => {
   document.body.classList.add("stale");
-  showCondition("off", "Not connected");
-  const cure = locked ? "The console has restarted: open its new link or QR code." : "Trying again…";
-  setNote(byId("lost"), `The connection is lost. ${cure}`);
+  showCondition("off", _("Not connected"));
+  const cure = locked ? _("The console has restarted: open its new link or QR code.") : _("Trying again…");
+  setNote(byId("lost"), `${_("The connection is lost.")} ${cure}`);
 });
 
 on("refused", refuse);
 on("view", () => refuse(""));
 document.addEventListener("submit", () => refuse(""), { capture: true });
-showCondition("unknown", "Connecting");
+showCondition("unknown", _("Connecting"));

@@ -2,38 +2,50 @@
 
 import { ask, latest, on, tell } from "../connection.js";
 import { byId, el, fill, note, pill, whenChanged } from "../dom.js";
-import { capital, count, listed } from "../words.js";
+import { _, listed } from "../words.js";
 import { hasSignal } from "./condition.js";
 import { drawSites, place } from "./head_map.js";
+
+const GRADES = { good: _("Good"), poor: _("Poor"), off: _("Off"), unknown: _("Unknown") };
+
+function trouble(contacts) {
+  const names = listed(contacts.map(({ name, pin }) => _("{name} (pin {pin})", { name, pin })));
+  const off = contacts[0].grade === "off";
+  if (contacts.length > 1) return off ? _("{names} are off", { names }) : _("{names} are poor", { names });
+  return off ? _("{names} is off", { names }) : _("{names} is poor", { names });
+}
 
 function advice(contacts) {
   if (!contacts.length || contacts[0].grade === "unknown") {
     return [
-      el("h2", {}, "Waiting for the signal"),
-      el("p", { class: "quiet" }, "Meanwhile, check that each lead is on its pin."),
+      el("h2", {}, _("Waiting for the signal")),
+      el("p", { class: "quiet" }, _("Meanwhile, check that each lead is on its pin.")),
     ];
   }
   const troubled = contacts.filter(({ grade }) => grade !== "good");
   if (!troubled.length) {
-    const title = contacts.length > 1 ? `All ${contacts.length} electrodes are good` : "The electrode is good";
-    return [el("h2", {}, title), note("good", "Each one is giving a steady signal.")];
+    const title = contacts.length > 1
+      ? _("All {n} electrodes are good", { n: contacts.length })
+      : _("The electrode is good");
+    return [el("h2", {}, title), note("good", _("Each one is giving a steady signal."))];
   }
-  const title = `${count(troubled.length, "electrode")} need${troubled.length > 1 ? "" : "s"} attention`;
+  const title = troubled.length > 1
+    ? _("{n} electrodes need attention", { n: troubled.length })
+    : _("1 electrode needs attention");
   if (troubled.length === contacts.length && contacts.length > 2) {
-    const shared = "When all fail together, look at what they share: both ear clips, and the board's battery.";
+    const shared = _("When all fail together, look at what they share: both ear clips, and the board's battery.");
     return [el("h2", {}, title), note("off", shared)];
   }
   const notes = [...new Set(troubled.map((contact) => contact.advice))].map((text) => {
     const alike = troubled.filter((contact) => contact.advice === text);
-    const names = listed(alike.map(({ name, pin }) => `${name} (pin ${pin})`));
-    return note(alike[0].grade, el("b", {}, `${names} ${alike.length > 1 ? "are" : "is"} ${alike[0].grade}`), text);
+    return note(alike[0].grade, el("b", {}, trouble(alike)), _(text));
   });
   return [el("h2", {}, title), ...notes];
 }
 
 function pinRow({ pin, name, grade, impedance_ohm }) {
-  const impedance = impedance_ohm === null ? "Not measured" : `${Math.round(impedance_ohm / 1000)} kΩ`;
-  const cells = [pin, name, pill(grade, capital(grade)), impedance];
+  const impedance = impedance_ohm === null ? _("Not measured") : `${Math.round(impedance_ohm / 1000)} kΩ`;
+  const cells = [pin, name, pill(grade, GRADES[grade]), impedance];
   return el("tr", {}, cells.map((cell) => el("td", {}, cell)));
 }
 
@@ -54,11 +66,11 @@ let measuring = false;
 byId("measure").addEventListener("click", async ({ target }) => {
   if (measuring) return;
   measuring = true;
-  target.textContent = "Measuring…";
+  target.textContent = _("Measuring…");
   const answer = await ask("measure_impedance");
   measuring = false;
-  target.textContent = "Measure contact";
+  target.textContent = _("Measure contact");
   if (!answer) return;
   if (latest.state.contacts.some((contact) => contact.impedance_ohm !== null)) byId("pins").open = true;
-  else tell("refused", "This board can't measure its contact. The ticks still show that the signal is steady.");
+  else tell("refused", _("This board can't measure its contact. The ticks still show that the signal is steady."));
 });

@@ -1,7 +1,7 @@
 // The bars and the score that both the Practise view and the game show.
 
 import { el, fill, setText, whenChanged } from "../dom.js";
-import { capital, percent } from "../words.js";
+import { _, capital, named, percent } from "../words.js";
 
 // Where the threshold's line stands along a bar, as in the style sheet.
 const LINE_AT = 0.75;
@@ -15,8 +15,8 @@ export function evidenceBars(holder) {
         el(
           "div",
           { class: "evidence" },
-          el("b", { dir: "auto" }, capital(label)),
-          el("div", { class: "bar", role: "meter", "aria-label": label, "aria-valuenow": 0 }, el("div")),
+          el("b", { dir: "auto" }, capital(named(label))),
+          el("div", { class: "bar", role: "meter", "aria-label": named(label), "aria-valuenow": 0 }, el("div")),
           el("span", { class: "quiet" }),
         )
       ),
@@ -36,6 +36,6 @@ export function evidenceBars(holder) {
 }
 
 export function scoreTiles({ hits, wrong, missed, false: unasked }) {
-  const tiles = Object.entries({ Hits: hits, Wrong: wrong, Missed: missed, Unasked: unasked });
+  const tiles = [[_("Hits"), hits], [_("Wrong"), wrong], [_("Missed"), missed], [_("Unasked"), unasked]];
   return el("dl", { class: "score" }, tiles.map(([name, n]) => el("div", {}, el("dt", {}, name), el("dd", {}, n))));
 }

@@ -1,58 +1,84 @@
-// The installed models with their scores; upload and roll back.
+// The installed models with their scores; the built-in ones; upload, roll back and remove.
 
-import { ask, latest, on, tell } from "../connection.js";
-import { byId, el, fill, pill, setNote, whenChanged } from "../dom.js";
-import { capital, count, listed, percent, when } from "../words.js";
+import { ask, latest, on, upload } from "../connection.js";
+import { byId, chooseFile, el, fill, forDevelopers, pill, setNote, whenChanged } from "../dom.js";
+import { _, capital, listed, named, percent, when } from "../words.js";
+
+const VERDICTS = {
+  good: _("This model beats chance."),
+  weak: _("This model beats chance, but will often be wrong. More recordings and practice may help."),
+  chance: _("This model is no better than chance. Check the electrodes and record more, or try the jaw switch."),
+};
+const BUILT_IN = new Map([["builtin:switch", _("Built-in jaw switch")], [
+  "builtin:hands",
+  _("Built-in imagined movement"),
+]]);
 
 const report = (text) => setNote(byId("models-news"), text);
+const title = (name) => BUILT_IN.get(name) ?? name;
 
-function scoreLines(scores) {
-  if (!scores) return el("p", { class: "quiet" }, "It has no score.");
-  const { accuracy, n_trials, chance, verdict } = scores;
+/** The trainer's verdict in a carer's words, with its own below. */
+export function verdictLines({ grade, scores: { accuracy, n_trials, chance, verdict } }) {
+  const figures = { right: percent(accuracy), n: n_trials, chance: percent(chance) };
+  return [
+    el("span", {}, VERDICTS[grade]),
+    el("span", { class: "quiet small" }, _("Single tries: {right} right of {n}. Guessing gets {chance}.", figures)),
+    verdict && forDevelopers(el("p", { class: "small", lang: "en" }, verdict)),
+  ];
+}
+
+function scoreLines({ name, rating }) {
+  if (BUILT_IN.has(name)) {
+    return el("p", { class: "quiet" }, _("It was not made from this wearer. The game shows how well it fits."));
+  }
+  return rating
+    ? el("div", { class: "lines" }, verdictLines(rating))
+    : el("p", { class: "quiet" }, _("It has no score."));
+}
+
+async function change(type, fields, describe) {
+  const answer = await ask(type, fields);
+  await refresh();
+  if (answer) report(describe({ name: title(answer.result.name) }));
+  byId("models-view").querySelector("h1").focus();
+}
+
+function buttons({ name, slot }, earlier) {
+  const rollBack = () => {
+    const names = { earlier: title(earlier.name), name: title(name) };
+    if (!confirm(_("Go back to {earlier}? {name} will be removed from the device.", names))) return;
+    change("roll_back", { slot }, (model) => _("{name} is in use again.", model));
+  };
+  const remove = () => {
+    const question = _("Remove {name}, and the earlier models of its kind? The wearer loses its commands.", {
+      name: title(name),
+    });
+    if (confirm(question)) change("remove_model", { slot }, (model) => _("{name} was removed.", model));
+  };
   return el(
     "div",
-    { class: "model-score" },
-    el(
-      "p",
-      { class: "lines" },
-      el("b", {}, percent(accuracy)),
-      el("span", { class: "quiet small" }, `chance ${percent(chance)}`),
-    ),
-    el("p", {}, verdict || count(n_trials, "trial")),
+    { class: "row" },
+    earlier && el("button", { click: rollBack }, _("Roll back to the one before")),
+    el("button", { click: remove }, _("Remove")),
   );
 }
 
-function rollBackButton(model, earlier) {
-  const click = async () => {
-    if (!confirm(`Go back to ${earlier.name}? ${model.name} will be removed from the device.`)) return;
-    const answer = await ask("roll_back", { slot: model.slot });
-    await refresh();
-    if (answer) report(`${answer.result.name} is in use again.`);
-    byId("models-view").querySelector("h1").focus();
-  };
-  return el("div", { class: "row" }, el("button", { click }, "Roll back to the one before"));
-}
-
 function card(model, index, models) {
-  const { name, date, slot, classes, scores, current, damaged } = model;
-  const earlier = current && models.slice(index + 1).find((other) => other.slot === slot && !other.damaged);
-  const commands = capital(listed(classes.filter((label) => label !== "rest")));
+  const { name, date, slot, classes, current, damaged } = model;
+  const earlier = models.slice(index + 1).find((other) => other.slot === slot && !other.damaged);
+  const commands = capital(listed(classes.filter((label) => label !== "rest").map(named)));
+  const state = current ? pill("good", _("In use")) : el("span", { class: "tag" }, _("Earlier"));
   return el(
     "li",
     { class: "card" },
     el(
       "div",
       {},
-      el(
-        "div",
-        { class: "row apart" },
-        el("h2", {}, commands),
-        damaged ? pill("off", "Damaged") : current ? pill("good", "In use") : el("span", { class: "tag" }, "Earlier"),
-      ),
-      el("p", { class: "quiet small" }, el("bdi", {}, name), ` · installed ${when(date)}`),
+      el("div", { class: "row apart" }, el("h2", {}, commands), damaged ? pill("off", _("Damaged")) : state),
+      el("p", { class: "quiet small" }, el("bdi", {}, title(name)), ` · ${when(date)}`),
     ),
-    scoreLines(scores),
-    earlier && rollBackButton(model, earlier),
+    scoreLines(model),
+    current && buttons(model, earlier),
   );
 }
 
@@ -60,9 +86,8 @@ const show = whenChanged((models) => {
   const none = el(
     "li",
     { class: "card" },
-    el("h2", {}, "No model is installed"),
-    el("p", { class: "quiet" }, "Calibrate and train to make one."),
-    el("div", { class: "row" }, el("a", { class: "button main", href: "#calibrate" }, "Calibrate")),
+    el("h2", {}, _("No model is installed")),
+    el("p", { class: "quiet" }, _("Use a built-in one, or calibrate and train to make the wearer's own.")),
   );
   fill(byId("models"), models.length ? models.map(card) : none);
 });
@@ -73,22 +98,7 @@ async function refresh() {
   if (answer) show(answer.result);
 }
 
-async function upload(file) {
-  report("");
-  tell("refused", "");
-  const most = latest.hello?.most_model_bytes;
-  if (file.size > most) return tell("refused", `${file.name} is over ${most / 1e6} MB, so it is no Velle model.`);
-  try {
-    const response = await fetch(`models?name=${encodeURIComponent(file.name)}`, { method: "POST", body: file });
-    const text = await response.text();
-    await refresh();
-    if (response.ok) report(text);
-    else tell("refused", text);
-  } catch {
-    tell("refused", `${file.name} could not be sent. Check the connection, and try again.`);
-  }
-}
-
+const installed = (model) => _("{name} is installed and in use.", model);
 const refreshAfter = whenChanged(refresh);
 
 on("hello", refresh);
@@ -97,8 +107,13 @@ on("view", () => {
   refresh();
 });
 on("state", ({ device, training }) => refreshAfter(device?.models, training));
-byId("choose-model").addEventListener("click", () => byId("model-file").click());
-byId("model-file").addEventListener("change", async ({ target }) => {
-  if (target.files.length) await upload(target.files[0]);
-  target.value = "";
-});
+for (const model of ["switch", "hands"]) {
+  byId(`use-${model}`).addEventListener("click", () => change("use_builtin", { model }, installed));
+}
+byId("choose-model").addEventListener("click", () =>
+  chooseFile(async (file) => {
+    report("");
+    const done = await upload("models", file, latest.hello?.most_model_bytes);
+    await refresh();
+    if (done) report(installed(file));
+  }));

@@ -1,5 +1,7 @@
 // Draws traces and spectra in the page's own colours.
 
+import { _ } from "../words.js";
+
 const ROW_UV = 110;
 // A panel narrower than this shows only the newer half of the signal.
 const NARROW_PX = 260;
@@ -55,7 +57,7 @@ export function drawTraces(canvas, scalesUv, traces, absent) {
     if (!trace) return;
     pen.strokeStyle = colour(trace.raw ? "--quiet" : "--accent");
     const samplesUv = trace.samplesUv.subarray(width < NARROW_PX ? trace.samplesUv.length >> 1 : 0);
-    if (samplesUv.every(Number.isNaN)) return pen.fillText("No signal", left + 8, middle);
+    if (samplesUv.every(Number.isNaN)) return pen.fillText(_("No signal"), left + 8, middle);
     const step = (width - left - 6) / samplesUv.length;
     line(pen, samplesUv, (index) => left + index * step, (uv) => middle - (uv / scalesUv.get(name)) * rowHeight);
   });

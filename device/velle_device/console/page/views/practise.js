@@ -1,9 +1,9 @@
 // Live evidence, the game and the sensitivity.
 
 import { ask, on } from "../connection.js";
-import { byId, el, fill, setText, whenChanged } from "../dom.js";
+import { byId, fill, setText, whenChanged } from "../dom.js";
 import { setSound } from "../sound.js";
-import { percent } from "../words.js";
+import { _, named, percent } from "../words.js";
 import { evidenceBars, scoreTiles } from "./evidence.js";
 
 const COMMAND_SHOWN_MS = 3000;
@@ -14,7 +14,7 @@ const slider = byId("sensitivity");
 let forget;
 
 function describeSensitivity() {
-  const text = Number(slider.value) === 0 ? "As trained" : percent(2 ** slider.value);
+  const text = Number(slider.value) === 0 ? _("As trained") : percent(2 ** slider.value);
   setText(byId("sensitivity-text"), text);
   slider.setAttribute("aria-valuetext", text);
 }
@@ -27,7 +27,7 @@ const showSensitivity = whenChanged((sensitivity) => {
 const showResult = whenChanged((score) => {
   byId("result").hidden = false;
   fill(byId("result"), scoreTiles(score));
-  setText(byId("play"), "Play again");
+  setText(byId("play"), _("Play again"));
 });
 
 on("state", ({ device, stage }) => {
@@ -41,7 +41,7 @@ on("state", ({ device, stage }) => {
 on("tick", ({ evidence }) => byId("practise-view").hidden || showEvidence(evidence));
 
 on("command", ({ label }) => {
-  fill(byId("last-command"), "Command: ", el("b", {}, label));
+  fill(byId("last-command"), _("Command: {label}", { label: named(label) }));
   clearTimeout(forget);
   forget = setTimeout(() => fill(byId("last-command")), COMMAND_SHOWN_MS);
 });

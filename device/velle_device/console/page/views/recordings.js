@@ -2,7 +2,9 @@
 
 import { ask, latest, on, tell } from "../connection.js";
 import { byId, el, fill, icon, setText, whenChanged } from "../dom.js";
-import { capital, count, shellWord, when } from "../words.js";
+import { _, named, shellWord, when } from "../words.js";
+
+const TASKS = { hands: _("Hands"), switch: _("Switch"), words: _("Words") };
 
 let recordings = [];
 const ticked = new Set();
@@ -14,7 +16,7 @@ const total = ({ trials }) => Object.values(trials).reduce((sum, n) => sum + n, 
 function showCommands() {
   const [first] = chosen();
   byId("train").disabled = !first;
-  if (!first) return setText(byId("commands"), "Tick a recording to see its commands.");
+  if (!first) return setText(byId("commands"), _("Tick a recording to see its commands."));
   const { target } = latest.hello;
   const files = chosen().map(({ file }) => shellWord(`recordings/${file}`)).join(" ");
   const decoder = first.task === "hands" ? "" : ` --decoder ${first.decoder}`;
@@ -32,7 +34,7 @@ function item(recording) {
     ticked[target.checked ? "add" : "delete"](file);
     showCommands();
   };
-  const counts = Object.entries(trials).map(([label, n]) => `${n} ${label}`).join(", ");
+  const counts = Object.entries(trials).map(([label, n]) => `${n} ${named(label)}`).join(", ");
   const link = { class: "button", href: `recordings/${encodeURIComponent(file)}`, download: true };
   return el(
     "li",
@@ -44,11 +46,16 @@ function item(recording) {
       el(
         "span",
         { class: "lines" },
-        el("b", {}, `${capital(task)}: ${counts}`),
+        el("b", {}, `${TASKS[task]}: ${counts}`),
         el("span", { class: "quiet small" }, when(saved_s * 1000)),
       ),
     ),
-    el("a", { ...link, "aria-label": `Download ${file}` }, icon("download"), el("span", { class: "wide" }, "Download")),
+    el(
+      "a",
+      { ...link, "aria-label": _("Download {file}", { file }) },
+      icon("download"),
+      el("span", { class: "wide" }, _("Download")),
+    ),
   );
 }
 
@@ -59,7 +66,7 @@ const show = whenChanged((found) => {
   }
   recordings = found;
   byId("recordings-card").hidden = !found.length;
-  setText(byId("saved"), "Tick the ones to learn from. Several of one task make a better model.");
+  setText(byId("saved"), _("Tick the ones to learn from. Several of one task make a better model."));
   fill(byId("recordings"), found.map(item));
   showCommands();
 });
@@ -74,7 +81,7 @@ const refreshAfter = whenChanged(refresh);
 
 on("hello", ({ can_train }) => {
   byId("train").parentNode.hidden = !can_train;
-  if (!can_train) byId("elsewhere").open = true;
+  byId("no-trainer").hidden = can_train;
   refresh();
 });
 on("view", (view) => view === "calibrate" && refresh());
@@ -83,8 +90,12 @@ on("state", ({ device }) => device?.recording?.active === false && refreshAfter(
 on("ended", async (stage) => {
   if (stage?.kind !== "calibration" || !(await refresh())) return;
   const made = recordings.find(({ file }) => file === stage.file);
-  if (!made) return tell("refused", "No trial was finished, so there is nothing to train on.");
-  setText(byId("saved"), `Saved ${count(total(made), "trial")}. The next step is to train on them.`);
+  if (!made) return tell("refused", _("No trial was finished, so there is nothing to train on."));
+  const n = total(made);
+  setText(
+    byId("saved"),
+    n > 1 ? _("Saved {n} trials. The next step is to train on them.", { n }) : _("Saved 1 trial."),
+  );
   byId("recordings-title").focus();
   byId("recordings-card").scrollIntoView();
 });

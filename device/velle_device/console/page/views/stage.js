@@ -3,7 +3,7 @@
 import { ask, latest, on, tell } from "../connection.js";
 import { byId, el, fill, icon, pill, setNote, setText, whenChanged } from "../dom.js";
 import { soundCue, tone } from "../sound.js";
-import { capital, minutes } from "../words.js";
+import { _, capital, minutes, named } from "../words.js";
 import { signalWarning } from "./calibrate.js";
 import { hasSignal } from "./condition.js";
 import { evidenceBars, scoreTiles } from "./evidence.js";
@@ -26,16 +26,16 @@ function endTrial() {
 function showCue({ serial, label, n_done }) {
   endTrial();
   const hint = label === null
-    ? "Take your time."
-    : label === "rest" && !n_done && "Sit still. The first cue is coming.";
+    ? _("Take your time.")
+    : label === "rest" && !n_done && _("Sit still. The first cue is coming.");
   byId("cue").dataset.kind = isTrial(label) ? "trial" : "rest";
   fill(
     byId("cue"),
     icon(label === null ? "pause" : ICONS.get(label) ?? "talk"),
-    el("p", { id: "cue-word", dir: "auto" }, capital(label ?? "paused")),
+    el("p", { id: "cue-word", dir: "auto" }, label === null ? _("Paused") : capital(named(label))),
     el("p", { id: "cue-hint", class: "quiet" }, hint),
   );
-  setText(byId("stage-pause"), label === null ? "Resume" : "Pause");
+  setText(byId("stage-pause"), label === null ? _("Resume") : _("Pause"));
   if (label === null) return;
   // This runs as the frame is drawn, and never in a tab that is out of sight.
   requestAnimationFrame(() => {
@@ -48,7 +48,11 @@ const showScore = whenChanged((score, label) => {
   fill(byId("stage-score"), scoreTiles(score));
   if (!isTrial(label)) return;
   const right = score.answer === label;
-  fill(byId("cue-hint"), score.answer && pill(right ? "good" : "off", right ? "Hit" : `That was ${score.answer}`));
+  fill(
+    byId("cue-hint"),
+    score.answer &&
+      pill(right ? "good" : "off", right ? _("Hit") : _("That was {label}", { label: named(score.answer) })),
+  );
 });
 
 async function keepAwake() {
@@ -77,8 +81,8 @@ on("state", (state) => {
   showing = stage.cue;
   const { n_done, n_trials, left_s, label } = showing;
   Object.assign(byId("stage-progress"), { max: n_trials, value: n_done });
-  setText(byId("stage-count"), `${n_done} of ${n_trials} done`);
-  setText(byId("stage-left"), `${capital(minutes(left_s))} left`);
+  setText(byId("stage-count"), _("{n} of {total} done", { n: n_done, total: n_trials }));
+  setText(byId("stage-left"), capital(_("{time} left", { time: minutes(left_s) })));
   setNote(byId("stage-warning"), signalWarning(state));
   byId("stage-game").hidden = stage.kind !== "game";
   byId("stage-redo").hidden = stage.kind === "game";
@@ -90,7 +94,7 @@ on("tick", ({ evidence }) => showing && showEvidence(evidence));
 
 on("lost", () => {
   if (showing && latest.state.stage.kind === "calibration") {
-    tell("refused", "The calibration ended with the connection. Its finished trials are kept.");
+    tell("refused", _("The calibration ended with the connection. Its finished trials are kept."));
   }
   close();
 });

@@ -1,24 +1,36 @@
-// The phrase board as the device scans it. The space bar stands in for the wearer's switch.
+// What was said, the carer's Pause, and the phrase board as the device scans it. The space bar stands in for a switch.
 
-import { ask, on } from "../connection.js";
+import { ask, latest, on } from "../connection.js";
 import { byId, el, fill, setText, whenChanged } from "../dom.js";
-import { capital } from "../words.js";
+import { _, capital, named } from "../words.js";
+
+const PAUSES_MIN = [5, 15, 30, 60, 120];
+const USUAL_PAUSE_MIN = 30;
+const SAID = { saying: _("Saying…"), said: _("Said"), unheard: _("Not heard: the voice failed") };
+
+export const isEditing = () => byId("talk-view").contains(byId("editor")) && !byId("editor").hidden;
 
 function hint({ state, select, step }) {
-  if (state === "asleep") return "The board is resting. Select to wake it.";
-  if (step) return `“${capital(step)}” moves on, and “${select}” selects.`;
-  return select ? `“${capital(select)}” selects a row, and then a phrase.` : "Select a row, and then a phrase.";
+  if (state === "asleep") return _("The board is resting. Select to wake it.");
+  const roles = { select: named(select), step: capital(named(step)) };
+  if (step) return _("“{step}” moves on, and “{select}” selects.", roles);
+  if (select) return _("“{select}” selects a row, and then a phrase.", { select: capital(roles.select) });
+  return _("Select a row, and then a phrase.");
 }
+
+/** The label beside it says what it shows. One that is missing leaves no mark. */
+export const picture = (key) =>
+  el("img", { src: `pictures/${encodeURIComponent(key)}`, alt: "", error: ({ target }) => target.remove() });
 
 const showRows = whenChanged((rows) =>
   fill(
     byId("board"),
-    rows.map(({ name, buttons }) =>
+    rows.map(({ name, buttons, images = [] }) =>
       el(
         "div",
         { class: "board-row" },
         el("span", { class: "row-name", dir: "auto" }, name !== buttons[0] && name !== buttons.join(", ") && name),
-        el("ul", {}, buttons.map((label) => el("li", { dir: "auto" }, label))),
+        el("ul", {}, buttons.map((label, at) => el("li", { dir: "auto" }, images[at] && picture(images[at]), label))),
       )
     ),
   )
@@ -30,41 +42,64 @@ const showScan = whenChanged((row, button) => {
   const line = board.children[row];
   const lit = button === null ? line : line?.querySelectorAll("li")[button];
   lit?.setAttribute("aria-current", "true");
-  // The page follows the scan, but is not pulled away from under a helper who is going through it by keyboard.
-  if (!document.activeElement.matches("nav :focus-visible, #edit:focus-visible")) {
-    lit?.scrollIntoView({ block: "nearest" });
-  }
+  // The page follows the scan, but is not pulled away from under a carer who is reaching for a button.
+  const reaching = document.activeElement.matches(":is(nav, #carer, #guide) :focus-visible, #edit:focus-visible");
+  if (!reaching && performance.now() > heldUntil) lit?.scrollIntoView({ block: "nearest" });
 });
 
-function showSpeech({ sentence, said }) {
-  setText(byId("speech-kind"), sentence ? "Spelling" : said ? "Said" : "Nothing said yet");
-  setText(byId("speech"), sentence || said);
-  byId("speech").classList.toggle("spelling", Boolean(sentence));
+// How long the page stays where a carer has scrolled it.
+const HELD_MS = 6000;
+let heldUntil = 0;
+for (const type of ["wheel", "touchmove"]) {
+  addEventListener(type, () => (heldUntil = performance.now() + HELD_MS), { passive: true });
 }
 
-on("tick", ({ board }) => {
-  const editing = !byId("editor").hidden;
-  byId("talking").hidden = editing || !board;
-  byId("board-off").hidden = editing || Boolean(board);
-  if (!board || editing || byId("talk-view").hidden) return;
+function showSpeech({ sentence, said }) {
+  const voiced = latest.state?.device?.said;
+  const state = !voiced ? "said" : voiced.text === said ? voiced.state : "saying";
+  setText(byId("speech-kind"), sentence ? _("Spelling") : said ? SAID[state] : _("Nothing said yet"));
+  setText(byId("speech"), sentence || said);
+  byId("speech").classList.toggle("spelling", Boolean(sentence));
+  byId("said").classList.toggle("unheard", Boolean(said) && !sentence && state === "unheard");
+}
+
+on("tick", ({ board, turns }) => {
+  if (byId("talk-view").hidden) return;
+  const byTurns = !board && Boolean(latest.state?.device?.by_turns);
+  const [editing, asking] = [isEditing(), turns?.state === "asking"];
+  byId("carer").hidden = editing;
+  byId("talking").hidden = editing || asking || !board;
+  byId("board-off").hidden = editing || asking || Boolean(board) || byTurns;
+  byId("said").hidden = editing || asking || !(board || byTurns || turns?.said);
+  if (board || turns) showSpeech(board ?? turns);
+  setText(
+    byId("scan-hint"),
+    board ? hint(board) : byTurns ? _("Velle offers two sides in turns, until it is sure.") : "",
+  );
+  if (byId("talking").hidden) return;
   showRows(board.rows);
   showScan(board.row, board.button, board.rows);
-  showSpeech(board);
-  setText(byId("scan-hint"), hint(board));
   byId("step").hidden = !board.step;
-  setText(byId("keys-hint"), `The space bar selects${board.step ? ", and the right arrow moves on" : ""}.`);
+  const keys = board.step ? _("The space bar selects, and the right arrow moves on.") : _("The space bar selects.");
+  setText(byId("keys-hint"), keys);
 });
 
 byId("board-on").addEventListener("click", async () => {
-  const answer = await ask("get_board");
-  if (answer && (await ask("save_board", { board: answer.result }))) byId("talk-view").querySelector("h1").focus();
+  if (await ask("turn_board_on")) byId("talk-view").querySelector("h1").focus();
 });
+
+fill(
+  byId("pause-for"),
+  PAUSES_MIN.map((n) => el("option", { value: n, selected: n === USUAL_PAUSE_MIN }, _("{n} min", { n }))),
+);
+byId("pause").addEventListener("click", () => ask("set_paused", { paused: true, for_s: 60 * byId("pause-for").value }));
 
 byId("press").addEventListener("click", () => ask("press"));
 byId("step").addEventListener("click", () => ask("press", { step: true }));
 
 // A button takes the space bar as it is let go, which is too late for a scan.
 function takeKey(event) {
+  if (event.target.matches("select, summary")) return;
   const step = event.key === "ArrowRight" && !event.altKey && !event.metaKey && !byId("step").hidden;
   const select = event.key === " " && !event.target.matches("button:not(#press, #step)");
   if (!(step || select) || byId("talk-view").hidden || byId("talking").hidden) return;

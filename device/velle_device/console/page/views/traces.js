@@ -3,6 +3,7 @@
 import { on } from "../connection.js";
 import { byId, el, fill, setText, whenChanged } from "../dom.js";
 import { decodeRows, Trace } from "../signal.js";
+import { _ } from "../words.js";
 import { drawSpectrum, drawTraces, rowScaleUv } from "./plots.js";
 
 // No faster than the device's own steps, however quickly a file is played.
@@ -18,19 +19,17 @@ const lay = whenChanged((names, rateHz, cleanedNames, cleanedRateHz) => {
   fill(byId("spectrum-of"), names.map((name) => el("option", { value: name }, name)));
 });
 
-function hint({ models: [model], electrodes }) {
-  if (!model) return "Ask the wearer to blink, and look for the bump. Cleaning starts once a model is installed.";
-  if (electrodes.some(({ name, fault }) => fault && model.electrodes.includes(name))) {
-    return "Cleaning waits until the electrodes are good.";
-  }
-  return "Ask the wearer to blink. It shows on the left, and should be gone on the right.";
+function hint({ models: [model], state }) {
+  if (!model) return _("Ask the wearer to blink, and look for the bump. Cleaning starts once a model is installed.");
+  if (state === "bad_signal") return _("Cleaning waits until the electrodes are good.");
+  return _("Ask the wearer to blink. It shows on the left, and should be gone on the right.");
 }
 
 function draw() {
   const scalesUv = new Map([...raw].map(([name, trace]) => [name, rowScaleUv(trace)]));
   const chosen = byId("spectrum-of").value;
-  drawTraces(byId("raw"), scalesUv, raw, "No signal");
-  drawTraces(byId("cleaned"), scalesUv, cleaned, "No model yet");
+  drawTraces(byId("raw"), scalesUv, raw, _("No signal"));
+  drawTraces(byId("cleaned"), scalesUv, cleaned, _("No model yet"));
   drawSpectrum(byId("spectrum"), [raw.get(chosen), cleaned.get(chosen)]);
 }
 

@@ -1,29 +1,33 @@
 // The one button that trains, gives the verdict and installs.
 
 import { ask, on } from "../connection.js";
-import { byId, el, fill, note, whenChanged } from "../dom.js";
+import { byId, el, fill, isUsable, note, plainly, setUsable, whenChanged } from "../dom.js";
+import { _ } from "../words.js";
+import { verdictLines } from "./models.js";
 import { chosen } from "./recordings.js";
 
 const STAGES = {
-  training: () => [note("unknown", el("b", {}, "Training…"), "It may take a few minutes. You can leave this page.")],
-  installed: (verdict) => [
-    note("good", el("b", {}, "The new model is installed"), verdict),
-    el("div", { class: "row" }, el("a", { class: "button main", href: "#practise" }, "Next: practise")),
+  training: () => [
+    note("unknown", el("b", {}, _("Training…")), _("It may take a few minutes. You can leave this page.")),
   ],
-  held: (verdict) => [
-    note("poor", el("b", {}, "The new model was not installed"), verdict),
-    el("div", { class: "row" }, el("button", { click: () => ask("install_anyway") }, "Install it anyway")),
+  installed: ({ rating }) => [
+    note("good", el("b", {}, _("The new model is installed")), verdictLines(rating)),
+    el("div", { class: "row" }, el("a", { class: "button main", href: "#practise" }, _("Next: practise"))),
   ],
-  failed: (reason) => [note("off", el("b", {}, "Training did not work"), reason)],
+  held: ({ rating }) => [
+    note("poor", el("b", {}, _("The new model was not installed")), verdictLines(rating)),
+    el("div", { class: "row" }, el("button", { click: () => ask("install_anyway") }, _("Install it anyway"))),
+  ],
+  failed: ({ message }) => [note("off", el("b", {}, _("Training did not work")), plainly(message))],
 };
 
 const show = whenChanged((training) => {
-  fill(byId("training"), training && STAGES[training.stage](training.message));
+  fill(byId("training"), training && STAGES[training.stage](training));
   byId("train").classList.toggle("main", training?.stage !== "installed");
-  byId("train").setAttribute("aria-disabled", training?.stage === "training");
+  setUsable(byId("train"), training?.stage !== "training");
 });
 
 on("state", ({ training }) => show(training));
 byId("train").addEventListener("click", ({ target }) => {
-  if (target.getAttribute("aria-disabled") !== "true") ask("train", { files: chosen().map(({ file }) => file) });
+  if (isUsable(target)) ask("train", { files: chosen().map(({ file }) => file) });
 });

@@ -1,0 +1,57 @@
+// The call bell. It shows and rings over every view, until someone acknowledges it or the wearer cancels.
+
+import { ask, latest, on } from "../connection.js";
+import { byId, el, fill } from "../dom.js";
+import { play } from "../sound.js";
+import { _ } from "../words.js";
+
+const RING_EVERY_MS = 2000;
+const CHIME_HZ = [1319, 1047, 1319, 1047];
+const NOTE_S = 0.25;
+
+const banner = byId("call");
+// The cues' own sound can be turned off, so the bell has a context to itself.
+const audio = new AudioContext();
+let calling = null;
+let ringing;
+let connected = false;
+
+function ring() {
+  if (audio.state === "running") CHIME_HZ.forEach((hz, index) => play(audio, hz, 0.6, index * NOTE_S, NOTE_S));
+  if (navigator.userActivation?.hasBeenActive) navigator.vibrate?.(CHIME_HZ.length * NOTE_S * 1000);
+}
+
+function show(text) {
+  if (text === calling) return;
+  calling = text;
+  banner.hidden = text === null;
+  clearInterval(ringing);
+  if (text === null) return fill(byId("call-text"));
+  fill(byId("call-text"), el("span", {}, _("The wearer is calling")), el("b", { dir: "auto" }, text));
+  ringing = setInterval(ring, RING_EVERY_MS);
+  ring();
+}
+
+/** A run of cues covers the page, and leaves nothing under it within reach. */
+function place() {
+  const holder = byId("stage").open ? byId("stage").firstElementChild : byId("alerts");
+  if (banner.parentNode !== holder) holder.prepend(banner);
+}
+
+// A call outlasts the loss of the device or the connection: nobody has heard it yet.
+on("state", ({ device }) => {
+  connected = true;
+  if (device) show(device.call ?? null);
+});
+on("lost", () => (connected = false));
+new MutationObserver(place).observe(byId("stage"), { attributeFilter: ["open"] });
+
+byId("acknowledge").addEventListener(
+  "click",
+  () => (connected && latest.state.device ? ask("acknowledge") : show(null)),
+);
+
+// A browser lets sound start only from a tap or a key, and a phone stops it again when its screen goes dark.
+for (const type of ["click", "keydown"]) addEventListener(type, () => audio.resume(), { capture: true });
+audio.onstatechange = () => (byId("muted").hidden = audio.state === "running");
+byId("muted").hidden = audio.state === "running";

@@ -1,0 +1,125 @@
+// Talking by turns: the two sides, when to start and stop, the evidence so far, and the answer to a question.
+
+import { ask, latest, on } from "../connection.js";
+import { byId, el, fill, icon, isUsable, setText, setUsable, whenChanged } from "../dom.js";
+import { _, capital, named, percent } from "../words.js";
+import { isEditing } from "./talk.js";
+
+const TOPICS = {
+  waking: _("Waking up"),
+  choosing: _("Choosing a phrase"),
+  spelling: _("Spelling"),
+  asking: _("Answering"),
+  confirming: _("Confirming a word"),
+};
+// An older answer might be taken for that of a question which was put since.
+const ANSWER_SHOWN_S = 60;
+
+let awake = false;
+// On a phone the turns begin below the fold, so the page goes to them once after Ask or Wake.
+let pressed = false;
+
+/** What the wearer is to do now: a name for the style sheet, the words, and how much of the turn has passed. */
+function phase({ state, go_s, stop_s, sides }, t, deviceState) {
+  if (deviceState === "paused") return ["rest", _("Paused"), 0];
+  if (state === "resting") return ["rest", _("Resting"), 0];
+  if (deviceState !== "listening") return ["rest", _("Waiting for a good signal"), 0];
+  if (go_s === null && sides.length) return ["go", _("Select the answer when it comes"), 0];
+  if (go_s === null || t >= stop_s) return ["stop", _("Stop, and relax"), 1];
+  if (t < go_s) return ["ready", _("Get ready: {n}", { n: Math.ceil(go_s - t) }), 0];
+  return ["go", state === "confirming" ? _("Mouth it now") : _("Imagine it now"), (t - go_s) / (stop_s - go_s)];
+}
+
+const showSides = whenChanged((sides, byHand) =>
+  fill(
+    byId("sides"),
+    sides.map(({ command, meaning }) =>
+      el(
+        "div",
+        { class: meaning ? "side" : "side unused" },
+        byHand && el(
+          "span",
+          { class: "row" },
+          (command === "left" || command === "right") && icon(command),
+          capital(named(command)),
+        ),
+        el("b", { dir: "auto" }, meaning),
+      )
+    ),
+  )
+);
+
+function showEvidence({ progress, leaders, go_s, sides }) {
+  byId("turn-evidence").hidden = go_s === null && sides.length > 0;
+  byId("turn-progress").value = progress;
+  setText(byId("turn-share"), percent(progress));
+  const likeliest = leaders.map(([label, share]) => `${label} ${percent(share)}`).join(" · ");
+  setText(byId("leaders"), likeliest && _("Not said yet. Likeliest so far: {choices}", { choices: likeliest }));
+}
+
+const showAnswer = whenChanged((answer) => {
+  if (!answer) return fill(byId("answer"));
+  const { text, confidence } = answer;
+  // Rounding must not make the device look certain.
+  const sure = _("{share} sure", { share: percent(Math.min(confidence, 0.99)) });
+  fill(
+    byId("answer"),
+    el(
+      "div",
+      { class: "card answer" },
+      el("span", { class: "quiet small" }, _("Answer")),
+      el(
+        "p",
+        { class: "row apart" },
+        el("b", {}, { yes: _("Yes"), no: _("No") }[text] ?? _("Couldn't tell")),
+        text && sure,
+      ),
+      el(
+        "p",
+        { class: "quiet small" },
+        text
+          ? _("If it matters, ask again the other way round. Never take an answer as consent.")
+          : _("That is neither a yes nor a no. Let the wearer rest, and ask again."),
+      ),
+    ),
+  );
+  byId("answer").scrollIntoView({ block: "nearest" });
+});
+
+on("tick", ({ t, state, turns }) => {
+  if (byId("talk-view").hidden) return;
+  const byTurns = Boolean(turns && latest.state?.device?.by_turns);
+  const busy = Boolean(turns) && turns.state !== "resting";
+  const answer = turns?.answer && t - turns.answer.t < ANSWER_SHOWN_S && turns.state !== "asking" && turns.answer;
+  if (turns?.state !== "asking") awake = busy && turns.state !== "waking";
+  setUsable(byId("ask"), Boolean(turns));
+  byId("wake").hidden = !byTurns;
+  setText(byId("wake"), awake ? _("Rest") : _("Wake"));
+  byId("taking-back").hidden = isEditing() || turns?.state === "asking" || !(turns?.can_take_back || answer?.text);
+  showAnswer(!isEditing() && answer);
+  byId("turns").hidden = isEditing() || !(byTurns || busy);
+  if (byId("turns").hidden) return;
+  const [kind, words, passed] = phase(turns, t, state);
+  byId("turns").dataset.phase = kind;
+  byId("turns").classList.toggle("resting", !busy);
+  setText(byId("turn-phase"), words);
+  setText(
+    byId("turn-topic"),
+    state === "paused" ? "" : TOPICS[turns.state] ?? _("The wearer can wake it by imagining a movement."),
+  );
+  byId("turn-clock").firstChild.style.transform = `scaleX(${passed})`;
+  showSides(turns.sides, turns.go_s !== null && turns.state !== "confirming");
+  showEvidence(turns);
+  if (pressed && busy) {
+    pressed = false;
+    byId("turns").scrollIntoView({ block: "nearest" });
+  }
+});
+
+async function begin(type, fields) {
+  pressed = Boolean(await ask(type, fields)) && fields?.awake !== false;
+}
+
+byId("ask").addEventListener("click", () => isUsable(byId("ask")) && begin("ask"));
+byId("wake").addEventListener("click", () => begin("set_awake", { awake: !awake }));
+byId("take-back").addEventListener("click", async () => (await ask("take_back")) && byId("ask").focus());
