@@ -24,10 +24,10 @@ from tools.results_cache import cached
 from velle_host.readers import read_recording
 from velle_host.scoring.forced_choice import score_choices
 from velle_host.scoring.replay import replay
-from velle_host.training.choices import choose_and_fit
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
 from velle_host.training.recipes import RECIPES
+from velle_host.training.trainer import choose_and_fit
 from velle_host.trials import Run, find_trials
 from velle_shared.stage import Array
 

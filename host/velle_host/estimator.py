@@ -14,9 +14,9 @@ from sklearn.utils.validation import check_is_fitted
 from velle_host.recording import Event, Recording
 from velle_host.scoring.forced_choice import trial_evidence
 from velle_host.scoring.replay import replay
-from velle_host.training.choices import choose_and_fit
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
+from velle_host.training.trainer import choose_and_fit
 from velle_host.trials import Run, Trial
 from velle_shared.electrodes import standard_name
 from velle_shared.errors import VelleError

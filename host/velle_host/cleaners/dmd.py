@@ -50,7 +50,7 @@ def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str], c
 
     quiet = calm = _calm(pieces)
     for _ in range(_QUIET_ROUNDS):
-        whitener, colourer = _whitening(np.hstack(list(snapshots[quiet])))
+        whitener, dewhitener = _whitening(np.hstack(list(snapshots[quiet])))
         whitened = whitener @ snapshots
         top = np.linalg.norm(whitened, ord=2, axis=(1, 2)) ** 2 / whitened.shape[2]
         quiet = calm & (top <= _QUIET_TOP * np.quantile(top[calm], 0.4))
@@ -63,7 +63,8 @@ def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str], c
         quiet_variance=float(_WINDOW_TO_PIECE * np.median(top[quiet])),
         rank=chosen.rank,
     )
-    return Stage.of("dmd", settings, whitener=whitener, colourer=colourer, slow_part=_slow_part(layout))
+    # Bundles store the inverse of the whitener as `colourer`.
+    return Stage.of("dmd", settings, whitener=whitener, colourer=dewhitener, slow_part=_slow_part(layout))
 
 
 def _calm(pieces: Array) -> Mask:
@@ -75,7 +76,10 @@ def _calm(pieces: Array) -> Mask:
 
 
 def _whitening(snapshots: Array) -> tuple[Array, Array]:
-    """The matrix that gives `(dimensions, snapshots)` unit variance in every direction, and its inverse."""
+    """PCA whitening of `(dimensions, snapshots)`, and its inverse.
+
+    With the covariance `V L V'`, the whitener is `(L + ridge)^(-1/2) V'`.
+    """
     variances, directions = np.linalg.eigh(snapshots @ snapshots.T / snapshots.shape[1])
     ridge = _RIDGE * variances.mean()
     while np.sum(variances / (variances + ridge)) > _MAX_DIMENSIONS:

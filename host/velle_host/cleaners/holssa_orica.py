@@ -5,9 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from velle_host.cleaners.baseline import usable_pieces
-from velle_shared.cleaners.holssa import N_GROUPS, WINDOW, l_scale, split
-from velle_shared.cleaners.holssa_orica import STEP, HolssaSettings, resampling
-from velle_shared.cleaners.orica import Orica
+from velle_shared.cleaners.holssa_orica import N_GROUPS, STEP, WINDOW, HolssaSettings, Orica, l_scale, resampling, split
 from velle_shared.stage import STEPS_PER_S, Array, Layout, Stage
 
 _MOST_WINDOWS = 120

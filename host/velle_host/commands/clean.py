@@ -4,10 +4,10 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from velle_device.program import add_json_argument, print_json
-from velle_host.commands.arguments import settings, span
+from velle_host.commands.arguments import check_outputs, settings, span
 from velle_host.commands.reading import add_reading_arguments, read_one
 from velle_host.settings import CLEANER
-from velle_shared.atomic import check_writable, replacing
+from velle_shared.atomic import replacing
 from velle_shared.cleaners import CLEANERS
 from velle_shared.errors import VelleError
 
@@ -26,12 +26,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    _check_paths(args.recording, args.output, args.report)
+    if args.output.suffix.lower() not in (".edf", ".bdf"):
+        raise VelleError(f"Can't tell the format of {args.output}. Give -o a name that ends in .edf or .bdf.")
+    check_outputs((args.output, args.report), (args.recording,))
     recording = read_one(args.recording, args)
     changes = {name.removeprefix(CLEANER): value for name, value in args.set.items()}
-    from velle_host.cleaning.activity import describe, measure_activity
-    from velle_host.cleaning.edf_output import make_edf
-    from velle_host.cleaning.whole import clean_recording
+    from velle_host.cleaners.edf_output import make_edf
+    from velle_host.cleaners.recording import clean_recording, describe, measure_activity
 
     cleaning = clean_recording(recording, args.cleaner, args.baseline, progress=True, settings=changes)
     activity = measure_activity(cleaning)
@@ -53,14 +54,3 @@ def run(args: Namespace) -> None:
         return
     print(describe(cleaning, activity))
     print(f"Wrote {args.output}" + (f" and {args.report}." if args.report else "."))
-
-
-def _check_paths(recording: Path, output: Path, report: Path | None) -> None:
-    if output.suffix.lower() not in (".edf", ".bdf"):
-        raise VelleError(f"Can't tell the format of {output}. Give -o a name that ends in .edf or .bdf.")
-    for path in filter(None, (output, report)):
-        check_writable(path)
-        if path.exists() and recording.exists() and path.samefile(recording):
-            raise VelleError(f"{path} is the recording itself, which would be lost. Choose a new name.")
-    if report and report.resolve() == output.resolve():
-        raise VelleError(f"-o and --report both name {output}. Give the report a name that ends in .html.")

@@ -15,12 +15,11 @@ from velle_host.commands.arguments import (
     seconds,
     varied,
 )
-from velle_host.commands.columns import print_columns
+from velle_host.commands.evaluate import print_columns
 from velle_host.commands.reading import add_reading_arguments, read_recordings
 from velle_host.decoders import DECODERS
-from velle_host.training.options import COMPARED_DECODERS, N_FOLDS
+from velle_host.training.options import COMPARED_DECODERS, N_FOLDS, STRATEGIES
 from velle_host.training.recipes import RECIPES
-from velle_host.training.strategies import FORMS
 from velle_shared.cleaners import CLEANERS
 
 
@@ -29,7 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     for flags, kind, example, about in (
         (("--decoders", "--decoder"), names, ",".join(COMPARED_DECODERS), f"default: these; of {', '.join(DECODERS)}"),
         (("--cleaners", "--cleaner"), names, "dmd,none", f"of {', '.join(CLEANERS)}"),
-        (("--select",), names, "all,best:8", f"each is {FORMS}"),
+        (("--select",), names, "all,best:8", f"each is {STRATEGIES}"),
         (("--windows", "--window"), seconds, "1,1.5,2", "in seconds"),
     ):
         parser.add_argument(*flags, type=kind, action="extend", default=[], metavar=example, help=about)

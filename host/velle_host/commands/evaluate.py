@@ -1,12 +1,12 @@
 """Score a bundle on recordings that it has not seen, exactly as the device would run it."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from velle_device.program import add_json_argument, print_json
 from velle_host.commands.arguments import add_report_argument, add_trial_arguments, check_outputs
-from velle_host.commands.columns import print_columns
 from velle_host.commands.reading import add_reading_arguments, read_recordings
 from velle_shared.bundle import load_bundle
 from velle_shared.bundle.contents import REST
@@ -54,3 +54,9 @@ def _print(evaluation: "Evaluation") -> None:
             print(f"A right command took {paced.median_latency_s:.1f} s from the cue (median).")
     if evaluation.talking:
         print("", *evaluation.talking.sentences(), sep="\n")
+
+
+def print_columns(rows: Sequence[Sequence[object]]) -> None:
+    widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())

@@ -16,9 +16,8 @@ from velle_host.commands.arguments import (
 )
 from velle_host.commands.reading import add_reading_arguments, read_recordings
 from velle_host.decoders import DECODERS, DEFAULT_DECODER
-from velle_host.training.options import DEFAULT_FALSE_PER_MIN
+from velle_host.training.options import DEFAULT_FALSE_PER_MIN, STRATEGIES
 from velle_host.training.recipes import RECIPES
-from velle_host.training.strategies import FORMS
 from velle_shared.bundle import load_bundle, save_bundle
 from velle_shared.cleaners import CLEANERS
 
@@ -36,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--decoder", choices=DECODERS, help=f"default: {DEFAULT_DECODER}")
     parser.add_argument("--cleaner", choices=CLEANERS, help="default: the one that suits the decoder")
-    parser.add_argument("--select", metavar="best:8", help=f"which electrodes to keep: {FORMS}")
+    parser.add_argument("--select", metavar="best:8", help=f"which electrodes to keep: {STRATEGIES}")
     parser.add_argument(
         "--window",
         type=seconds,
@@ -93,8 +92,8 @@ def run(args: Namespace) -> None:
 
 
 def _print(training: "Training", args: Namespace) -> None:
-    from velle_host.training.choices import describe_choices
     from velle_host.training.folds import describe_split
+    from velle_host.training.trainer import describe_choices
 
     bundle = training.bundle
     assert bundle.scores is not None

@@ -8,13 +8,11 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from velle_host.comparison.store import Store, default_folder, method_key
+from velle_host.comparison.fits import FoldCache, default_folder, method_key, run_folds
 from velle_host.comparison.table import Comparison, make_row, overall_verdict
-from velle_host.comparison.workers import run_folds
 from velle_host.recording import Recording
-from velle_host.training.folds import Fold, caution, describe_split, folds_by_person, make_folds
+from velle_host.training.folds import Fold, caution, describe_split, folds_by_person, make_folds, people_of
 from velle_host.training.options import COMPARED_DECODERS, N_FOLDS, TrainOptions
-from velle_host.training.people import people_of
 from velle_host.training.plan import Plan, make_plan, methods, setting_names
 from velle_host.training.prepare import prepare, without_leak
 from velle_host.training.recipes import find_recipe
@@ -53,7 +51,7 @@ def run_comparison(
     if fairness:
         plans = [replace(plan, start=None) for plan in plans]
     folds = _split(runs, plans[0].task, options)
-    store, budget_s = Store(options.cache or default_folder()), common.search_s / len(folds)
+    store, budget_s = FoldCache(options.cache or default_folder()), common.search_s / len(folds)
     keys = [[store.key(fold, plan, budget_s) for fold in folds] for plan in plans]
     work = {
         key: (fold, plan) for plan, row in zip(plans, keys, strict=True) for key, fold in zip(row, folds, strict=True)

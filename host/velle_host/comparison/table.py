@@ -6,7 +6,7 @@ from msgspec import Struct, field, structs
 from scipy.stats import binomtest
 
 from velle_host.cleaners import cleaner_settings
-from velle_host.comparison.outcome import Outcome
+from velle_host.comparison.fits import Outcome
 from velle_host.decoders import find_decoder
 from velle_host.scoring.forced_choice import kappa, score_choices
 from velle_host.scoring.information import bits_per_min

@@ -24,6 +24,8 @@ _FLOOR = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Covariances:
+    """Each usable trial's spatial covariance `X X' / samples`, with its class."""
+
     matrices_uv2: Array
     """`(trials, bands, channels, channels)`, with the floor added."""
     labels: NDArray[np.intp]

@@ -1,8 +1,12 @@
-"""Reads recordings from the files that users bring."""
+"""Reads recordings from the files that users bring.
+
+Each format has a module in this package, with `read(path, hints) -> Recording`.
+"""
 
 import logging
+import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 
@@ -11,18 +15,58 @@ import numpy as np
 from velle_device.edf.reader import RATES_HZ
 from velle_host.readers.event_table import with_event_table
 from velle_host.readers.events import mark_gaps_and_rail, warn_of_like_labels
-from velle_host.readers.folders import find_event_table, find_one_recording, keep_listed_electrodes
-from velle_host.readers.formats import find_module
-from velle_host.readers.hints import Hints
-from velle_host.readers.limits import check_file_size
+from velle_host.readers.folders import (
+    find_brainvision_header,
+    find_event_table,
+    find_one_recording,
+    keep_listed_electrodes,
+)
+from velle_host.readers.hints import Hints, check_file_size
 from velle_host.recording import Recording
 from velle_shared.electrodes import find_electrodes, is_site, standard_name
 from velle_shared.errors import VelleError, unknown
+from velle_shared.reading.text import decode_text
 from velle_shared.reading.units import UNIT_UV, parse_unit
 
 log = logging.getLogger(__name__)
 
+FIF_START = b"\0\0\0\x64\0\0\0\x1f"
+
 _UNUSED = ("", "-", "_")
+
+
+@dataclass(frozen=True)
+class Format:
+    """How a format is known, and which module reads it."""
+
+    module: str
+    suffixes: tuple[str, ...]
+    starts: tuple[bytes, ...] = ()
+    """First bytes that mark the format under any name."""
+
+
+FORMATS = (
+    Format("edf", (".edf", ".bdf"), (b"0       ", b"\xffBIOSEMI")),
+    Format("mne_files", (".fif", ".fif.gz", ".gdf", ".set", ".fdt", ".vhdr", ".vmrk", ".eeg"), (FIF_START,)),
+    Format("coretto", (".mat",)),
+    Format("xdf", (".xdf", ".xdfz"), (b"XDF:",)),
+)
+
+
+def find_module(path: Path) -> str:
+    """By the file's first bytes, else by its ending. Whatever remains is tried as text."""
+    with path.open("rb") as file:
+        head = file.read(256)
+    named = (kind for kind in FORMATS if path.name.lower().endswith(kind.suffixes))
+    # A table that is padded with spaces can start as EDF does, but soon has a line end.
+    marked = (kind for kind in FORMATS if head.startswith(kind.starts) and not (head.isascii() and b"\n" in head))
+    found = next(marked, None) or next(named, None)
+    if found is None and path.suffix.lower() in (".dat", ".seg"):
+        if find_brainvision_header(path):
+            return "mne_files"
+        if re.search("[\0-\x08\x0e-\x19]", decode_text(head)):
+            raise VelleError(f"{path} is not text. If it is BrainVision's, copy its .vhdr and .vmrk files beside it.")
+    return found.module if found else "text.reader"
 
 
 def read_recording(

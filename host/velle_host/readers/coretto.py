@@ -12,8 +12,7 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 from scipy.io.matlab import MatReadError
 
-from velle_host.readers.hints import Hints
-from velle_host.readers.limits import check_samples
+from velle_host.readers.hints import Hints, check_samples
 from velle_host.readers.table import to_microvolts
 from velle_host.recording import Event, Recording
 from velle_shared.errors import VelleError

@@ -11,11 +11,10 @@ from tempfile import TemporaryDirectory
 import mne
 import numpy as np
 
+from velle_host.readers import FIF_START
 from velle_host.readers.events import annotate, coded_events, mark_gaps_and_rail, trigger_codes
 from velle_host.readers.folders import find_brainvision_header, named_files
-from velle_host.readers.formats import FIF_START
-from velle_host.readers.hints import Hints
-from velle_host.readers.limits import check_samples
+from velle_host.readers.hints import Hints, check_samples
 from velle_host.recording import Event, Recording
 from velle_shared.electrodes import standard_names
 from velle_shared.errors import VelleError

@@ -9,8 +9,7 @@ import numpy as np
 
 from velle_device.edf.reader import RATES_HZ
 from velle_host.readers.clock import LEAST_HZ, Clock, Times, make_clock
-from velle_host.readers.hints import Hints
-from velle_host.readers.limits import check_samples
+from velle_host.readers.hints import Hints, check_samples
 from velle_host.readers.timeline import Skips, Timeline, find_skips, make_timeline
 from velle_host.recording import Recording
 from velle_shared.errors import VelleError

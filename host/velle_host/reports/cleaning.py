@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy import signal
 
-from velle_host.cleaning.activity import Activity, describe
-from velle_host.cleaning.whole import Cleaning
+from velle_host.cleaners.recording import Activity, Cleaning, describe
 from velle_host.reports.page import PLAIN_TEXT, Section, Table, write_page
 from velle_shared.cleaners.modes import RHYTHM_BAND_HZ, Modes
 from velle_shared.stage import STEPS_PER_S

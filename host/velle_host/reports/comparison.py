@@ -7,8 +7,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from velle_host.comparison.table import Comparison, table_cells
-from velle_host.reports.choices import choice_sections
 from velle_host.reports.page import PLAIN_TEXT, Section, Table, write_page
+from velle_host.reports.scores import choice_sections
 
 _MOST_BARS = 60
 

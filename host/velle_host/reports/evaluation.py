@@ -5,10 +5,9 @@ from pathlib import Path
 
 import matplotlib
 
-from velle_host.reports.choices import choice_sections, headline
+from velle_host.reports.heads import power_changes
 from velle_host.reports.page import PLAIN_TEXT, Section, Table, write_page
-from velle_host.reports.rhythms import power_changes
-from velle_host.reports.trade_off import trade_off
+from velle_host.reports.scores import choice_sections, headline, trade_off
 from velle_host.scoring.evaluation import Evaluation
 from velle_host.scoring.forced_choice import score_choices
 from velle_host.scoring.replay import Trace

@@ -7,22 +7,18 @@ import numpy as np
 from msgspec import structs
 
 from velle_device.runtime.wiring import trained_pins
-from velle_host.reports.choices import choice_sections, headline
-from velle_host.reports.heads import pattern_maps, selection_map
-from velle_host.reports.learning import learning_curves, mean_images
+from velle_host.reports.heads import pattern_maps, power_changes, selection_map
+from velle_host.reports.learning import float_traces, learning_curves, mean_images, scores_by_trials
 from velle_host.reports.page import PLAIN_TEXT, Section, Table, write_page
-from velle_host.reports.rhythms import power_changes
-from velle_host.reports.trade_off import trade_off
+from velle_host.reports.scores import choice_sections, headline, trade_off
 from velle_host.scoring.evaluation import summarise
 from velle_host.scoring.forced_choice import score_choices
 from velle_host.scoring.replay import regate
 from velle_host.scoring.talking import expect_talking
-from velle_host.training.choices import describe_choices
-from velle_host.training.diagnosis import float_traces, scores_by_trials
 from velle_host.training.folds import describe_split
+from velle_host.training.options import Strategy
 from velle_host.training.selection import DISTANT_HANDICAP
-from velle_host.training.strategies import Strategy
-from velle_host.training.trainer import Training
+from velle_host.training.trainer import Training, describe_choices
 
 _MOST_CANDIDATES = 10
 

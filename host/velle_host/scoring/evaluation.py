@@ -9,14 +9,13 @@ from velle_device.model import run_self_test
 from velle_host.bad_electrodes import find_bad_electrodes
 from velle_host.decoders.cnn_lstm.population import start_saw
 from velle_host.fingerprint import check_distinct, find_seen
+from velle_host.labels import event_labels, relabel, with_recorders_labels
 from velle_host.recording import Recording
 from velle_host.scoring.forced_choice import kappa, score_choices
 from velle_host.scoring.information import bits_per_min
 from velle_host.scoring.replay import Trace, replay
 from velle_host.scoring.self_paced import SelfPaced, score_self_paced
 from velle_host.scoring.talking import Talking, expect_talking
-from velle_host.training.relabel import relabel
-from velle_host.training.task import event_labels, with_recorders_labels
 from velle_host.trials import Run, find_trials
 from velle_shared.bundle import Bundle, Task
 from velle_shared.errors import VelleError, unknown

@@ -1,9 +1,14 @@
-"""The choices that a user makes for one training."""
+"""The choices that a user makes for one training. It imports little, since `--help` needs it."""
 
+import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from velle_shared.electrodes import find_electrodes
+from velle_shared.errors import VelleError
 
 if TYPE_CHECKING:
     from velle_host.recording import Recording
@@ -12,6 +17,8 @@ if TYPE_CHECKING:
 DEFAULT_FALSE_PER_MIN = 1.5
 N_FOLDS = 4
 COMPARED_DECODERS = ("cnn-lstm", "csp-svm", "riemann")
+
+STRATEGIES = "all, motor, a set such as C3+Cz+C4, best:8 or under:4"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +34,7 @@ class TrainOptions:
     channels: Sequence[str] | None = None
     recipe: str | None = None
     select: str | None = None
-    """A strategy of `strategies.py`. By default every electrode is kept."""
+    """One of `STRATEGIES`. By default every electrode is kept."""
     decoder: str | None = None
     cleaner: str | None = None
     window_s: float | Sequence[float] | None = None
@@ -42,3 +49,36 @@ class TrainOptions:
     earlier: "Bundle | None" = None
     start: bool | str | Path = True
     """Whether to use the built-in start, or the file of another."""
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """A way to choose electrodes, read from `--select`. With no field set, every electrode is kept."""
+
+    named: tuple[str, ...] = ()
+    best: int = 0
+    under: float = 0.0
+
+
+def is_over_motor_cortex(electrode: str) -> bool:
+    return bool(re.fullmatch(r"(FC|C|CP)[z1-6]", electrode))
+
+
+def read_strategy(text: str, electrodes: Sequence[str]) -> Strategy:
+    """`electrodes` are the good ones, which there are to choose from."""
+    if text == "all":
+        return Strategy()
+    if text == "motor":
+        if named := tuple(filter(is_over_motor_cortex, electrodes)):
+            return Strategy(named=named)
+        raise VelleError(f"None of {', '.join(electrodes)} lies over the motor cortex. Choose with best:8 instead.")
+    if "+" in text:
+        rows = find_electrodes(text.split("+"), electrodes, "The set of good electrodes")
+        return Strategy(named=tuple(electrodes[row] for row in rows))
+    if number := re.fullmatch(r"(?:best:)?([0-9]{1,9})", text):
+        if not 1 <= int(number[1]) <= len(electrodes):
+            raise VelleError(f"Can't choose {number[1]} of {len(electrodes)} good electrodes. Ask for 1 to that many.")
+        return Strategy(best=int(number[1]))
+    if (number := re.fullmatch(r"under:([0-9]*\.?[0-9]+)", text)) and 0 < float(number[1]) < math.inf:
+        return Strategy(under=float(number[1]))
+    raise VelleError(f"{text!r} is no way to select electrodes. Give {STRATEGIES}.")

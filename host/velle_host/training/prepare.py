@@ -1,23 +1,27 @@
-"""Checks that the recordings can be trained on, and finds their trials and good electrodes."""
+"""From recordings and options to runs and a plan: the task, its trials, the good electrodes and what to start from."""
 
 import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+from msgspec import structs
+
 from velle_host.bad_electrodes import find_bad_electrodes
+from velle_host.cleaners import cleaner_settings
+from velle_host.decoders import DEFAULT_DECODER, find_decoder
 from velle_host.decoders.cnn_lstm.population import start_saw
-from velle_host.fingerprint import check_distinct
+from velle_host.fingerprint import check_distinct, find_seen
+from velle_host.labels import event_labels, relabel, with_recorders_labels
 from velle_host.recording import Recording
-from velle_host.training.earlier import in_earlier_order, inherit
 from velle_host.training.options import TrainOptions
-from velle_host.training.others import find_others
 from velle_host.training.plan import Plan, make_plan
-from velle_host.training.relabel import relabel
-from velle_host.training.task import event_labels, make_task
-from velle_host.trials import Run, find_trials, lasting_breaks
-from velle_shared.bundle import Task
-from velle_shared.errors import VelleError
+from velle_host.trials import ASSUMED_TRIAL_S, SHORTEST_EVENT_S, Run, find_trials, lasting_breaks
+from velle_shared.bundle import Bundle, Task
+from velle_shared.bundle.contents import REST
+from velle_shared.errors import VelleError, unknown
+from velle_shared.features import make_features
+from velle_shared.stage import STEP_S, Stage
 
 log = logging.getLogger(__name__)
 
@@ -30,14 +34,14 @@ def prepare(recordings: Sequence[Recording], options: TrainOptions) -> tuple[lis
         raise VelleError("Give at least one recording.")
     earlier, rewired = options.earlier, bool(options.channels)
     if earlier:
-        options = inherit(options, earlier, event_labels(recordings))
+        options = _inherit(options, earlier, event_labels(recordings))
     if options.events_in:
         both, events = relabel([*recordings, *options.others], options.events, options.events_in, options.rest)
         recordings = both[: len(recordings)]
         options = replace(options, events=events, events_in={}, others=both[len(recordings) :])
-    task = make_task(recordings, options)
+    task = _make_task(recordings, options)
     if earlier:
-        task = in_earlier_order(task, earlier)
+        task = _in_earlier_order(task, earlier)
     # The gaps of an electrode that is left out must not cost the others their signal.
     recordings = [replace(recording, breaks_s=lasting_breaks(recording)) for recording in recordings]
     picked = [recording.pick(options.channels or recordings[0].channels) for recording in recordings]
@@ -45,7 +49,7 @@ def prepare(recordings: Sequence[Recording], options: TrainOptions) -> tuple[lis
     _check_counts(runs, task)
     good = _good_electrodes(picked)
     runs = [run.pick(good) for run in runs]
-    others = find_others(options.others, check_distinct([run.recording for run in runs]), task, good)
+    others = _find_others(options.others, check_distinct([run.recording for run in runs]), task, good)
     pins = earlier.pin_names if earlier and not rewired else picked[0].channels
     return runs, make_plan(runs, task, replace(options, others=()), pins, others)
 
@@ -82,3 +86,106 @@ def _good_electrodes(recordings: Sequence[Recording]) -> list[str]:
     if reasons:
         log.warning("Leaving out %s.", ", ".join(reasons.values()))
     return good
+
+
+def _make_task(recordings: Sequence[Recording], options: TrainOptions) -> Task:
+    labels = event_labels(recordings)
+    rest = tuple(options.rest)
+    if options.events is None:
+        rest = rest or tuple(label for label in labels if label.casefold() == REST)
+        events = {label: label for label in labels if label not in rest}
+    else:
+        events = dict(options.events)
+    decoder = find_decoder(options.decoder or DEFAULT_DECODER)
+    task = Task(events, rest, options.trial_s, decoder.skip_s, decoder.react_s)
+    _check_task(task, labels)
+    cues = [event for recording in recordings for event in recording.events if event.label in events]
+    if task.trial_s is None and any(cue.duration_s < SHORTEST_EVENT_S for cue in cues):
+        log.warning(
+            "The events have no duration, so each trial is taken as the %g s after its event. "
+            "Give --trial START:END if that is wrong.",
+            ASSUMED_TRIAL_S[1],
+        )
+    return task
+
+
+def _check_task(task: Task, labels: Sequence[str]) -> None:
+    for label in (*task.events, *task.rest):
+        if label not in labels:
+            raise unknown("event", label, labels)
+        if label in task.events and label in task.rest:
+            raise VelleError(f"The event {label!r} is both a command and rest. Take it out of one of them.")
+    if task.rest and REST in task.commands:
+        raise VelleError(f"A command can't be called {REST!r}. Give its event to --rest, or another name.")
+    if len(task.classes) < 2 or not task.commands:
+        raise VelleError(
+            "A model needs two commands, or one and rest. "
+            f"Name them with --events and --rest, from: {', '.join(labels)}."
+        )
+
+
+def _find_others(
+    others: Sequence[Recording], own_fingerprints: Sequence[str], task: Task, electrodes: Sequence[str]
+) -> tuple[Run, ...]:
+    """Leaves out the wearer's own recordings, for every fold would learn its test trials from them."""
+    runs, own, uncued = [], [], []
+    for other in others:
+        trials = find_trials(other, task)
+        if find_seen(other, own_fingerprints) is not None:
+            own.append(other.name)
+        elif not any(trial.label < len(task.commands) for trial in trials):
+            uncued.append(other.name)
+        else:
+            runs.append(Run(other.pick(electrodes), trials))
+    reasons = [f"{', '.join(own)} (the wearer's own)"] if own else []
+    reasons += [f"{', '.join(uncued)} (none of the events {', '.join(task.events)})"] if uncued else []
+    if reasons and not runs:
+        raise VelleError(f"Nothing is left of --others: {'; '.join(reasons)}. Give other people's cued recordings.")
+    if reasons:
+        log.warning("Leaving out of --others: %s.", "; ".join(reasons))
+    return tuple(runs)
+
+
+def _inherit(options: TrainOptions, earlier: Bundle, labels: Sequence[str]) -> TrainOptions:
+    """Fills in what the user left open. `labels` are those of the new recordings."""
+    if options.recipe:
+        raise VelleError("--from goes on with the earlier bundle's own method. Leave out --recipe or --from.")
+    if options.decoder not in (None, earlier.decoder):
+        raise VelleError(
+            f"The earlier bundle's decoder is {earlier.decoder}, which {options.decoder} can't start from. "
+            "Leave out --decoder or --from."
+        )
+    cleaner = options.cleaner or earlier.cleaner.name
+    task = with_recorders_labels(earlier.task)
+    events = {label: command for label, command in task.events.items() if label in labels}
+    return replace(
+        options,
+        events=options.events or (events if set(events.values()) == set(task.commands) else earlier.task.events),
+        rest=options.rest or tuple(label for label in task.rest if label in labels),
+        trial_s=options.trial_s or task.trial_s,
+        channels=options.channels or earlier.electrodes,
+        decoder=earlier.decoder,
+        cleaner=cleaner,
+        settings={
+            **(_changed_settings(earlier.cleaner) if cleaner == earlier.cleaner.name else {}),
+            **options.settings,
+        },
+        window_s=options.window_s or make_features(earlier.features, earlier.layout).window_steps * STEP_S,
+    )
+
+
+def _changed_settings(cleaner: Stage) -> dict[str, float | str]:
+    """No decoder that can start from a bundle shares a setting's name with a cleaner."""
+    defaults = structs.asdict(cleaner_settings(cleaner.name, {}))
+    return {name: value for name, value in cleaner.settings.items() if value != defaults.get(name, value)}
+
+
+def _in_earlier_order(task: Task, earlier: Bundle) -> Task:
+    """The task with its classes in the order of the earlier model's outputs."""
+    if set(task.classes) != set(earlier.task.classes):
+        raise VelleError(
+            f"The earlier bundle knows {', '.join(earlier.task.classes)}, and these recordings give "
+            f"{', '.join(task.classes)}. Name the same ones with --events and --rest, or leave out --from."
+        )
+    order = earlier.task.classes
+    return structs.replace(task, events=dict(sorted(task.events.items(), key=lambda pair: order.index(pair[1]))))

@@ -1,12 +1,11 @@
-"""Each paper's whole method, by name. `docs/methods/papers.md` has every departure from the papers."""
+"""Each paper's whole method, by name. `docs/results/papers.md` has every departure from the papers."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from velle_host.training.options import TrainOptions
-from velle_host.training.strategies import is_over_motor_cortex
+from velle_host.training.options import TrainOptions, is_over_motor_cortex
 from velle_shared.bundle import SignalSettings
 from velle_shared.errors import VelleError, unknown
 from velle_shared.stage import STEPS_PER_S

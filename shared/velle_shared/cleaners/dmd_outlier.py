@@ -27,7 +27,7 @@ class OutlierSettings(msgspec.Struct, frozen=True):
 
 
 def mean_distances(eigenvalues: Complex) -> Array:
-    """How far each eigenvalue lies from the others, on average."""
+    """`sum_j |l_i - l_j| / (n - 1)` for each of `n` eigenvalues (Krishnan and Reshmi, section 3.1)."""
     return np.abs(eigenvalues[:, None] - eigenvalues).sum(axis=1) / max(1, len(eigenvalues) - 1)
 
 

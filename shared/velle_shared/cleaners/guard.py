@@ -12,6 +12,8 @@ _WILD_UV = 1e6
 
 
 class Cleaner(Protocol):
+    """Takes artifacts out of filtered signal, a step at a time and with no delay."""
+
     overwhelmed: bool
     """The last step was too bad to clean, so the gate must stay shut."""
 

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 
 from tests.signals import background, blinks, reduction_db
 from tests.support import assert_refused, succeeded, velle, write_edf
-from velle_host.cleaning.edf_output import make_edf
-from velle_host.cleaning.whole import clean_recording
+from velle_host.cleaners.edf_output import make_edf
+from velle_host.cleaners.recording import clean_recording
 from velle_host.recording import Event, Recording
 from velle_shared.errors import VelleError
 

@@ -21,7 +21,7 @@ def short_run():
 
 @pytest.mark.parametrize("cleaner", ["dmd-outlier", "ica", "emd", "holssa-orica"])
 def test_a_bundle_carries_its_cleaner_to_the_device(cleaner, short_run, unseen_path, tmp_path):
-    bundle, _ = fit_bundle(*prepare([short_run], TrainOptions(cleaner=cleaner)))
+    bundle, _ = fit_bundle(*prepare([short_run], TrainOptions(cleaner=cleaner, decoder="csp-svm")))
     save_bundle(bundle, tmp_path / "m.velle")
     outputs = []
     for one in (bundle, load_bundle(tmp_path / "m.velle")):
@@ -34,10 +34,10 @@ def test_a_bundle_carries_its_cleaner_to_the_device(cleaner, short_run, unseen_p
     assert "listening" in [line["state"] for line in messages(stdout, "state")]
 
 
-def test_the_device_names_a_humming_electrode_and_stays_silent(bundle_path, unseen_run, tmp_path):
+def test_the_device_names_humming_electrodes_and_is_silent_with_too_many(bundle_path, unseen_run, tmp_path):
     samples_uv = unseen_run.samples_uv.copy()
-    samples_uv[2] += 2500 * np.sin(2 * np.pi * 50 * np.arange(samples_uv.shape[1]) / unseen_run.rate_hz)
+    samples_uv[2:5] += 2500 * np.sin(2 * np.pi * 50 * np.arange(samples_uv.shape[1]) / unseen_run.rate_hz)
     path = write_edf(replace(unseen_run, samples_uv=samples_uv), tmp_path / "hum.bdf")
     stdout = succeeded(device("run", "--model", bundle_path, "--source", f"file:{path}", "--speed", 0))
-    assert {unseen_run.channels[2]: "hum"} in messages(stdout, "quality")[-1].values()
+    assert dict.fromkeys(unseen_run.channels[2:5], "hum") in messages(stdout, "quality")[-1].values()
     assert messages(stdout, "command") == []

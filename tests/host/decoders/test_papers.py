@@ -16,8 +16,8 @@ from tests.small_bundles import PAPERS_DECODERS, small_fit
 from velle_device.model import Model, run_self_test
 from velle_host.decoders import find_decoder
 from velle_host.decoders.classical import csp_ann_svm, csp_svm, riemann
-from velle_host.decoders.classical.adaptive_svm import empty_memory
 from velle_host.decoders.classical.csp import fit_csp
+from velle_host.decoders.classical.csp_ann_svm import empty_memory
 from velle_host.decoders.covariances import trial_covariances
 from velle_host.decoders.crops import make_crops
 from velle_host.scoring.evaluation import evaluate_runs, evaluation_runs

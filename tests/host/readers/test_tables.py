@@ -7,7 +7,7 @@ from hypothesis import given
 from tests.host.readers.test_saved_forms import EDITS, FORMS, damage
 from tests.host.readers.texts import UNIX_S, N, arrival_s, gui, read, signal_uv, table, without_rows
 from velle_host import read_recording
-from velle_host.readers import limits
+from velle_host.readers import hints
 from velle_host.recording import Event
 from velle_shared import VelleError
 
@@ -178,7 +178,7 @@ def test_a_damaged_table_of_events_gives_events_or_a_message(tmp_path, edits):
 
 def test_input_past_a_limit_is_refused_unread(tmp_path):
     path = tmp_path / "huge.csv"
-    for size, words in ((limits.MOST_FILE_BYTES + 1, "8 GB"), (limits.MOST_FILE_BYTES, "1,000,000,000")):
+    for size, words in ((hints.MOST_FILE_BYTES + 1, "8 GB"), (hints.MOST_FILE_BYTES, "1,000,000,000")):
         with path.open("w") as file:
             file.write("C3,C4\n" + "1,2\n" * 100_000)
             file.truncate(size)

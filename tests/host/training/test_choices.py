@@ -11,10 +11,10 @@ from tests.host.training.wearers import QUICK, cued, velle_here
 from tests.support import assert_refused, succeeded, write_edf
 from velle_host import evaluate, read_recording, train
 from velle_host.training import search as searching
-from velle_host.training.choices import choose_and_fit
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
 from velle_host.training.selection import davies_bouldin, select_electrodes
+from velle_host.training.trainer import choose_and_fit
 from velle_shared import VelleError, load_bundle
 
 CAP = ("Fp1", "Fp2", "F3", "FC3", "FC4", "C3", "Cz", "C4", "CP3", "P4", "O1", "O2")

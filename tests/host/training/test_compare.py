@@ -8,8 +8,8 @@ from joblib.externals.loky import get_reusable_executor
 from tests.host.training.wearers import cued, velle_here
 from tests.support import assert_refused, succeeded, write_edf
 from velle_host import compare, train
-from velle_host.comparison import workers
-from velle_host.training.people import people_of
+from velle_host.comparison import fits as fitting
+from velle_host.training.folds import people_of
 from velle_shared import VelleError
 
 RUNS = [cued(seed, "ab" * 4, strength=0.6) for seed in (1, 2, 3)]
@@ -29,14 +29,14 @@ def alone(tmp_path_factory):
 def fits(monkeypatch):
     """Counts the folds that are fitted, and presses Ctrl-C at the one that `stop_at` names."""
 
-    def counted(*args, real=workers.fit_and_replay):
+    def counted(*args, real=fitting.fit_and_replay):
         counted.n += 1
         if counted.n == counted.stop_at:
             raise KeyboardInterrupt
         return real(*args)
 
     counted.n, counted.stop_at = 0, None
-    monkeypatch.setattr(workers, "fit_and_replay", counted)
+    monkeypatch.setattr(fitting, "fit_and_replay", counted)
     return counted
 
 
@@ -61,7 +61,7 @@ def test_a_dask_cluster_gives_the_same_table(alone, tmp_path):
 
 def test_an_absent_scheduler_or_dask_is_told_with_its_cure(tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr(workers, "_CONNECT_S", 0.2)
+    monkeypatch.setattr(fitting, "_CONNECT_S", 0.2)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

@@ -12,7 +12,7 @@ from tests.support import assert_refused, succeeded, write_edf
 from velle_host import evaluate, read_recording, train
 from velle_host.scoring.forced_choice import score_confusion
 from velle_host.scoring.verdict import cross_validated
-from velle_host.training import choices
+from velle_host.training import trainer
 from velle_host.training.folds import make_folds
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
@@ -68,7 +68,7 @@ def test_no_selection_search_or_fit_is_given_a_sample_of_its_folds_test(monkeypa
         return real(runs, *rest)
 
     for name in ("select_electrodes", "search", "fit_bundle"):
-        monkeypatch.setattr(choices, name, partial(watched, getattr(choices, name)))
+        monkeypatch.setattr(trainer, name, partial(watched, getattr(trainer, name)))
     runs = [cued(seed, "ab" * 3) for seed in (1, 2, 3)]
     training = run_training(runs, TrainOptions(select="best:2", window_s=(0.5, 0.75), **QUICK))
     assert len(given) == 3 * (len(training.folds) + 1)

@@ -11,11 +11,11 @@ from tests.support import assert_refused, device, messages, succeeded, write_edf
 from velle_device.model import Model
 from velle_host.decoders.classical.csp import fit_csp
 from velle_host.decoders.covariances import trial_covariances
-from velle_host.training.choices import choose_and_fit
 from velle_host.training.fit import make_job
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
 from velle_host.training.search import search
+from velle_host.training.trainer import choose_and_fit
 from velle_shared import load_bundle, save_bundle
 
 # What each paper says: its band in hertz, its cleaner, its window in seconds and its decoder.

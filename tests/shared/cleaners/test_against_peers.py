@@ -6,10 +6,9 @@ from scipy import interpolate, signal, stats
 
 from tests.signals import background, band_noise
 from velle_host.cleaners.ica import find_components
-from velle_shared.cleaners.holssa import WINDOW, hosvd, l_moments, split
+from velle_shared.cleaners.emd import first_imf, upper_envelopes
+from velle_shared.cleaners.holssa_orica import WINDOW, Orica, hosvd, l_moments, split
 from velle_shared.cleaners.modes import decompose, principal
-from velle_shared.cleaners.orica import Orica
-from velle_shared.cleaners.sifting import first_imf, upper_envelopes
 
 
 @pytest.mark.filterwarnings("ignore:Input data condition number")

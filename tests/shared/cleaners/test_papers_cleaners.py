@@ -5,7 +5,7 @@ import pytest
 
 from tests.signals import background, band_noise, blinks, fitted, reduction_db, run
 from velle_host.cleaners import fit_cleaner
-from velle_host.cleaning.whole import clean_recording
+from velle_host.cleaners.recording import clean_recording
 from velle_host.readers import read_recording
 from velle_shared.cleaners import make_cleaner
 from velle_shared.stage import Layout, Stage

@@ -21,6 +21,10 @@ _SHRINKAGE = 1e-3
 def fit_csp(job: Job, n_filters: int, by_trace: bool = False) -> tuple[Stage, Crops, dict[str, Array]]:
     """The features, the training examples that they give, and each filter's pattern.
 
+    For two classes with mean covariances `A` and `B`, a filter `w` solves `A w = l (A + B) w`, and those whose `l`
+    is furthest from a half come first (Saha and others, section 2.4). A feature is `log(w' C w)` of a window's
+    `(channels, channels)` covariance `C`.
+
     Rest gets filters of its own. Among the commands' it would take the place of those that tell them apart.
     `by_trace` gives each class the plain mean of its trials' covariances, each divided by its trace.
     """

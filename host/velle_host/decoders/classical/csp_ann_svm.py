@@ -5,29 +5,65 @@ What that takes travels in the bundle as further arrays of the features, which t
 """
 
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from msgspec import Meta, Struct
+from numpy.typing import NDArray
 
-from velle_host.decoders.classical.adaptive_svm import Memory, empty_memory
 from velle_host.decoders.classical.csp import EVERY, fit_csp
-from velle_host.decoders.classical.svm import svm_graph
+from velle_host.decoders.classical.csp_svm import svm_graph
 from velle_host.decoders.crops import Crops, make_crops
 from velle_host.decoders.graph import fitted_graph
 from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
 from velle_shared.bundle import Bundle
 from velle_shared.errors import VelleError
-from velle_shared.stage import STEP_S, Stage
+from velle_shared.stage import STEP_S, Array, Stage
 
 if TYPE_CHECKING:
     from sklearn.neural_network import MLPClassifier
+    from sklearn.svm import SVC
+
+# Bounds the bundle's size and the time of a fit, however long the wearer goes on.
+_MOST_OF_A_CLASS = 400
 
 _EPOCHS = 60
 
 
+@dataclass(frozen=True, eq=False)
+class Memory:
+    """The examples that the SVM rests on, oldest first."""
+
+    examples: Array
+    labels: NDArray[np.intp]
+    ages: NDArray[np.intp]
+    """How many trials of the same class have come since. So a class that is seldom cued is not forgotten."""
+
+    def learn(self, examples: Array, label: int) -> "Memory":
+        """The memory after one more trial, whose windows gave these examples."""
+        labels = np.append(self.labels, np.full(len(examples), label))
+        ages = np.append(self.ages + (self.labels == label), np.zeros(len(examples), np.intp))
+        kept = np.delete(np.arange(len(labels)), np.flatnonzero(labels == label)[:-_MOST_OF_A_CLASS])
+        return Memory(np.vstack([self.examples, examples])[kept], labels[kept], ages[kept])
+
+    def solve(self, c: float, half_life_trials: float) -> "SVC":
+        """The SVM in which an example's weight halves every so many trials, and each class weighs the same."""
+        from sklearn.svm import SVC
+
+        weights = 0.5 ** (self.ages / half_life_trials)
+        totals = np.bincount(self.labels, weights)
+        weights *= totals.mean() / totals[self.labels]
+        return SVC(C=c, kernel="linear").fit(self.examples, self.labels, sample_weight=weights)
+
+
+def empty_memory(n_features: int) -> Memory:
+    return Memory(np.empty((0, n_features), np.float32), np.empty(0, np.intp), np.empty(0, np.intp))
+
+
 class Settings(Struct, frozen=True, forbid_unknown_fields=True):
+    """What `--set` changes. `units` is the hidden layer's size, and `c` the SVM's cost of an error."""
+
     filters: Annotated[int, Meta(ge=1, le=16)] = 4
     """For each command after the first."""
     units: Annotated[int, Meta(ge=2, le=256)] = 16

@@ -1,4 +1,8 @@
-"""`riemann`: covariances in the tangent space, and logistic regression."""
+"""`riemann`: covariances in the tangent space, and logistic regression.
+
+With `M` the Riemannian mean, a window's `(channels, channels)` covariance `C` becomes the upper triangle of
+`log(M^(-1/2) C M^(-1/2))`, as in pyRiemann's `TangentSpace`.
+"""
 
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,6 +23,8 @@ _BANKS_HZ = {1: MU_AND_BETA_HZ, 2: MU_THEN_BETA_HZ, 3: ((8.0, 13.0), (13.0, 20.0
 
 
 class Settings(Struct, frozen=True, forbid_unknown_fields=True):
+    """What `--set` changes."""
+
     bands: Annotated[int, Meta(ge=1, le=3)] = 3
     """How many parts 8 to 30 Hz is split into."""
     c: Annotated[float, Meta(ge=1e-4, le=100)] = 0.3

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from velle_host.readers.limits import MOST_COLUMNS
+from velle_host.readers.hints import MOST_COLUMNS
 from velle_host.readers.text.cells import (
     COMMENT,
     choose_decimal,

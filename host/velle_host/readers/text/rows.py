@@ -10,7 +10,7 @@ from itertools import chain, pairwise
 import numpy as np
 import pandas as pd
 
-from velle_host.readers.limits import check_samples
+from velle_host.readers.hints import check_samples
 from velle_host.readers.text.cells import (
     COMMA_SPACE,
     is_cut_short,

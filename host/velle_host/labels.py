@@ -1,17 +1,35 @@
-"""Gives events one meaning, where a label means different things in different files."""
+"""What the labels of a recording's events mean, for training and for scoring alike."""
 
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import PurePath
 
+from msgspec import structs
+
 from velle_host.recording import Recording
-from velle_shared.bundle.contents import REST
+from velle_shared.bundle.contents import REST, Task
 from velle_shared.errors import VelleError, unknown
 
 log = logging.getLogger(__name__)
 
 Events = Mapping[str, str]
+
+
+def event_labels(recordings: Sequence[Recording]) -> list[str]:
+    """Every label in the recordings. With none, there is nothing to learn or to score."""
+    labels = sorted({event.label for recording in recordings for event in recording.events})
+    if not labels:
+        names = ", ".join(recording.name for recording in recordings)
+        raise VelleError(f"There are no events in {names}. Use a recording with cued trials.")
+    return labels
+
+
+def with_recorders_labels(task: Task) -> Task:
+    """The task, also knowing each class by its own name, which is how Velle's recorder labels a cue."""
+    named = {command: command for command in task.commands if command not in task.rest}
+    rest = tuple(dict.fromkeys((*task.rest, REST))) if task.rest and REST not in task.events else task.rest
+    return structs.replace(task, events=named | task.events, rest=rest)
 
 
 def relabel(

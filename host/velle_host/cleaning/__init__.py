@@ -1,1 +1,0 @@
-"""Cleans a whole recording with the device's own filter and cleaners, and writes the result."""
