@@ -155,6 +155,6 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None])
         for path in taken:
             if output.resolve() == path.resolve() or (output.exists() and path.exists() and output.samefile(path)):
                 raise VelleError(
-                    f"{output} is also read or written by this command, and would be lost. Give a new name."
+                    f"{output} is both an output and another file of this command, and would be lost. Give a new name."
                 )
         taken.append(output)
