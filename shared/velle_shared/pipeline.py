@@ -23,6 +23,8 @@ MOST_RATE_HZ = 20_000
 
 
 class Command(Struct, frozen=True, tag="command"):
+    """What the wearer meant, as the gate fired it."""
+
     t: float
     """Seconds of signal."""
     label: str
@@ -118,12 +120,16 @@ class Pipeline:
         if ready:
             fired = self.gate.process(probabilities)
             if self._jaw:
-                fired = guard.process(self._jaw.jaw_db, fired, self.gate.holding)
+                fired = guard.process(self._jaw.jaw_db, fired, self.gate.holding, self._over_threshold())
         else:
             self.gate.shut()
             guard.shut()
         command = None if fired is None else Command(t, self._commands[fired], round(self.gate.confidence, 3))
         return Step(t, frame, probabilities, ready, self.gate.evidence, command, guard.held_s, guard.chewing)
+
+    def _over_threshold(self) -> int | None:
+        shares = (self.gate.evidence / self.gate.thresholds).tolist()
+        return shares.index(max(shares)) if max(shares) >= 1 else None
 
 
 def check_rate(rate_hz: float, needs_hz: float, what: str) -> None:

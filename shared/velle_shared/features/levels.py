@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, Struct
 
-from velle_shared.chewing import envelope_db
+from velle_shared.chewing import envelope_db, quarter_powers
 from velle_shared.filtering.filters import BlockFilter
 from velle_shared.stage import Array, Layout, Stage
 
@@ -35,6 +35,8 @@ class Measure(Struct, frozen=True):
 
 
 class LevelsSettings(Struct, frozen=True):
+    """The measures that the switch's detectors read."""
+
     measures: Annotated[tuple[Measure, ...], Meta(min_length=1, max_length=256)]
 
 
@@ -55,16 +57,19 @@ class Levels:
         # After the bands comes the step's mean, in microvolts.
         self._window = np.zeros((self.window_steps, len(BANDS) + 1, layout.n_channels))
         self._off: list[int] = []
+        self._good = np.ones(layout.n_channels, dtype=bool)
         self.jaw_db: list[float] = []
 
     def leave_out(self, rows: Sequence[int]) -> None:
         self._off = list(rows)
+        self._good[:] = True
+        self._good[self._off] = False
 
     def process(self, step_uv: Array, adapt: bool) -> Array:
         bands_uv = self._filter.process(step_uv)
         levels = log_powers(bands_uv) - self._usual
         noise_uv2 = np.exp(self._usual[0] + np.maximum(self._background[0], 0))
-        self.jaw_db = envelope_db(np.delete(bands_uv[0] ** 2 / noise_uv2[:, None], self._off, axis=0))
+        self.jaw_db = envelope_db(quarter_powers(bands_uv[0])[self._good], noise_uv2[self._good])
         if adapt:
             change = _BACKGROUND_RATE * (QUIET_SHARE - (levels < self._background))
             change[:, self._off] = 0
@@ -76,7 +81,7 @@ class Levels:
         measured = np.array([self._measure(measure) for measure in self._measures]).clip(_LOWEST, _HIGHEST)
         if self._off:
             # A clench shows on every electrode, so the middle one of the good stands in for each of the others.
-            good = np.sort(np.delete(measured, self._off, axis=1))
+            good = np.sort(measured[:, self._good])
             measured[:, self._off] = good[:, [good.shape[1] // 2]]
         return measured
 
