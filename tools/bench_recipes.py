@@ -18,7 +18,7 @@ import numpy as np
 from scipy import stats
 from tqdm import tqdm
 
-from tools.bench_wearer_artifacts import add_runs_argument, splits_testing, with_artifacts
+from tools.bench_wearer_artifacts import add_subset_arguments, subset_of_p, with_artifacts
 from tools.protocols import P_PEOPLE, Split, protocol_d
 from tools.results_cache import cached
 from velle_host.readers import read_recording
@@ -65,7 +65,7 @@ def cells(whole: Array, without: Array | None) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--recipe", action="append", choices=RECIPES, help="default: all")
-    add_runs_argument(parser)
+    add_subset_arguments(parser)
     parser.add_argument("--cache", type=Path, help="a folder that keeps each result, to resume from")
     args = parser.parse_args()
     logging.disable(logging.WARNING)
@@ -73,8 +73,8 @@ def main() -> None:
     for name in args.recipe or RECIPES:
         arms = []
         for ablated in (False, True) if RECIPES[name].contribution else (False,):
-            on_p = accuracies(name, ablated, splits_testing(args.runs), args.cache)
-            by_person = on_p.reshape(len(P_PEOPLE), -1, 2).mean(axis=1)
+            on_p = accuracies(name, ablated, subset_of_p(args), args.cache)
+            by_person = on_p.reshape(-1, len(args.runs), 2).mean(axis=1)
             arms.append([*by_person.T, accuracies(name, ablated, protocol_d(), args.cache)[:, 0]])
         for at, test in enumerate(("P", "P with artifacts", "D")):
             print(f"| `{name}` | {test} | {cells(arms[0][at], arms[1][at] if arms[1:] else None)} |", flush=True)

@@ -68,13 +68,15 @@ def with_artifacts(split: Split) -> Recording:
     return replace(recording, samples_uv=samples_uv)
 
 
-def add_runs_argument(parser: argparse.ArgumentParser) -> None:
+def add_subset_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--people", type=int, default=len(P_PEOPLE), metavar="N", help="the first N of P")
     parser.add_argument("--runs", nargs="+", type=int, choices=P_RUNS, default=P_RUNS, help="P's runs to test on")
 
 
-def splits_testing(runs: Sequence[int]) -> list[Split]:
+def subset_of_p(args: argparse.Namespace) -> list[Split]:
     """Person by person."""
-    return [split for split in protocol_p() if int(split.name[-2:]) in runs]
+    people = P_PEOPLE[: args.people]
+    return [split for split in protocol_p() if split.person in people and int(split.name[-2:]) in args.runs]
 
 
 def measure(cleaner: str, split: Split) -> list[Result]:
@@ -90,8 +92,8 @@ def measure(cleaner: str, split: Split) -> list[Result]:
     return results
 
 
-def cells(results: Sequence[Result]) -> str:
-    by_person = np.reshape([result.accuracy for result in results], (len(P_PEOPLE), -1)).mean(axis=1)
+def cells(results: Sequence[Result], n_runs: int) -> str:
+    by_person = np.reshape([result.accuracy for result in results], (-1, n_runs)).mean(axis=1)
     hits, wrong, false = np.mean([(result.hits, result.wrong, result.false_per_min) for result in results], axis=0)
     accuracy = f"{by_person.mean():.1%} ± {100 * stats.sem(by_person):.1f}"
     return f"{accuracy} | {hits:.1%} | {wrong:.1%} | {wrong / (hits + wrong):.0%} | {false:.2f}"
@@ -100,7 +102,7 @@ def cells(results: Sequence[Result]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cleaner", action="append", choices=CLEANERS, help="default: none and dmd")
-    add_runs_argument(parser)
+    add_subset_arguments(parser)
     parser.add_argument("--cache", type=Path, help="a folder that keeps each result, to resume from")
     args = parser.parse_args()
     logging.disable(logging.WARNING)
@@ -109,10 +111,10 @@ def main() -> None:
     for cleaner in args.cleaner or ("none", "dmd"):
         results = [
             cached(args.cache, f"wearer {cleaner} {split.name}", list[Result], partial(measure, cleaner, split))
-            for split in tqdm(splits_testing(args.runs), cleaner, leave=False, disable=None)
+            for split in tqdm(subset_of_p(args), cleaner, leave=False, disable=None)
         ]
         for condition, found in zip(CONDITIONS, zip(*results, strict=True), strict=True):
-            print(f"| {cleaner} | {condition} | {cells(found)} |", flush=True)
+            print(f"| {cleaner} | {condition} | {cells(found, len(args.runs))} |", flush=True)
 
 
 if __name__ == "__main__":

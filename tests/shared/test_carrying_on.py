@@ -12,7 +12,7 @@ from velle_device import Controller
 from velle_device.model import open_pipeline, run_self_test
 from velle_device.runtime.monitor import Monitor
 from velle_host.demo.wearer import RATE_HZ, SimulatedWearer, simulate_run
-from velle_host.readers.breaks import mark_lost_samples
+from velle_host.readers.events import mark_gaps_and_rail
 from velle_host.scoring.self_paced import score_self_paced
 from velle_host.training.fit import make_job
 from velle_host.training.options import TrainOptions
@@ -39,7 +39,7 @@ def clenches():
 
 
 def hit_rate(bundle, recording):
-    return score_self_paced([play(bundle, recording, mark_lost_samples)], bundle.task).hit_rate
+    return score_self_paced([play(bundle, recording, mark_gaps_and_rail)], bundle.task).hit_rate
 
 
 def read_turn(bundle, samples_uv):
@@ -65,10 +65,10 @@ def test_a_bridge_follows_hum_that_a_straight_line_would_cut(rate_hz, hum_hz):
 
 @pytest.mark.parametrize("share", [0.01, 0.1])
 def test_a_lossy_link_keeps_every_command_and_every_turn(bundle, unseen_run, old_switch, clenches, share):
-    lossy = mark_lost_samples(with_loss(unseen_run, share))
+    lossy = mark_gaps_and_rail(with_loss(unseen_run, share))
     assert len(lossy.breaks_s) > 100
     assert hit_rate(bundle, lossy) == hit_rate(bundle, unseen_run)
-    assert {turn.share for turn in play(bundle, lossy, mark_lost_samples).turns.values()} == {1}
+    assert {turn.share for turn in play(bundle, lossy, mark_gaps_and_rail).turns.values()} == {1}
     assert len(Controller(old_switch, RATE_HZ).push(with_loss(clenches, share).samples_uv)) == 4
 
 
@@ -77,7 +77,7 @@ def test_training_learns_from_a_lossy_link_and_keeps_other_breaks(unseen_run):
     lossy.samples_uv[:, 4999:5101] = unseen_run.samples_uv[:, 4999:5101]
     lossy.samples_uv[:, 5000:5100] = np.nan
     lossy.samples_uv[3, 10_000:] = np.nan
-    lossy = mark_lost_samples(lossy)
+    lossy = mark_gaps_and_rail(lossy)
     assert np.round(lasting_breaks(lossy), 1).tolist() == [[5, 5], [6, 6], [20, 20.4]]
     job, _, _ = make_job(*prepare([lossy], TrainOptions(cleaner="none")))
     assert "Cz" not in job.electrodes
