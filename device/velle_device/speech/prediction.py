@@ -8,18 +8,17 @@ With counts c, a discount d, a strength s, n tokens and k kinds of word, a level
 """
 
 import logging
+import os
 import re
+from array import array
 from bisect import bisect_left
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
 from heapq import nlargest
-from itertools import pairwise
+from itertools import accumulate, chain, islice, pairwise
 from pathlib import Path
-from sys import intern
 from typing import NamedTuple
-
-import numpy as np
 
 from velle_device.language import catalogue, in_language, language_files
 from velle_device.speech.page_set import PageSet, capital
@@ -47,7 +46,8 @@ _RANK_OFFSET = 2.7
 # How messages go on, in a language with no counts of its own.
 _PLAIN_MARKS, _PLAIN_SHARE = {".": 12, "?": 6, "!": 1, ",": 3, EDGE: 6}, 0.14
 _AFTER_A_STOP = {EDGE: 1}, (0.0, 0.2)
-_MOST_LISTED = 30_000
+_MOST_LISTED, _COMMONEST, _INDEX_STEP = 30_000, 100, 16
+_LAST_LETTER = "\U0010ffff"
 
 
 class Piece(NamedTuple):
@@ -90,47 +90,76 @@ class Counts:
                     self.forms[word.lower()] = word
 
 
-class _Language:
-    """What a language's folder knows: `words.txt`, commonest first, and the counts of `pairs.txt`."""
+class _Vocabulary:
+    """What a language's folder knows: `words.txt`, commonest first, and the counts of `pairs.txt`.
+
+    As Python objects these would take 7 MB. So the words are kept as one sorted text with arrays beside it, are sorted
+    one initial at a time, and a word's followers are parsed when they are asked for.
+    """
 
     def __init__(self, words_file: Path | None, pairs_file: Path | None) -> None:
-        listed = [word for line in _lines(words_file) for word in line][:_MOST_LISTED]
-        self.counts = Counts()
-        self.counts.forms = {word.lower(): word for word in listed if not word.islower()}
-        for before, *rest in _lines(pairs_file):
-            if before != before.lower():
-                self.counts.forms[before.lower()] = before
-            for word, count in zip(rest[::2], rest[1::2], strict=False):
-                if re.fullmatch("[1-9][0-9]{0,11}", count):
-                    self.counts.add(before.lower(), intern(word.lower()), int(count))
-        ranked = {word: 1 / (rank + _RANK_OFFSET) for rank, word in enumerate(dict.fromkeys(map(str.lower, listed)))}
-        odds: dict[str, float] = {}
-        self.new = _add_level(odds, 1.0, self.counts.contexts, _WORDS)
+        self._pairs = "".join(f"\n{' '.join(line)} " for line in _lines(pairs_file)).lower() + "\n"
+        forms = {line[0].lower(): line[0] for line in _lines(pairs_file) if line[0] != line[0].lower()}
+        contexts = Counter(word for line in _lines(pairs_file) for word in _counted(line[1:]))
+        counted: dict[str, float] = {}
+        left = _add_level(counted, 1.0, contexts, _WORDS)
+        left = _add_level(counted, left, _PLAIN_MARKS, (0.0, sum(_PLAIN_MARKS.values()) * (1 / _PLAIN_SHARE - 1)))
+        by_initial, total = defaultdict[str, bytearray](bytearray), 0.0
+        for rank, word in enumerate(_listed(words_file, _MOST_LISTED)):
+            by_initial[word.lower()[0]] += f"{word} {rank} ".encode()
+            total += 1 / (rank + _RANK_OFFSET)
+        self.new = left * _NEW_WORDS if total else left
         """The probability of a word that is not here."""
-        for level, share in ((_PLAIN_MARKS, _PLAIN_SHARE), (ranked, 1 - _NEW_WORDS)):
-            self.new = _add_level(odds, self.new, level, (0.0, sum(level.values()) * (1 / share - 1)))
-        self._words = sorted(odds)
-        self._odds = np.array([odds[word] for word in self._words])
-        self._before = np.concatenate([[0.0], self._odds.cumsum()])
-        common = [*self.counts.contexts, *list(ranked)[:_WORDS_FOR_LETTERS]]
-        self.spellings = _spellings(common)
+        self._text, self._starts, self._odds = "", array("I", [0]), array("d")
+        for initial in sorted({*by_initial, *(word[0] for word in counted)}):
+            odds = {word: odd for word, odd in counted.items() if word[0] == initial}
+            fields, written = by_initial.pop(initial, b"").decode().split(), dict[str, str]()
+            for word, place in zip(fields[::2], map(int, fields[1::2]), strict=True):
+                key = word.lower()
+                odds[key] = odds.get(key, 0.0) + (left - self.new) / total / (place + _RANK_OFFSET)
+                written.setdefault(key, word)
+            self._append({forms.get(word) or written.get(word, word): odds[word] for word in sorted(odds)})
+        self._before = array("d", accumulate(self._odds, initial=0.0))
+        self._index = list(map(self._word, range(0, len(self._odds), _INDEX_STEP)))
+        self._commonest = nlargest(_COMMONEST, range(len(self._odds)), self._odds.__getitem__)
+        self.spellings = _spellings(chain(contexts, map(str.lower, _listed(words_file, _WORDS_FOR_LETTERS))))
+
+    def followers(self, word: str) -> dict[str, int]:
+        start = self._pairs.find(f"\n{word} ") + 1
+        return _counted(self._pairs[start : self._pairs.index("\n", start)].split()[1:]) if start else {}
+
+    def form(self, word: str) -> str:
+        """With the capitals that it has inside a sentence."""
+        place = self._place(word)
+        return self._written(place) if self._word(place) == word else word
 
     def probability(self, word: str) -> float:
-        place = bisect_left(self._words, word)
-        return float(self._odds[place]) if self._words[place : place + 1] == [word] else 0.0
+        place = self._place(word)
+        return self._odds[place] if word and self._word(place) == word else 0.0
 
     def starting(self, letters: str) -> float:
         """The probability of all the words that start so."""
-        first, end = self._range(letters)
-        return float(self._before[end] - self._before[first])
+        return self._before[self._place(letters + _LAST_LETTER)] - self._before[self._place(letters)]
 
     def commonest(self, letters: str, count: int) -> list[str]:
-        first, end = self._range(letters)
-        places = np.argpartition(-self._odds[first:end], count)[:count] if end - first > count else range(end - first)
-        return [self._words[first + place] for place in places]
+        places = range(self._place(letters), self._place(letters + _LAST_LETTER)) if letters else self._commonest
+        return [self._word(place) for place in nlargest(count, places, self._odds.__getitem__)]
 
-    def _range(self, letters: str) -> tuple[int, int]:
-        return bisect_left(self._words, letters), bisect_left(self._words, letters + "\U0010ffff")
+    def _append(self, odds: dict[str, float]) -> None:
+        self._text += "".join(odds)
+        self._odds.extend(odds.values())
+        for word in odds:
+            self._starts.append(self._starts[-1] + len(word))
+
+    def _place(self, word: str) -> int:
+        end = min(bisect_left(self._index, word) * _INDEX_STEP, len(self._odds))
+        return bisect_left(range(end), word, max(0, end - _INDEX_STEP), key=self._word)
+
+    def _word(self, place: int) -> str:
+        return self._written(place).lower()
+
+    def _written(self, place: int) -> str:
+        return self._text[self._starts[place] : self._starts[place + 1]] if place < len(self._odds) else ""
 
 
 class Predictor:
@@ -138,9 +167,9 @@ class Predictor:
 
     def __init__(self, language: str = "en", home: Path | None = None, letters: str = "") -> None:
         files = (next(iter(language_files(language, name, home)), None) for name in ("words.txt", "pairs.txt"))
-        self._language = _read_language(*files)
+        self._vocabulary = _read_vocabulary(*files)
         self._phrases, self._own = Counts(), Counts()
-        self._letters = sorted({*letters.lower(), *self._language.spellings} - {" "})
+        self._letters = sorted({*letters.lower(), *self._vocabulary.spellings} - {" "})
         self._offered: dict[str, list[str]] = {}
         self.translate = _ = in_language(language)
         self._names = catalogue(language, home, "letter") | {
@@ -229,7 +258,7 @@ class Predictor:
         return text.removesuffix(word) + "".join(a if a.isupper() else b for a, b in zip(word, usual, strict=True))
 
     def _form(self, word: str) -> str:
-        return self._own.forms.get(word) or self._language.counts.forms.get(word) or word
+        return self._own.forms.get(word) or self._vocabulary.form(word)
 
     def _completion(self, word: str, partial: str, probability: float) -> Piece:
         # French "l'" runs on into the next word. A word of one letter is in lower case, to tell it from the letter.
@@ -240,18 +269,18 @@ class Predictor:
         self, before: str, partial: str, most_words: int, passed: Collection[str]
     ) -> tuple[dict[str, float], dict[str, float]]:
         """The weights of the words that start so and could be offered, and of each next letter in all other words."""
-        language = self._language
+        vocabulary = self._vocabulary
         words, left = self._in_context(before, partial)
-        odds = self._new_word_odds(partial, left * language.new)
+        odds = self._new_word_odds(partial, left * vocabulary.new)
         # French "l'eau" is listed as "l'" and "eau".
         head, apostrophe, _rest = partial.rpartition("'")
-        head = head + apostrophe if (elided := language.probability(head + apostrophe)) else ""
+        head = head + apostrophe if (elided := vocabulary.probability(head + apostrophe)) else ""
         rest, left = partial.removeprefix(head), left * (elided or 1.0)
         for letter in self._letters:
-            odds[letter] += left * language.starting(rest + letter)
-        common = [head + word for word in language.commonest(rest, most_words + len(passed) + len(_PLAIN_MARKS) + 1)]
+            odds[letter] += left * vocabulary.starting(rest + letter)
+        common = [head + word for word in vocabulary.commonest(rest, most_words + len(passed) + len(_PLAIN_MARKS) + 1)]
         for word in dict.fromkeys([*words, *common, partial]):
-            weight = left * language.probability(word.removeprefix(head))
+            weight = left * vocabulary.probability(word.removeprefix(head))
             words[word] = (words.get(word, 0.0) + weight) * (_PASSED_OVER if word in passed and word != partial else 1)
             if (letter := word[len(partial) : len(partial) + 1]) in odds:
                 odds[letter] = max(0.0, odds[letter] - weight)
@@ -263,7 +292,7 @@ class Predictor:
         left = 1.0
         for counts, smoothing in (
             (self._own.followers.get(before, {}), _OWN_PAIRS),
-            (self._language.counts.followers.get(before, {}), _PAIRS),
+            (self._vocabulary.followers(before), _PAIRS),
             (self._phrases.followers.get(before, {}), _PHRASE_PAIRS),
             _AFTER_A_STOP if before in _STOPS else ({}, _PAIRS),
             (self._own.contexts, _OWN_WORDS),
@@ -276,7 +305,7 @@ class Predictor:
     def _marks(self, earlier: list[str]) -> dict[str, float]:
         """Of each mark and the end. Pairs can't see how a sentence began, which is what tells a question."""
         marks, left = self._in_context(earlier[-1], "", _PLAIN_MARKS)
-        marks = {mark: marks.get(mark, 0.0) + left * self._language.probability(mark) for mark in _PLAIN_MARKS}
+        marks = {mark: marks.get(mark, 0.0) + left * self._vocabulary.probability(mark) for mark in _PLAIN_MARKS}
         start = max(place for place, token in enumerate(earlier) if token in _STOPS + EDGE) + 1
         first = "".join(earlier[start : start + 1])
         likely, other = "?." if {first, first.partition("'")[0]} & set(self._askers) else ".?"
@@ -285,7 +314,7 @@ class Predictor:
 
     def _new_word_odds(self, partial: str, weight: float) -> dict[str, float]:
         """For each letter, and a space, the probability of a new word that starts with `partial` and then has it."""
-        spellings = self._language.spellings or _spellings([*self._phrases.contexts, *self._own.contexts])
+        spellings = self._vocabulary.spellings or _spellings([*self._phrases.contexts, *self._own.contexts])
         letters = (*self._letters, " ")
         # Over a very long word, the weight would fall to zero.
         for place in range(min(len(partial), 20)):
@@ -323,7 +352,7 @@ def _spellings(words: Iterable[str]) -> str:
     return "".join(f" {word} " for word in dict.fromkeys(words) if word[0].isalpha())
 
 
-@lru_cache(512)
+@lru_cache(128)
 def _next_letters(spellings: str, letters: tuple[str, ...], context: str) -> dict[str, float]:
     """Witten-Bell smoothing. Searching the words when asked saves the memory of a table."""
     shorter = _next_letters(spellings, letters, context[1:]) if context else dict.fromkeys(letters, 1 / len(letters))
@@ -335,15 +364,23 @@ def _next_letters(spellings: str, letters: tuple[str, ...], context: str) -> dic
 
 
 @lru_cache(1)
-def _read_language(words_file: Path | None, pairs_file: Path | None) -> _Language:
-    return _Language(words_file, pairs_file)
+def _read_vocabulary(words_file: Path | None, pairs_file: Path | None) -> _Vocabulary:
+    return _Vocabulary(words_file, pairs_file)
+
+
+def _counted(fields: list[str]) -> dict[str, int]:
+    pairs = zip(fields[::2], fields[1::2], strict=False)
+    return {word.lower(): int(count) for word, count in pairs if count.isdecimal() and len(count) < 12 and int(count)}
+
+
+def _listed(path: Path | None, most: int) -> Iterator[str]:
+    return islice(chain.from_iterable(_lines(path)), most)
 
 
 def _lines(path: Path | None) -> Iterator[list[str]]:
     """A file that can't be read costs only its predictions."""
     try:
-        text = path.read_text(encoding="utf-8-sig") if path else ""
+        with (path or Path(os.devnull)).open(encoding="utf-8-sig") as file:
+            yield from (line.split() for line in file if line.strip() and not line.startswith("#"))
     except (OSError, ValueError) as error:
         _log.warning("%s is left out of prediction: %s", path, error)
-        return
-    yield from (line.split() for line in text.splitlines() if line.strip() and not line.startswith("#"))

@@ -118,13 +118,13 @@ def test_an_adapted_pace_speeds_up_a_wearer_whose_scan_was_set_too_slow(tmp_path
 
 
 @pytest.mark.parametrize("language", ["en", "es", "fr", "de"])
-def test_a_language_takes_under_2_mb_on_disk_and_10_mb_of_memory(language):
+def test_a_language_takes_little_disk_and_memory(language):
     assert sum(path.stat().st_size for path in LANGUAGES.glob("*/*.txt")) < 2e6
-    prediction._read_language.cache_clear()
+    prediction._read_vocabulary.cache_clear()
     tracemalloc.start()
     try:
         Predictor(language).pieces("a")
-        assert 2e5 < tracemalloc.get_traced_memory()[1] < 10e6
+        assert 2e5 < tracemalloc.get_traced_memory()[1] < 2.5e6
     finally:
         tracemalloc.stop()
 
