@@ -170,6 +170,7 @@ class Predictor:
         self._vocabulary = _read_vocabulary(*files)
         self._phrases, self._own = Counts(), Counts()
         self._letters = sorted({*letters.lower(), *self._vocabulary.spellings} - {" "})
+        self._openers = {"?": "¿", "!": "¡"} if language.partition("-")[0] == "es" else {}
         self._offered: dict[str, list[str]] = {}
         self.translate = _ = in_language(language)
         self._names = catalogue(language, home, "letter") | {
@@ -244,7 +245,10 @@ class Predictor:
     def extend(self, text: str, types: str) -> str:
         """The text with this typed. A sentence, a name or "I" gets its capital, and a mark closes up to its word."""
         if len(types) == 1 and types in MARKS:
-            return f"{self._finished(text).rstrip()}{types} "
+            text = self._finished(text).rstrip()
+            if opener := self._openers.get(types):
+                text = re.sub(f"(^|[{_STOPS}] )([^{_STOPS}{opener}]+)$", rf"\1{opener}\2", text)
+            return f"{text}{types} "
         if re.search(f"(^|[{_STOPS}] ) *$", text):
             types = capital(types[:1]) + types[1:]
         return f"{self._finished(text + types[:-1])} " if types.endswith(" ") else text + types

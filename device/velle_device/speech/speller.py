@@ -65,6 +65,9 @@ class Speller:
 
     def name(self, button: Button) -> str:
         """What a button is called aloud."""
+        if button.type and button.label[1:].endswith("'"):
+            # By ear, French "l'" is the letter L.
+            return button.label[:-1] + " " + self.predictor.name("'")
         is_letter = _is_letter(button) and button.label == capital(button.type)
         return self.predictor.name(button.type) if is_letter else button.label
 
