@@ -56,7 +56,7 @@ def cuts() -> Iterator[Cut]:
 def published_checksums() -> dict[str, str]:
     """MNE lists one for every file of the set."""
     lines = files("mne").joinpath("data", "eegbci_checksums.txt").read_text().splitlines()
-    return {name: checksum for name, checksum in map(str.split, lines)}
+    return {words[0]: words[1] for words in map(str.split, lines)}
 
 
 def build_physionet(folder: Path, url: str, checksums: Mapping[str, str]) -> None:

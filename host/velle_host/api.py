@@ -43,7 +43,28 @@ def train(
     false_per_min: float = DEFAULT_FALSE_PER_MIN,
     seed: int = 0,
 ) -> Bundle:
-    """Learns a wearer's commands. The arguments are the flags of `velle train`, and `Bundle.scores` its result."""
+    """Learns a wearer's commands, as `velle train` does. `Bundle.scores` has the held-out score.
+
+    Args:
+        recordings: One or several, each a path, an MNE `Raw` or a `Recording`.
+        events: From an event's label to its command. By default each label but rest is its own command.
+        events_in: From part of a file's name to what takes the place of `events` in such files.
+        rest: The labels of rest.
+        trial_s: A trial's start and end after its event, in place of the event's own duration.
+        channels: The electrodes to use. By default, all the good ones.
+        recipe: A paper's whole method: its filter, cleaner, channel selection, window and decoder.
+        select: How to choose among the electrodes, as `--select` spells it.
+        decoder: By default the recipe's or the earlier bundle's, and else `cnn-lstm`.
+        cleaner: By default the recipe's, the earlier bundle's or the decoder's own.
+        window_s: The signal behind each prediction. Of several, the best is searched for.
+        settings: Changes to the decoder's and the cleaner's settings, by name.
+        search_s: The time to spend on a search of those settings.
+        others: Other people's recordings of the same task.
+        earlier: A bundle to go on from.
+        start: Whether to use the built-in start, or the file of another.
+        false_per_min: The budget of false commands that the gate is fitted to.
+        seed: The same seed and recordings give the same bundle.
+    """
     options = TrainOptions(
         events=events,
         events_in=events_in or {},
@@ -76,7 +97,11 @@ def evaluate(
     trial_s: tuple[float, float] | None = None,
     allow_seen: bool = False,
 ) -> Evaluation:
-    """Scores a bundle as the device would run it. The arguments are the flags of `velle evaluate`."""
+    """Scores a bundle as the device would run it, as `velle evaluate` does.
+
+    The arguments are those of `train`, and default to what the bundle was trained with. A recording that its
+    training saw is refused, unless `allow_seen` is set.
+    """
     runs = evaluation_runs(bundle, _recordings(recordings), events, _names(rest), trial_s, allow_seen, events_in)
     return evaluate_runs(bundle, runs)[0]
 
@@ -107,7 +132,19 @@ def compare(
     dask: str | None = None,
     cache: str | Path | None = None,
 ) -> Comparison:
-    """Cross-validates every combination of methods. The arguments are the flags of `velle compare`."""
+    """Cross-validates every combination of methods on the same folds, as `velle compare` does.
+
+    It takes the arguments of `train`, with a list in place of each one that is compared, and these.
+
+    Args:
+        ablate: Also score each recipe without its paper's contribution.
+        vary: From a setting's name to the values that each get a row.
+        split: `person` or `recording`. By default it is by person if the files' names tell of several.
+        folds: How many folds there are at most.
+        jobs: How many processes fit at once.
+        dask: The address of a Dask scheduler to fit on.
+        cache: A folder that keeps each finished fold, to resume from.
+    """
     common = TrainOptions(
         events=events,
         events_in=events_in or {},
