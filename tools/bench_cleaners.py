@@ -1,4 +1,4 @@
-"""Measures every cleaner beside meegkit's ASR, in quality and in time a step. Needs `VELLE_DATA`."""
+"""Measures every cleaner beside meegkit's ASR at its best, in quality and in time a step. Needs `VELLE_DATA`."""
 
 import os
 
@@ -8,13 +8,15 @@ import argparse
 import contextlib
 import time
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from unittest.mock import patch
 
 import numpy as np
 
 from tools import mixtures as sets
+from tools.cleaning_peers import ASR_SETTINGS, Asr, Process, dmd_as_written, emd_as_written
 from tools.mixtures import ARTIFACTS, BASELINE_S, Mixtures
 from tools.protocols import data_folder
 from velle_host.cleaners import CLEANERS, fit_cleaner
@@ -23,106 +25,170 @@ from velle_host.recording import Recording
 from velle_shared.cleaners import make_cleaner
 from velle_shared.stage import STEP_S, Array, Layout
 
-ASR = "ASR (meegkit)"
-ICA_ON_ALL = "ica, fitted on the whole file"
 # No setting was chosen on these runs. The first of each pair gives the EEG, and the second the blinks.
 PAIRS = ((2, 3), (4, 9), (5, 10), (7, 13), (8, 6), (11, 9), (12, 3), (14, 10), (15, 13), (16, 6))
+ERROR_LEVELS = (0.01, 0.05, 0.12, 0.25)
+RANKS = (1, 2, 4, 8, 16, 32)
+# A peer starts this long before the scored part, which is longer than any of them remembers a sample.
+_LEAD_S = 4.0
+_ON_C = ("Blink", "Jaw", "Motion", "Error on clean EEG", "Rhythm kept", "Time a step")
+_ON_OTHERS = ("Eye artifacts", "Error on calm EEG", "Eyes-closed alpha kept", "Time a step")
 
 
-@dataclass
-class Runner:
-    """One cleaner on one set of mixtures, as `velle clean` runs it, with a clock on each step."""
+@dataclass(frozen=True)
+class Velle:
+    """One of Velle's cleaners, as `velle clean` runs it."""
 
     name: str
-    mixtures: Mixtures
-    steps_s: list[float] = field(default_factory=list)
-    """The mean CPU time for each 125 ms of each signal that was cleaned."""
-
-    def only_filter(self, samples_uv: Array) -> Array:
-        recording = Recording(self.mixtures.name, samples_uv, self.mixtures.rate_hz, self.mixtures.channels)
-        return clean_recording(recording, "none").filtered_uv
-
-    def clean(self, samples_uv: Array) -> Array:
-        cleaned_uv = self.only_filter(samples_uv)
-        process, block = self._fit(cleaned_uv)
-        began = time.thread_time()
-        for start in range(0, cleaned_uv.shape[1], block):
-            piece_uv = cleaned_uv[:, start : start + block]
-            short = block - piece_uv.shape[1]
-            padded_uv = np.pad(piece_uv, ((0, 0), (0, short)), "edge") if short else piece_uv.copy()
-            piece_uv[:] = process(padded_uv)[:, : block - short]
-        self.steps_s.append((time.thread_time() - began) * STEP_S * self.mixtures.rate_hz / cleaned_uv.shape[1])
-        return cleaned_uv
-
-    def _fit(self, filtered_uv: Array) -> tuple[Callable[[Array], Array], int]:
-        layout = Layout(len(filtered_uv), self.mixtures.rate_hz)
-        baseline_uv = filtered_uv[:, : round(BASELINE_S * layout.rate_hz)]
-        if self.name == ASR:
-            from meegkit import asr
-
-            peer = asr.ASR(sfreq=layout.rate_hz, cutoff=20)
-            peer.fit(baseline_uv)
-            return peer.transform, 2 * layout.step
-        name, baseline_uv = ("ica", filtered_uv) if self.name == ICA_ON_ALL else (self.name, baseline_uv)
-        return make_cleaner(
-            fit_cleaner(name, [baseline_uv], layout, self.mixtures.channels), layout
-        ).process, layout.step
+    rank: int | None = None
+    whole_file: bool = False
+    """Whether it is fitted on all of the file, which a device can't do."""
 
 
-def measure(name: str, mixtures: Mixtures) -> tuple[dict[str, float], float]:
-    """The scores, and the mean seconds a step over all the set's files."""
-    runner = Runner(name, mixtures)
-    return sets.score(mixtures, runner.only_filter, runner.clean), float(np.mean(runner.steps_s))
+Method = Velle | Callable[[Array, Layout], Process]
+Scores = dict[str, float]
 
 
-def alpha_kept(name: str, mixtures: Mixtures) -> float:
-    runner = Runner(name, mixtures)
-    return sets.alpha_kept(mixtures, runner.only_filter, runner.clean)
+class Runner:
+    """Cleans one set of mixtures, with a clock on the steps."""
 
+    def __init__(self, mixtures: Mixtures) -> None:
+        self.mixtures = mixtures
+        self._filtered_uv: dict[int, Array] = {}
 
-def print_table(title: str, header: Sequence[str], names: Sequence[str], row: Callable[[str], list[str]]) -> None:
-    print(f"\n{title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
-    for name in names:
+    def score(self, method: Method) -> Scores:
+        """Protocol C's measures, and `step_s`: the mean CPU time for 125 ms of signal."""
+        steps_s: list[float] = []
+        scores = sets.score(self.mixtures, self._only_filter, partial(self._clean, method, steps_s))
+        return {**scores, "step_s": float(np.mean(steps_s))}
+
+    def alpha_kept(self, method: Method) -> float:
+        return sets.alpha_kept(self.mixtures, self._only_filter, partial(self._clean, method, []))
+
+    def _only_filter(self, samples_uv: Array) -> Array:
+        if id(samples_uv) not in self._filtered_uv:
+            recording = Recording(self.mixtures.name, samples_uv, self.mixtures.rate_hz, self.mixtures.channels)
+            self._filtered_uv[id(samples_uv)] = clean_recording(recording, "none").filtered_uv
+        return self._filtered_uv[id(samples_uv)]
+
+    def _clean(self, method: Method, steps_s: list[float], samples_uv: Array) -> Array:
+        cleaned_uv, rate_hz = self._only_filter(samples_uv).copy(), self.mixtures.rate_hz
         # meegkit prints its warnings.
         with contextlib.redirect_stdout(None):
-            cells = row(name)
-        print(f"| {' | '.join([name, *cells])} |", flush=True)
+            process, block = self._fit(method, cleaned_uv)
+            first = 0 if isinstance(method, Velle) else round((BASELINE_S - _LEAD_S) * rate_hz) // block * block
+            began = time.thread_time()
+            for start in range(first, cleaned_uv.shape[1], block):
+                piece_uv = cleaned_uv[:, start : start + block]
+                short = block - piece_uv.shape[1]
+                padded_uv = np.pad(piece_uv, ((0, 0), (0, short)), "reflect") if short else piece_uv.copy()
+                piece_uv[:] = process(padded_uv)[:, : block - short]
+        steps_s.append((time.thread_time() - began) * STEP_S * rate_hz / (cleaned_uv.shape[1] - first))
+        return cleaned_uv
+
+    def _fit(self, method: Method, filtered_uv: Array) -> Process:
+        layout = Layout(len(filtered_uv), self.mixtures.rate_hz)
+        baseline = np.s_[:, : round(BASELINE_S * layout.rate_hz)]
+        if not isinstance(method, Velle):
+            # The files of a set share their baseline.
+            return method(self._only_filter(self.mixtures.truth_uv)[baseline], layout)
+        baselines = [filtered_uv if method.whole_file else filtered_uv[baseline]]
+        changes = {"rank": method.rank} if method.rank else {}
+        stage = fit_cleaner(method.name, baselines, layout, self.mixtures.channels, changes)
+        return make_cleaner(stage, layout).process, layout.step
 
 
-def protocol_row(name: str, mixtures: Mixtures) -> list[str]:
-    scores, step_s = measure(name, mixtures)
+@cache
+def cyton() -> Runner:
+    return Runner(sets.protocol_c(data_folder()))
+
+
+@cache
+def other_people() -> list[Runner]:
+    return list(map(Runner, sets.other_peoples_blinks(data_folder(), PAIRS)))
+
+
+@cache
+def eyes_closed() -> list[Runner]:
+    return list(map(Runner, sets.eyes_closed(data_folder())))
+
+
+def on_c(method: Method, runner: Runner | None = None) -> list[str]:
+    scores = (runner or cyton()).score(method)
     reductions = [f"{scores[kind]:.1f} dB" for kind in ARTIFACTS]
-    return [*reductions, f"{scores['error']:.1%}", f"{scores['rhythm']:.1%}", f"{1000 * step_s:.3f} ms"]
+    return [*reductions, f"{scores['error']:.1%}", f"{scores['rhythm']:.1%}", f"{1000 * scores['step_s']:.3f} ms"]
 
 
-def others_row(name: str, people: Sequence[Mixtures], closed: Sequence[Mixtures]) -> list[str]:
-    results = [measure(name, person) for person in people]
-    blinks, errors = ([scores[kind] for scores, _ in results] for kind in ("blink", "error"))
+def on_others(method: Method) -> list[str]:
+    results = [person.score(method) for person in other_people()]
+    blinks, errors, steps_s = ([scores[key] for scores in results] for key in ("blink", "error", "step_s"))
     return [
         f"{np.mean(blinks):.1f} dB ({min(blinks):.1f} to {max(blinks):.1f})",
         f"{np.mean(errors):.1%} (median {np.median(errors):.1%}, at most {max(errors):.1%})",
-        ", ".join(f"{alpha_kept(name, one):.0%}" for one in closed),
-        f"{1000 * np.mean([step_s for _, step_s in results]):.3f} ms",
+        ", ".join(f"{runner.alpha_kept(method):.0%}" for runner in eyes_closed()),
+        f"{1000 * np.mean(steps_s):.3f} ms",
     ]
+
+
+def best_asr(runners: Sequence[Runner]) -> Iterator[tuple[float, Asr]]:
+    """For each level of mean error on clean EEG, the setting within it that removes most from these very files."""
+    means = {}
+    for setting in ASR_SETTINGS:
+        results = [runner.score(setting) for runner in runners]
+        removed_db = [scores[kind] for scores in results for kind in ARTIFACTS if kind in scores]
+        means[setting] = (np.mean(removed_db), np.mean([scores["error"] for scores in results]))
+    for level in ERROR_LEVELS:
+        if within := [setting for setting, (_, error) in means.items() if error <= level]:
+            yield level, max(within, key=means.__getitem__)
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n{'|---' * len(header)}|")
+    for cells in rows:
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def print_cleaners() -> None:
+    methods = {f"`{name}`": Velle(name) for name in CLEANERS if name != "none"}
+    methods["`ica`, fitted on the whole file"] = Velle("ica", whole_file=True)
+    print_table("Other people", ("Cleaner", *_ON_OTHERS), ([name, *on_others(one)] for name, one in methods.items()))
+    print_table("Protocol C", ("Cleaner", *_ON_C), ([name, *on_c(one)] for name, one in methods.items()))
+
+
+def print_asr() -> None:
+    for title, header, runners, cells in (
+        ("ASR on protocol C", _ON_C, [cyton()], on_c),
+        ("ASR on other people", _ON_OTHERS, other_people(), on_others),
+    ):
+        rows = [[f"ASR within {level:.0%}: {setting}", *cells(setting)] for level, setting in best_asr(runners)]
+        print_table(title, ("Cleaner", *header), [["`dmd`", *cells(Velle("dmd"))], *rows])
+
+
+def print_dmd() -> None:
+    changed = {f"{rate_hz} Hz": cyton().mixtures.resampled(rate_hz) for rate_hz in (100, 250, 1000)}
+    changed["Fp1, C3, C4, O1"] = cyton().mixtures.resampled(125, (0, 2, 3, 6))
+    rows = ([change, *on_c(Velle("dmd"), Runner(mixtures))] for change, mixtures in changed.items())
+    print_table("dmd on protocol C, changed", ("Change", *_ON_C), rows)
+    ranks = [[str(rank), *on_others(Velle("dmd", rank)), *on_c(Velle("dmd", rank))] for rank in RANKS]
+    with patch("velle_shared.cleaners.modes.RHYTHM_BAND_HZ", (0.0, 0.0)):
+        ranks.append(["16, sparing no mode", *on_others(Velle("dmd")), *on_c(Velle("dmd"))])
+    print_table("dmd by rank, on other people and then on protocol C", ("Rank", *_ON_OTHERS, *_ON_C), ranks)
+
+
+def print_papers() -> None:
+    methods = {"Outlying modes, by PyDMD": dmd_as_written, "Fast IMFs, by PyEMD": emd_as_written}
+    print_table("The rules as written", ("Rule", *_ON_C), ([name, *on_c(one)] for name, one in methods.items()))
+
+
+PARTS = {"cleaners": print_cleaners, "asr": print_asr, "dmd": print_dmd, "papers": print_papers}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    names = [*(name for name in CLEANERS if name != "none"), ICA_ON_ALL, ASR]
-    parser.add_argument("--cleaner", action="append", choices=names, help="default: all")
-    names = parser.parse_args().cleaner or names
-    warnings.filterwarnings("ignore", module="meegkit|pyriemann")
-    data = data_folder()
-    cyton = sets.protocol_c(data)
-    header = ("Blink", "Jaw", "Motion", "Error on clean EEG", "Rhythm kept", "Time a step")
-    print_table("Protocol C", ("Cleaner", *header), names, partial(protocol_row, mixtures=cyton))
-    variants = {f"{rate_hz} Hz": cyton.resampled(rate_hz) for rate_hz in (100, 160, 250, 1000)}
-    variants["Fp1, C3, C4, O1"] = cyton.resampled(125, (0, 2, 3, 6))
-    title = "dmd on the same files, changed"
-    print_table(title, ("Change", *header), list(variants), lambda change: protocol_row("dmd", variants[change]))
-    people, closed = list(sets.other_peoples_blinks(data, PAIRS)), list(sets.eyes_closed(data))
-    header_others = ("Cleaner", "Eye artifacts", "Error on calm EEG", "Eyes-closed alpha kept", "Time a step")
-    print_table("Other people", header_others, names, partial(others_row, people=people, closed=closed))
+    parser.add_argument("--part", action="append", choices=PARTS, help="default: all")
+    warnings.filterwarnings("ignore", module="meegkit|pyriemann|pydmd")
+    for part in parser.parse_args().part or PARTS:
+        PARTS[part]()
 
 
 if __name__ == "__main__":

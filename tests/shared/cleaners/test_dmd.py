@@ -5,7 +5,7 @@ import pytest
 
 from tests.signals import background, band_noise, blinks, fitted, reduction_db, run
 from tools import mixtures
-from tools.bench_cleaners import alpha_kept, measure
+from tools.bench_cleaners import Runner, Velle
 from velle_host.cleaners import fit_cleaner
 from velle_shared.cleaners import make_cleaner
 from velle_shared.stage import Layout, Stage
@@ -67,7 +67,7 @@ def test_millivolts_overwhelm_it_and_a_blink_does_not():
 
 @pytest.mark.parametrize("rate_hz", [125, 250])
 def test_protocol_c_targets(data, rate_hz):
-    scores, _ = measure("dmd", mixtures.protocol_c(data).resampled(rate_hz))
+    scores = Runner(mixtures.protocol_c(data).resampled(rate_hz)).score(Velle("dmd"))
     assert scores["blink"] >= 15
     assert scores["jaw"] >= 8
     assert scores["motion"] >= 12
@@ -76,4 +76,4 @@ def test_protocol_c_targets(data, rate_hz):
 
 
 def test_real_eyes_closed_alpha_survives_an_eyes_open_baseline(data):
-    assert min(alpha_kept("dmd", recording) for recording in mixtures.eyes_closed(data)) >= 0.9
+    assert min(Runner(recording).alpha_kept(Velle("dmd")) for recording in mixtures.eyes_closed(data)) >= 0.9
