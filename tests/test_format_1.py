@@ -12,7 +12,7 @@ import pytest
 
 from tests.support import device, messages, succeeded
 from velle_device.model import load_tested
-from velle_device.runtime.sensitivity import load_sensitivity
+from velle_device.runtime.decoding import load_sensitivity
 from velle_device.store.models import ModelStore
 from velle_host import evaluate, read_recording
 

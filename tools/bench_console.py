@@ -61,6 +61,7 @@ class PacedSource:
     rate_hz = RATE_HZ
     channels: tuple[str, ...] | None = None
     live = True
+    rail_uv = np.inf
     link: Link = "up"
 
     def __init__(self, samples_uv: Array, speed: float, phase: float) -> None:

@@ -55,13 +55,13 @@ class Communicator:
         """The texts that the board can say."""
         from velle_device.dialogue.menu import board_phrases
 
-        return board_phrases(self._runtime.acting.talker.board)
+        return board_phrases(self._runtime.talker.page_set)
 
     def push(self, samples_uv: ArrayLike) -> list[dict[str, Any]]:
         """Takes a row for each electrode of the first bundle, and returns the messages that `run` would print."""
         block = _block(samples_uv, self._electrodes)
         if not self._electrodes:
-            asking, self._electrodes = self._runtime.acting.talker.turns.asking, _pins(len(block))
+            asking, self._electrodes = self._runtime.talker.asking, _pins(len(block))
             self._runtime = self._open(self._electrodes)
             if asking:
                 self.ask()
@@ -73,7 +73,7 @@ class Communicator:
 
     def ask(self) -> None:
         """A carer has put a yes-or-no question aloud. An `answer` message ends it."""
-        self._runtime.acting.talker.turns.ask()
+        self._runtime.talker.ask()
 
     def _open(self, electrodes: tuple[str, ...]) -> "Runtime":
         from velle_device.runtime.loop import Runtime

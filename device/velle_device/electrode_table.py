@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Literal
 
 from velle_device.link.protocol import Electrode
+from velle_device.program import printable
 
 # Gelled electrodes are usually under 20 kilohms, and OpenBCI's dry ones work up to about this.
 HIGH_IMPEDANCE_OHM = 750_000
@@ -35,5 +36,5 @@ def electrode_table(electrodes: Sequence[Electrode]) -> str:
         ohms = electrode.impedance_ohm
         impedance = f"{ohms / 1000:.0f} kohm" if ohms is not None and math.isfinite(ohms) else "-"
         state = ". ".join(filter(None, grade(electrode.fault, ohms)))
-        lines.append(f"{electrode.pin:<5}{electrode.name:<10} {impedance:<12}{state}")
+        lines.append(f"{electrode.pin:<5}{printable(electrode.name):<10} {impedance:<12}{state}")
     return "\n".join(lines)

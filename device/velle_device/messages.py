@@ -8,14 +8,19 @@ from typing import Literal
 from msgspec import Struct
 
 StateName = Literal["no_model", "warming_up", "listening", "bad_signal", "paused", "calibrating", "stopped"]
+CallState = Literal["raised", "acknowledged", "cancelled"]
 
 
 class State(Struct, frozen=True, tag="state"):
+    """The device's state has changed."""
+
     t: float
     state: StateName
 
 
 class Quality(Struct, frozen=True, tag="quality"):
+    """An electrode has gone bad, or come back."""
+
     t: float
     bad: dict[str, str]
     """The fault of each electrode that has one."""
@@ -38,7 +43,7 @@ class Models(Struct, frozen=True, tag="models"):
 
 
 class Problem(Struct, frozen=True, tag="problem"):
-    """An output, the recording or a new model has failed, or with no `message` is well again."""
+    """A part of the device has failed, or with no `message` is well again."""
 
     t: float
     part: str
@@ -49,7 +54,14 @@ class Call(Struct, frozen=True, tag="call"):
     """The wearer has called for help, or the call has ended. Its repeats print nothing."""
 
     t: float
-    state: Literal["raised", "acknowledged", "cancelled"]
+    state: CallState
+    text: str
+
+
+class Unheard(Struct, frozen=True, tag="unheard"):
+    """The voice could not say a phrase that a `speech` line had given."""
+
+    t: float
     text: str
 
 

@@ -5,14 +5,18 @@ imports anything slow inside `run`, so that `--help` is instant.
 """
 
 import argparse
+import errno
 import io
 import logging
 import math
 import os
+import re
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 from typing import NoReturn
 
 import msgspec
@@ -22,14 +26,20 @@ from velle_shared.errors import VelleError
 
 MISTAKE = 2
 _INTERRUPTED = 130
+# With those that end a line or reverse the text in Unicode.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 class _Parser(argparse.ArgumentParser):
+    """Gives one line for a mistake, with no usage before it."""
+
     def error(self, message: str) -> NoReturn:
-        self.exit(MISTAKE, f"{self.prog}: {message}. See `{self.prog} --help`.\n")
+        self.exit(MISTAKE, f"{self.prog}: {printable(message)}. See `{self.prog} --help`.\n")
 
 
 class _Version(argparse.Action):
+    """Looks the version up only when asked, for that is slow."""
+
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> NoReturn:
         from importlib.metadata import version
 
@@ -55,23 +65,49 @@ def run_program(name: str, about: str, commands: Sequence[str], argv: Sequence[s
         status = args.run(args) or 0
         sys.stdout.flush()
     except VelleError as error:
-        print(f"{name}: {error}", file=sys.stderr)
-        return MISTAKE
+        return _refuse(f"{name}: {error}")
     except KeyboardInterrupt:
         return _INTERRUPTED
-    except BrokenPipeError:
-        # The reader has gone, as with `| head`. Python would complain again as it flushes at exit.
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.ENOSPC, errno.EDQUOT):
+            raise
+        # Python would complain again as it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        # A reader that has gone, as with `| head`, has had all that it wanted.
+        return 0 if error.errno == errno.EPIPE else _refuse(f"{name}: Can't write: {error.strerror}. Free some space.")
     return status
 
 
+def printable(text: str) -> str:
+    """With each control character spelled out, so that a label or a file's name can't work the terminal."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def _refuse(message: str) -> int:
+    with suppress(OSError):
+        print(printable(message), file=sys.stderr, flush=True)
+    return MISTAKE
+
+
+class _LogLine(logging.Formatter):
+    """Only a message's own wording may break its line."""
+
+    def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802
+        return "\n".join(map(printable, record.message.split("\n", str(record.msg).count("\n"))))
+
+
 def _set_up_streams() -> None:
+    # The number of a closed stream would go to the next file that is opened, which may be the board's port.
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:
+            setattr(sys, name, Path(os.devnull).open("r" if name == "stdin" else "w"))  # noqa: SIM115
+    handler = logging.StreamHandler()
+    handler.setFormatter(_LogLine())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     for package in ("velle_shared", "velle_device", "velle_host"):
         log = logging.getLogger(package)
-        log.handlers = [logging.StreamHandler()]
+        log.handlers = [handler]
         log.setLevel(logging.INFO)
         log.propagate = False
 

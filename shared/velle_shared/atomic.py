@@ -3,7 +3,7 @@
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from velle_shared.errors import VelleError
@@ -20,11 +20,17 @@ def check_writable(path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yields a scratch path beside `path`, which takes its place once written and on the disk."""
+def replacing(path: Path, private: bool = True) -> Iterator[Path]:
+    """Yields a scratch path beside `path`, which takes its place once written and on the disk.
+
+    Nearly all that Velle writes tells of the wearer, and so is for its owner alone.
+    """
     check_writable(path)
     scratch = path.with_name(f".partial-{secrets.token_hex(4)}{path.suffix}")
     try:
+        scratch.touch(0o600 if private else 0o666, exist_ok=False)
+        if private:
+            _give_to_folders_owner(scratch)
         yield scratch
         _sync(scratch, os.O_RDWR)
         scratch.replace(path)
@@ -33,12 +39,21 @@ def replacing(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise VelleError(f"Can't write {path}: {error.strerror or error}.") from error
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
-def write_atomic(path: Path, content: bytes) -> None:
-    with replacing(path) as scratch:
+def write_atomic(path: Path, content: bytes, private: bool = True) -> None:
+    with replacing(path, private) as scratch:
         scratch.write_bytes(content)
+
+
+def _give_to_folders_owner(path: Path) -> None:
+    """What is flashed under sudo must stay readable by the device. A FAT card has no owners."""
+    if os.name == "posix" and os.geteuid() == 0:
+        with suppress(OSError):
+            folder = path.parent.stat()
+            os.chown(path, folder.st_uid, folder.st_gid)
 
 
 def _sync(path: Path, flags: int) -> None:

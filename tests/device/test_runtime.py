@@ -18,14 +18,16 @@ from velle_device.settings import PauseSettings, Settings
 from velle_device.speech.talker import Talker
 from velle_device.store.models import ModelStore
 from velle_host.demo.wearer import ELECTRODES, simulate_run
-from velle_shared import Command, VelleError
+from velle_shared import Command, VelleError, load_bundle
 from velle_shared.bundle import encode_bundle
+from velle_shared.quality.watch import RAIL_UV
 
 
 class Board:
     """Gives an array in bursts, as a board's pins."""
 
     name, rate_hz, channels, live, driver, link = "the board", 250.0, None, True, "array", "up"
+    rail_uv = RAIL_UV
 
     def __init__(self, samples_uv):
         self.n_channels = len(samples_uv)
@@ -86,7 +88,8 @@ def test_an_electrode_that_training_left_out_keeps_its_pin(bundle, unseen_run):
 def test_a_fallen_electrode_is_reported_and_said_aloud(start, unseen_run, announced):
     samples_uv = unseen_run.samples_uv.copy()
     samples_uv[2, 10 * 250 : 33 * 250] = 187_500
-    runtime, told = start(samples_uv)
+    with_none_to_spare = replace(load_bundle("builtin:switch"), electrodes=("C3",))
+    runtime, told = start(samples_uv, [with_none_to_spare], pins=ELECTRODES)
     run_until(runtime.steps(), runtime)
     assert [state.state for state in of(State, told)] == ["warming_up", "listening", "bad_signal", "listening"]
     assert {"C3": "railed"} in [quality.bad for quality in of(Quality, told)]
@@ -108,7 +111,7 @@ def test_the_wearer_pauses_and_resumes_with_a_sequence(start, bundle):
 def test_one_command_three_times_resumes_but_never_pauses(start, bundle):
     samples_uv = simulate_run(7, 5, cues=["left"], trial_s=3, rest_s=3.5).samples_uv
     runtime, told = start(samples_uv)
-    runtime.acting.set_paused(True)
+    runtime.pause.set(0, True)
     run_until(runtime.steps(), runtime)
     assert of(Command, told) == Controller(bundle, 250).push(samples_uv)[3:]
     assert len(of(Command, told)) >= 3

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from velle_device.program import not_negative
 from velle_device.settings import add_settings_arguments, settings_from
-from velle_device.speech.settings import add_speech_arguments, with_speech_flags
+from velle_device.speech.settings import add_speech_arguments
 
 DEFAULT_PORT = 8765
 
@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> int:
     from velle_device.console.server import ConsoleSettings, serve_console
 
-    speech = with_speech_flags(settings_from(args).speech, args)
+    speech = settings_from(args, forgiving=args.service).speech
     return serve_console(ConsoleSettings(args.home, args.port, args.host, args.service, _device_flags(args), speech))
 
 

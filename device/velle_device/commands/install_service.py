@@ -56,7 +56,7 @@ def run(args: Namespace) -> None:
         cure = shlex.join(["sudo", "chown", "-R", f"{user.pw_name}:", str(home)])
         _log.warning("%s may not write in %s, and the service must. Run: %s", user.pw_name, home, cure)
     for name, text in texts.items():
-        write_atomic(args.output / name, text.encode())
+        write_atomic(args.output / name, text.encode(), private=False)
         who = "root" if name == units.USB_KEYBOARD_UNIT else f"{user.pw_name} from {home}"
         print(f"Wrote {args.output / name}, which runs as {who}.")
     enabled = [name if args.output == _SYSTEM_FOLDER else str((args.output / name).resolve()) for name in texts]

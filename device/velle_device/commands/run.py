@@ -2,16 +2,18 @@
 
 import math
 from argparse import ArgumentParser, Namespace
-from contextlib import ExitStack, closing
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from msgspec import Struct, structs
-
-from velle_device.program import catch_stop_signals, not_negative, print_json
+from velle_device.program import catch_stop_signals, not_negative
 from velle_device.service.watchdog import Watchdog
-from velle_device.settings import add_settings_arguments, settings_from
-from velle_device.speech.settings import add_speech_arguments, with_speech_flags
+from velle_device.settings import SettingsFile, add_settings_arguments
+from velle_device.speech.settings import add_speech_arguments
+from velle_device.spool import spooled_output
 from velle_shared.errors import VelleError
+
+if TYPE_CHECKING:
+    from velle_device.runtime.loop import Runtime
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -31,41 +33,45 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--record", nargs="?", const="", metavar="OUT.bdf", help="record too (default: a new file in the home folder)"
     )
-    parser.add_argument("--wait", action="store_true", help="wait for a board and a model, as the service does")
+    parser.add_argument(
+        "--wait",
+        action="store_true",
+        help="wait for a board and a model, and outlast damaged files, as a service",
+    )
     add_speech_arguments(parser)
 
 
 def run(args: Namespace) -> None:
     stopping = catch_stop_signals()
     from velle_device.model import load_tested
-    from velle_device.outputs import check_outputs
-    from velle_device.recorder.recorder import new_recording_path
-    from velle_device.runtime.loop import Runtime
-    from velle_device.runtime.serve import open_link, serve, take_current_models
-    from velle_device.sources import open_source
+    from velle_device.runtime.serve import open_device, serve, take_current_models
     from velle_device.store.models import ModelStore
 
-    settings = settings_from(args)
-    settings = structs.replace(settings, speech=with_speech_flags(settings.speech, args))
+    file = SettingsFile.of(args)
+    if not args.wait:
+        file.read()
     store = None if args.model else ModelStore(args.home)
     bundles = store.current() if store and not args.wait else [load_tested(path) for path in args.model]
-    if not args.wait:
-        if not bundles:
-            raise VelleError(f"No model is installed in {args.home}. Run `velle flash`, or give --model.")
-        check_outputs(settings.outputs, [label for bundle in bundles for label in bundle.task.commands])
+    if not (bundles or args.wait):
+        raise VelleError(f"No model is installed in {args.home}. Run `velle flash`, or give --model.")
     Watchdog().ready()
-    with ExitStack() as stack:
-        source = stack.enter_context(closing(open_source(settings.source, args.speed, args.wait)))
-        link = stack.enter_context(open_link(args.home, source.live or args.wait))
-
-        def emit(message: Struct) -> None:
-            print_json(message)
-            if link:
-                link.publish(message)
-
-        runtime = stack.enter_context(closing(Runtime(source, bundles, settings, args.home, emit)))
+    with spooled_output(stopping) as out, open_device(file, bundles, out.print_json, args.speed, args.wait) as opened:
+        runtime, link = opened
+        # A wearer's voice outlasts whoever was reading. A replay is only there to be read.
+        out.lossy = runtime.source.live or args.wait
         if store and args.wait:
             take_current_models(runtime, store)
         if args.record is not None:
-            runtime.start_recording(Path(args.record) if args.record else new_recording_path(args.home, "run"))
-        serve(runtime, store, link, lambda: stopping() or runtime.t >= args.seconds)
+            _record(runtime, args)
+        serve(runtime, store, link, lambda: stopping() or runtime.t >= args.seconds or out.ended, file)
+
+
+def _record(runtime: "Runtime", args: Namespace) -> None:
+    from velle_device.recorder.recorder import new_recording_path
+
+    try:
+        runtime.start_recording(Path(args.record) if args.record else new_recording_path(args.home, "run"))
+    except VelleError as error:
+        if not args.wait:
+            raise
+        runtime.reporter.problem(runtime.t, "recording", str(error))

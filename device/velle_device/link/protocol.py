@@ -201,6 +201,8 @@ class Status(Struct, frozen=True):
     turns: TurnView | None = None
     by_turns: bool = False
     """The phrase board is worked by turns, and so has no scan to show."""
+    paused: bool = False
+    """It is true with no signal too, when `state` tells of that."""
     pause_left_s: float | None = None
     call: str | None = None
     """The words of a call that nobody has acknowledged yet."""

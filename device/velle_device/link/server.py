@@ -1,15 +1,17 @@
 """The running device's end of the link. It never waits for a client."""
 
 import fcntl
+import os
 import selectors
 import socket
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import msgspec
 
 from velle_device.home import SOCKET_FILE
-from velle_device.link.address import socket_address
+from velle_device.link.client import peer_user, socket_address, spare_address
 from velle_device.link.protocol import Reply, Request, Status, Watch
 from velle_shared.errors import VelleError
 
@@ -21,6 +23,8 @@ _REQUESTS = msgspec.json.Decoder(Request)
 
 
 class Client:
+    """One connection, with what it has yet to finish sending and to take."""
+
     def __init__(self, connection: socket.socket) -> None:
         self.connection = connection
         self.watching = False
@@ -29,20 +33,19 @@ class Client:
 
 
 class LinkServer:
-    """Raises `BlockingIOError` where another device is already running in this home."""
+    """Raises `BlockingIOError` where another device is already running in this home.
 
-    def __init__(self, home: Path) -> None:
-        self._path = home / SOCKET_FILE
-        self._lock = self._path.with_suffix(".lock").open("w")
+    Where it is `needed`, it makes the home folder, and does without one that can't be written.
+    """
+
+    def __init__(self, home: Path, needed: bool = False) -> None:
+        self._held = ExitStack()
         self._listener = socket.socket(socket.AF_UNIX)
+        self._spare = False
         try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self._path.unlink(missing_ok=True)
-            with socket_address(home) as address:
-                self._listener.bind(address)
-            self._path.chmod(0o600)
+            self._bind(home, needed)
         except OSError:
-            self._lock.close()
+            self._held.close()
             self._listener.close()
             raise
         self._listener.listen()
@@ -81,15 +84,35 @@ class LinkServer:
             client.connection.close()
         self._selector.close()
         self._listener.close()
-        self._path.unlink(missing_ok=True)
-        self._lock.close()
+        with suppress(OSError):
+            self._held.close()
+
+    def _bind(self, home: Path, needed: bool) -> None:
+        path = home / SOCKET_FILE
+        try:
+            if needed:
+                home.mkdir(mode=0o700, parents=True, exist_ok=True)
+            lock = os.open(path.with_suffix(".lock"), os.O_WRONLY | os.O_CREAT, 0o600)
+            self._held.callback(os.close, lock)
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            path.unlink(missing_ok=True)
+            with socket_address(home) as address:
+                self._listener.bind(address)
+        except OSError as error:
+            if isinstance(error, BlockingIOError) or not (needed and (spare := spare_address(home))):
+                raise
+            self._listener.bind(spare)
+            self._spare = True
+        else:
+            self._held.callback(path.unlink)
+            path.chmod(0o600)
 
     def _accept(self) -> None:
         try:
             connection, _ = self._listener.accept()
         except OSError:
             return
-        if len(self._clients) >= _MOST_CLIENTS:
+        if len(self._clients) >= _MOST_CLIENTS or (self._spare and peer_user(connection) not in (0, os.geteuid())):
             connection.close()
             return
         connection.setblocking(False)

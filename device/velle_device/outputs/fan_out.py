@@ -6,8 +6,9 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
+from velle_device.messages import CallState
 from velle_device.outputs.keyboards import BluetoothKeyboardSettings
-from velle_device.outputs.output import CALL, TEST, Call, CallState, DeviceState, Pairing, Phrase, Settings
+from velle_device.outputs.output import CALL, TEST, Call, DeviceState, Pairing, Phrase, Settings
 from velle_device.outputs.worker import Worker
 from velle_shared.errors import VelleError, unknown
 from velle_shared.pipeline import Command
@@ -29,23 +30,18 @@ class Outputs:
         actions: Collection[str] = (),
         home: Path | None = None,
     ) -> None:
-        self._settings, self._home = settings, home
+        self._home = home
         self._pairing = Pairing()
-        self._names = _names(settings)
-        self._faults = [_missing_library(output) for output in settings]
-        self._told: list[str | None] = [None] * len(settings)
         self._commands, self._actions = commands, actions
         self._call: Call | None = None
-        self._workers = {
-            index: Worker(output, self._state(output), partial(self._faults.__setitem__, index))
-            for index, output in enumerate(settings)
-            if not self._faults[index]
-        }
-        self._share_state()
-        # A file replayed at full speed would be over before they had opened.
-        until_s = time.monotonic() + _OPEN_S
-        for worker in self._workers.values():
-            worker.wait_for_first_try(until_s)
+        self._told: dict[str, str] = {}
+        self._open(settings)
+
+    def apply(self, settings: Sequence[Settings]) -> None:
+        """Takes other settings. A pin or a port has one owner, so the former outputs close first."""
+        if list(settings) != list(self._settings):
+            self.close()
+            self._open(settings)
 
     def set_commands(self, commands: Collection[str]) -> None:
         """Takes the labels of the models that now run. With none, no label counts as mistyped."""
@@ -108,9 +104,9 @@ class Outputs:
 
     def problems(self) -> list[tuple[str, str | None]]:
         """Each output whose state differs from the last call's, with its trouble, or None if it is well again."""
-        now = [fault or mistake for fault, mistake in zip(self._faults, self._mistakes, strict=True)]
-        told, self._told = self._told, now
-        return [(name, new) for name, old, new in zip(self._names, told, now, strict=True) if new != old]
+        troubles = zip(self._names, self._faults, self._mistakes, strict=True)
+        told, self._told = self._told, {name: trouble for name, *both in troubles if (trouble := both[0] or both[1])}
+        return [(name, self._told.get(name)) for name in told | self._told if self._told.get(name) != told.get(name)]
 
     def close(self) -> None:
         for worker in self._workers.values():
@@ -118,6 +114,20 @@ class Outputs:
         until_s = time.monotonic() + _CLOSE_S
         for worker in self._workers.values():
             worker.join(until_s)
+
+    def _open(self, settings: Sequence[Settings]) -> None:
+        self._settings, self._names = settings, _names(settings)
+        self._faults = [_missing_library(output) for output in settings]
+        self._workers = {
+            index: Worker(output, self._state(output), partial(self._faults.__setitem__, index))
+            for index, output in enumerate(settings)
+            if not self._faults[index]
+        }
+        self._share_state()
+        # A file replayed at full speed would be over before they had opened.
+        until_s = time.monotonic() + _OPEN_S
+        for worker in self._workers.values():
+            worker.wait_for_first_try(until_s)
 
     def _takers(self, label: str) -> list[int]:
         return [index for index in self._workers if label in (self._settings[index].labels or [label])]

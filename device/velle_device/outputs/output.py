@@ -3,10 +3,11 @@
 import time
 from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal, NamedTuple, Protocol, runtime_checkable
+from typing import Annotated, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 from msgspec import Meta, Struct
 
+from velle_device.messages import CallState
 from velle_shared.pipeline import Command
 
 STALE_S = 0.5
@@ -15,7 +16,6 @@ PAIRING_S = 120.0
 CALL, TEST = "call", "test"
 """The labels of a raised call and of a carer's test, which a table may name as it would a command."""
 
-CallState = Literal["raised", "acknowledged", "cancelled"]
 HoldSeconds = Annotated[float, Meta(gt=0, le=60)]
 Port = Annotated[int, Meta(ge=1, le=65535)]
 Text = Annotated[str, Meta(min_length=1)]

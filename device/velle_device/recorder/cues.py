@@ -19,7 +19,14 @@ _CLOSING_REST_S = 4.0
 _RESERVED = re.compile(r"(bad|edge|boundary|new segment)([ _/]|$)", re.IGNORECASE)
 
 
+def N_(text: str) -> str:  # noqa: N802, the name that gettext's tools look for
+    """Marks English text for the catalogues. The device translates it as it says it."""
+    return text
+
+
 class Calibration(Struct, frozen=True):
+    """One task's cues and their timing."""
+
     labels: tuple[str, ...]
     trial_s: float
     rest_s: tuple[float, float]
@@ -31,33 +38,35 @@ class Calibration(Struct, frozen=True):
 
 CALIBRATIONS = {
     "hands": Calibration(
-        ("left", "right"),
+        (N_("left"), N_("right")),
         4.0,
         (3.5, 5.0),
         20,
-        "Imagine opening and closing the hand that is named, until the low tone. Don't move.",
+        N_("Imagine opening and closing the hand that is named, until the low tone. Don't move."),
         "cnn-lstm",
     ),
     "words": Calibration(
-        ("yes", "no"),
+        (N_("yes"), N_("no")),
         3.0,
         (3.5, 4.5),
         25,
-        "Mouth the word that is named, silently, until the low tone.",
+        N_("Mouth the word that is named, silently, until the low tone."),
         "tfr-cnn",
     ),
     "switch": Calibration(
-        ("clench",),
+        (N_("clench"),),
         2.5,
         (3.5, 6.0),
         12,
-        "Clench your jaw for about a second at each cue. After the low tone, relax and blink as usual.",
+        N_("Clench your jaw for about a second at each cue. After the low tone, relax and blink as usual."),
         "switch",
     ),
 }
 
 
 class Cue(Struct, frozen=True):
+    """A trial, or a rest."""
+
     label: str
     duration_s: float
 

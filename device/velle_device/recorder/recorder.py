@@ -10,7 +10,6 @@ from typing import NamedTuple
 from velle_device.home import RECORDINGS_FOLDER, make_folder
 from velle_device.link.protocol import RecordingStatus
 from velle_device.recorder.writer import BdfWriter
-from velle_device.runtime.wiring import Wiring
 from velle_shared.bundle.contents import REST
 from velle_shared.stage import Array
 
@@ -22,6 +21,8 @@ _REST_AFTER_TURN_S = 3.5
 
 
 class _Mark(NamedTuple):
+    """A cue, in the file's own time."""
+
     onset_s: float
     duration_s: float
     label: str
@@ -33,13 +34,18 @@ class Recorder:
     A cue is written only once it has lasted its time, so a recording that is cut short has no half trial.
     """
 
-    def __init__(self, path: Path, wiring: Wiring, rate_hz: float, started_s: float) -> None:
-        self._writer = BdfWriter(path, wiring.names, rate_hz)
-        self._rows = list(wiring.rows)
+    def __init__(self, path: Path, names: Sequence[str], rows: Sequence[int], rate_hz: float, started_s: float) -> None:
+        self._writer = BdfWriter(path, names, rate_hz)
+        self._rows = list(rows)
         self._started_s = started_s
         self._showing: _Mark | None = None
         self._trials: list[_Mark] = []
         self.active = True
+
+    @property
+    def warning(self) -> str | None:
+        """That the card will soon be too full to go on."""
+        return self._writer.warning
 
     def write(self, samples_uv: Array) -> None:
         """Takes every row of the source."""

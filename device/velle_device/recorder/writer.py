@@ -1,5 +1,6 @@
 """Writes a recording second by second, so that it is a whole file whenever the program or the disk stops."""
 
+import errno
 import fcntl
 import os
 import threading
@@ -11,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from velle_device.home import RESERVE_BYTES, spare_bytes
 from velle_device.recorder import bdf_format
 from velle_shared.atomic import check_writable
 from velle_shared.errors import VelleError
@@ -19,6 +21,8 @@ from velle_shared.stage import Array
 GAP_LABEL = "BAD gap"
 # More gaps than this in one second are noted as one, so that the notes keep up with the samples.
 _MOST_GAPS_A_RECORD = 8
+_WARNING_RECORDS = 3600
+_LIMIT = f"recordings leave the last {RESERVE_BYTES // 10**6} MB of the card free"
 
 
 class BdfWriter:
@@ -38,6 +42,7 @@ class BdfWriter:
         self._size = 0
         self._file: int | None = None
         self._closed = threading.Event()
+        self.warning: str | None = None
 
     @property
     def seconds(self) -> float:
@@ -60,14 +65,16 @@ class BdfWriter:
         self._closed.set()
 
     def _fill_gaps(self, record_uv: Array) -> Array:
-        lost = ~np.isfinite(record_uv.sum(axis=0))
-        if lost.any():
+        """One electrode that is lost alone is held flat, and costs the others nothing."""
+        missing = ~np.isfinite(record_uv)
+        if missing.any():
+            lost = missing.all(axis=0)
             gaps = np.flatnonzero(np.diff(lost, prepend=False, append=False)).reshape(-1, 2).tolist()
             for start, end in gaps if len(gaps) <= _MOST_GAPS_A_RECORD else [(gaps[0][0], gaps[-1][1])]:
                 onset_s = (self._n_records * self._per_record + start) / self._rate_hz
                 self.note(onset_s, (end - start) / self._rate_hz, GAP_LABEL)
-            latest_good = np.maximum.accumulate(np.where(lost, 0, np.arange(1, len(lost) + 1)))
-            record_uv = np.hstack((self._last_uv, record_uv))[:, latest_good]
+            latest_good = np.maximum.accumulate(np.where(missing, 0, np.arange(1, missing.shape[1] + 1)), axis=1)
+            record_uv = np.take_along_axis(np.hstack((self._last_uv, record_uv)), latest_good, axis=1)
         self._last_uv = record_uv[:, -1:]
         return record_uv
 
@@ -80,8 +87,9 @@ class BdfWriter:
     def _append(self, record: bytes) -> None:
         """The record first and then its count, so that the header never promises more than there is."""
         try:
+            self._check_room(len(record))
             if self._file is None:
-                self._file = os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o644)
+                self._file = os.open(self.path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
                 # `velle pull` leaves a locked file for next time.
                 fcntl.flock(self._file, fcntl.LOCK_EX)
                 threading.Thread(target=self._keep_on_disk, args=(self._file,)).start()
@@ -98,6 +106,13 @@ class BdfWriter:
                 f"Can't go on writing {self.path}: {error.strerror}. Its first {self._n_records} s are kept. "
                 "Free some space before recording again."
             ) from error
+
+    def _check_room(self, n_bytes: int) -> None:
+        n_more = spare_bytes(self.path.parent) // n_bytes
+        if n_more < 1:
+            raise OSError(errno.ENOSPC, _LIMIT)
+        soon = f"This recording will end within an hour, for {_LIMIT}. Move some off the card."
+        self.warning = soon if n_more < _WARNING_RECORDS else None
 
     def _give_up(self) -> None:
         with suppress(OSError):
@@ -123,3 +138,5 @@ def check_new_recording(path: Path) -> None:
         raise VelleError(f"A recording is a BDF+ file, so {path} must end in .bdf.")
     if path.exists():
         raise VelleError(f"{path} already exists, and a recording is never overwritten. Choose another name.")
+    if spare_bytes(path.parent) <= 0:
+        raise VelleError(f"There is no room for {path}, for {_LIMIT}. Move some off the card.")

@@ -1,1 +1,1 @@
-"""The running device. `loop.py` is the run loop, and `serve.py` keeps it turning as a service."""
+"""The running device. `loop.py` holds the path of one step, and `serve.py` all that happens between steps."""

@@ -25,6 +25,8 @@ _POLL_S = 0.02
 
 
 class Device(Protocol):
+    """A device that takes the link's requests."""
+
     def ask(self, request: Request) -> Status: ...
 
     def wait(self) -> Status | None:
@@ -32,12 +34,16 @@ class Device(Protocol):
 
 
 class _Running(LinkClient):
+    """The one that is running in the home folder."""
+
     def wait(self) -> Status:
         time.sleep(_POLL_S)
         return self.ask(GetStatus())
 
 
 class _Own:
+    """One in this process, which moves on only while it is waited for."""
+
     def __init__(self, runtime: Runtime) -> None:
         self._requests = Requests(runtime)
         self._steps = runtime.steps()
@@ -68,6 +74,7 @@ def attach(args: Namespace) -> Iterator[Device]:
         pins = settings.pins
         if not pins and source.channels is None:
             pins = trained_pins(ModelStore(args.home).current())[: source.n_channels]
-        quiet = Settings(pins=pins, speech=structs.replace(settings.speech, board=False, select="", step=""))
+        speech = structs.replace(settings.speech, board=False, select="", step="")
+        quiet = Settings(pins=pins, speech=speech, language=settings.language, sound=settings.sound)
         with closing(Runtime(source, (), quiet, args.home, lambda message: None)) as runtime:
             yield _Own(runtime)

@@ -1,70 +1,139 @@
-"""The running models, each with a signal path of its own."""
+"""The running models, each with a signal path of its own, and the sensitivity that a carer chose for them."""
 
-from collections.abc import Sequence
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
 
+import msgspec
 import numpy as np
-from msgspec import structs
 
 from velle_device.dialogue.pacer import ModelListener
+from velle_device.home import SENSITIVITY_FILE
 from velle_device.model import open_pipeline
-from velle_device.runtime.wiring import Wiring
+from velle_device.runtime.wiring import wire
+from velle_device.sources.source import Source
+from velle_shared.atomic import write_atomic
 from velle_shared.bundle import Bundle
-from velle_shared.pipeline import Command, Step
+from velle_shared.pipeline import Command, Pipeline, Step
+from velle_shared.quality.watch import Fault, QualityWatch
 from velle_shared.stage import Array
 
 
-class Decoding:
-    def __init__(self, bundles: Sequence[Bundle], wiring: Wiring, rate_hz: float) -> None:
-        self.bundles = tuple(bundles)
-        self.wiring = wiring
-        self.commands = tuple(dict.fromkeys(label for bundle in bundles for label in bundle.task.commands))
-        self.used_rows = frozenset(row for rows in wiring.model_rows for row in rows)
-        self.sensitivity = 1.0
-        self.steps: list[Step] = []
-        """What the first model made of the last samples."""
-        self._rows = [list(rows) for rows in wiring.model_rows]
-        self._pipelines = [open_pipeline(bundle, rate_hz) for bundle in bundles]
-        self._ready = [False] * len(bundles)
-        self.switch = tuple(label for bundle in bundles if _is_switch(bundle) for label in bundle.task.commands)
-        self._turn_taker = next((number for number, bundle in enumerate(bundles) if not _is_switch(bundle)), None)
-        self.listener: ModelListener | None = None
-        if self._turn_taker is not None:
-            self.listener = ModelListener(bundles[self._turn_taker], self._pipelines[self._turn_taker])
+@dataclass
+class Decoder:
+    """One running model, with the source's rows that it reads and what it made of the latest step."""
+
+    bundle: Bundle
+    rows: list[int]
+    pipeline: Pipeline
+    step: Step | None = None
+
+    @property
+    def commands(self) -> tuple[str, ...]:
+        return self.bundle.task.commands
+
+    @property
+    def is_switch(self) -> bool:
+        return self.bundle.decoder == "switch" or len(self.commands) == 1
 
     @property
     def ready(self) -> bool:
-        return any(self._ready)
+        return self.step is not None and self.step.ready
 
-    def process(self, step_uv: Array, t: float) -> list[Command]:
-        """Takes every row of the source. A model that started late counts its own time, so `t` replaces that."""
+
+class Decoding:
+    """Runs the models side by side on one source. Raises `VelleError` if they don't fit it, or its `pins`."""
+
+    def __init__(self, bundles: Sequence[Bundle], source: Source, pins: Sequence[str], home: Path) -> None:
+        self.bundles = tuple(bundles)
+        self.wiring = wire(source, pins, bundles)
+        self.decoders = [
+            Decoder(bundle, list(rows), open_pipeline(bundle, source.rate_hz, source.rail_uv))
+            for bundle, rows in zip(bundles, self.wiring.model_rows, strict=True)
+        ]
+        self.commands = tuple(dict.fromkeys(label for decoder in self.decoders for label in decoder.commands))
+        self.used_rows = frozenset(row for decoder in self.decoders for row in decoder.rows)
+        self._switches = [decoder for decoder in self.decoders if decoder.is_switch]
+        self.switch = tuple(label for decoder in self._switches for label in decoder.commands)
+        """The commands of any switch."""
+        self._main = main = next((decoder for decoder in self.decoders if not decoder.is_switch), None)
+        self.listener = ModelListener(main.bundle, main.pipeline) if main else None
+        self.ready = self.was_ready = self.chewing = False
+        self.held_s: float | None = None
+        """How long the present clench has lasted. It is None while no switch hears."""
+        self._home = home
+        self._set_thresholds(load_sensitivity(home, bundles) if source.live else 1.0)
+
+    def process(self, watch: QualityWatch, step_uv: Array, t: float) -> list[Command]:
+        """Takes the step that the source's watch has just judged. `t` replaces a late model's own count of time."""
         commands = []
-        for number, (pipeline, rows) in enumerate(zip(self._pipelines, self._rows, strict=True)):
-            steps = list(pipeline.push(step_uv[rows]))
-            if number == 0:
-                self.steps = steps
-            for step in steps:
-                self._ready[number] = step.ready
-                if self.listener and number == self._turn_taker:
-                    self.listener.hear(t, step_uv, step)
-                if step.command:
-                    commands.append(structs.replace(step.command, t=t))
+        for decoder in self.decoders:
+            decoder.step = step = decoder.pipeline.follow(watch, decoder.rows)
+            if self.listener and decoder is self._main:
+                self.listener.hear(t, step_uv, step)
+            if step.command:
+                commands.append(msgspec.structs.replace(step.command, t=t))
+        self.ready = any(decoder.ready for decoder in self.decoders)
+        self.was_ready |= self.ready
+        if self._switches:
+            steps = [decoder.step for decoder in self._switches if decoder.step and decoder.ready]
+            self.held_s = max((step.held_s for step in steps), default=None)
+            self.chewing = any(step.chewing for step in steps)
         return commands
+
+    @property
+    def cleaned_uv(self) -> Array | None:
+        """The latest step as the first model sees it."""
+        step = self.decoders[0].step if self.decoders else None
+        return step.frame.cleaned_uv if step else None
+
+    def named(self, faults: Mapping[int, Fault], used_only: bool = False) -> dict[str, str]:
+        """The faults of a source's rows, by electrode. With no model, every electrode counts as used."""
+        if not faults:
+            return {}
+        return {
+            name: str(faults[row])
+            for name, row in zip(self.wiring.names, self.wiring.rows, strict=True)
+            if row in faults and (row in self.used_rows or not (used_only and self.decoders))
+        }
 
     def evidence(self) -> dict[str, float]:
         """Each command's evidence as a share of its threshold."""
+        gates = ((decoder.commands, decoder.pipeline.gate) for decoder in self.decoders)
         return {
-            label: round(float(evidence / threshold), 3)
-            for bundle, pipeline in zip(self.bundles, self._pipelines, strict=True)
-            for label, evidence, threshold in zip(
-                bundle.task.commands, pipeline.gate.evidence, pipeline.gate.thresholds, strict=True
-            )
+            label: round(float(share), 3)
+            for labels, gate in gates
+            for label, share in zip(labels, gate.evidence / gate.thresholds, strict=True)
         }
 
     def set_sensitivity(self, sensitivity: float) -> None:
+        """It is kept across restarts, for as long as the same models run."""
+        self._set_thresholds(sensitivity)
+        stored = _StoredSensitivity(_checksums(self.bundles), sensitivity)
+        write_atomic(self._home / SENSITIVITY_FILE, msgspec.json.encode(stored))
+
+    def _set_thresholds(self, sensitivity: float) -> None:
         self.sensitivity = sensitivity
-        for bundle, pipeline in zip(self.bundles, self._pipelines, strict=True):
-            pipeline.gate.thresholds = np.array(bundle.gate.thresholds) / sensitivity
+        for decoder in self.decoders:
+            decoder.pipeline.gate.thresholds = np.array(decoder.bundle.gate.thresholds) / sensitivity
 
 
-def _is_switch(bundle: Bundle) -> bool:
-    return bundle.decoder == "switch" or len(bundle.task.commands) == 1
+class _StoredSensitivity(msgspec.Struct, frozen=True):
+    """The content of `sensitivity.json`."""
+
+    models: tuple[int, ...]
+    sensitivity: Annotated[float, msgspec.Meta(gt=0)]
+
+
+def load_sensitivity(home: Path, bundles: Sequence[Bundle]) -> float:
+    try:
+        stored = msgspec.json.decode((home / SENSITIVITY_FILE).read_bytes(), type=_StoredSensitivity)
+    except (OSError, ValueError):
+        return 1.0
+    return stored.sensitivity if stored.models == _checksums(bundles) else 1.0
+
+
+def _checksums(bundles: Sequence[Bundle]) -> tuple[int, ...]:
+    return tuple(zlib.crc32(bundle.model) for bundle in bundles)

@@ -1,4 +1,9 @@
-"""The run loop. It has no thread and no clock of its own, so a test can step it."""
+"""The run loop. It has no thread and no clock of its own, so a test can step it.
+
+source -> quality watch -> recorders
+                        -> models -> call bell -> pause -+-> outputs
+                                                         +-> talker -> phrases, answers and calls
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -6,24 +11,32 @@ from pathlib import Path
 from msgspec import Struct
 
 from velle_device.dialogue.messages import Labelled
-from velle_device.messages import Models, StateName
+from velle_device.language import _
+from velle_device.messages import Call, Models, StateName
+from velle_device.outputs import Outputs
 from velle_device.recorder.recorder import Recorder
-from velle_device.runtime.acting import Acting
+from velle_device.runtime.controls import CallBell, Pause, check_pause
 from velle_device.runtime.decoding import Decoding
 from velle_device.runtime.monitor import Monitor
-from velle_device.runtime.notices import Notices
-from velle_device.runtime.reporter import Reporter
-from velle_device.runtime.sensitivity import load_sensitivity
-from velle_device.runtime.wiring import wire
+from velle_device.runtime.notices import Notices, Reporter
+from velle_device.runtime.wiring import power_pins
 from velle_device.settings import Settings
 from velle_device.sources.source import Source
+from velle_device.speech.messages import OutputAsked, PauseAsked, Spoken
+from velle_device.speech.talker import Talker
 from velle_shared.bundle import Bundle
 from velle_shared.errors import VelleError
 from velle_shared.filtering.resample import Stepper
+from velle_shared.pipeline import Command
 from velle_shared.stage import STEP_S, Array
 
 
 class Runtime:
+    """One wearer's device, from a source's samples to outputs and speech. `t` is in seconds of signal.
+
+    Settings that can't be met are refused. With `forgiving` it makes do instead, and says so.
+    """
+
     def __init__(
         self,
         source: Source,
@@ -32,22 +45,29 @@ class Runtime:
         home: Path,
         emit: Callable[[Struct], None],
         silent: bool = False,
+        forgiving: bool = False,
     ) -> None:
-        self.source, self.home = source, home
-        self._pins = settings.pins
+        self.settings, self.home = settings, home
         self.t = 0.0
-        self._n_read = self._n_stepped = 0
-        self.monitor = Monitor(source.n_channels, source.rate_hz)
-        self.decoding = self._decoding(bundles)
-        self.turn_settings = settings.turns
-        self.acting = Acting(settings, home, self.decoding.commands, self._from_acting, silent)
-        self.acting.talker.set_listener(self.decoding.listener, self.decoding.switch)
-        self.reporter = Reporter(emit)
         self.recorders: list[Recorder] = []
-        self.calibrating = False
-        self._notices = Notices(self.acting.talker.announce, self._why_deaf)
-        self._warm = False
-        self._stepper = Stepper(source.n_channels, source.rate_hz)
+        self.last_command: Command | None = None
+        self.calibrating = self.practising = False
+        self.attended = False
+        """A carer has the console open, and can work the page set with no signal."""
+        self._acting = False
+        decoding = Decoding(bundles, source, settings.pins, home)
+        if not forgiving:
+            check_pause(settings.pause, decoding.commands)
+        self.talker = Talker(
+            settings.speech, home, decoding.commands, self._route, silent, settings.sound, forgiving, settings.language
+        )
+        self.outputs = Outputs(settings.outputs, decoding.commands, self.talker.actions, home)
+        self.reporter = Reporter(emit, self.talker.announce)
+        self.pause = Pause(self.talker.announce)
+        self.bell = CallBell(self.talker, self._route)
+        self._notices = Notices(self.talker.announce)
+        self._use_source(source)
+        self._use_decoding(decoding)
 
     def steps(self) -> Iterator[Array | None]:
         """Runs until the source ends. It yields each step's raw samples once done with them, and None when idle."""
@@ -56,88 +76,77 @@ class Runtime:
             yield None
 
     def push(self, samples_uv: Array) -> Iterator[Array]:
+        source = self.source
         self._n_read += samples_uv.shape[1]
         for step_uv in self._stepper.split(samples_uv):
             self._step(step_uv)
             yield step_uv
+            if self.source is not source:
+                return
 
     def _step(self, step_uv: Array) -> None:
         self.t += STEP_S
         self._n_stepped += step_uv.shape[1]
-        self._record(step_uv)
         self.monitor.process(step_uv)
-        commands = self.decoding.process(step_uv, self.t)
-        bad = self.bad_electrodes(used_only=bool(self.decoding.bundles))
-        self._warm = self._warm or self.decoding.ready
+        self._record(self.monitor.bridged_uv)
+        commands = self.decoding.process(self.monitor.watch, step_uv, self.t)
+        bad = self.decoding.named(self.monitor.faults, used_only=True)
         self.reporter.report(self.t, self.source, bad, self._state(bool(bad)))
-        if not self.calibrating:
-            self.acting.process(self.t, commands, self.decoding.ready)
-        if self.source.live and self.decoding.bundles:
-            self._notices.process(self.t, self.decoding.ready)
-        for part, message in self.acting.problems():
-            self.reporter.problem(self.t, part, message)
+        self._act(commands)
+        self._tell_of_faults()
 
-    @property
-    def now_s(self) -> float:
-        """The time of the newest sample, which lies in the step that is still being gathered."""
-        return min(self._n_read / self.source.rate_hz, self.t + STEP_S)
-
-    def use(self, bundles: Sequence[Bundle]) -> None:
-        """Switches to other models. If they don't fit the source or the settings, the present ones stay."""
-        decoding = self._decoding(bundles)
-        self.acting.set_commands(decoding.commands)
-        self.acting.talker.set_listener(decoding.listener, decoding.switch)
-        self.decoding, self._warm = decoding, False
-        self.reporter.emit(Models(self.t, tuple(bundle.decoder for bundle in bundles), decoding.commands))
-
-    def start_recording(self, path: Path) -> Recorder:
-        recorder = Recorder(path, self.decoding.wiring, self.source.rate_hz, self._n_stepped / self.source.rate_hz)
-        self.recorders.append(recorder)
-        self.reporter.problem(self.t, "recording", None)
-        return recorder
-
-    def stop_recording(self, recorder: Recorder) -> None:
-        if recorder in self.recorders:
-            self.recorders.remove(recorder)
-        try:
-            recorder.close()
-        except VelleError as error:
-            self.reporter.problem(self.t, "recording", str(error))
-
-    def bad_electrodes(self, used_only: bool = False) -> dict[str, str]:
-        faults, wiring = self.monitor.faults, self.decoding.wiring
-        return {
-            name: str(faults[row])
-            for name, row in zip(wiring.names, wiring.rows, strict=True)
-            if row in faults and (row in self.decoding.used_rows or not used_only)
-        }
-
-    def close(self) -> None:
-        for recorder in list(self.recorders):
-            self.stop_recording(recorder)
-        self.acting.close()
-
-    def _decoding(self, bundles: Sequence[Bundle]) -> Decoding:
-        decoding = Decoding(bundles, wire(self.source, self._pins, bundles), self.source.rate_hz)
-        if self.source.live:
-            decoding.set_sensitivity(load_sensitivity(self.home, bundles))
-        return decoding
-
-    def _record(self, step_uv: Array) -> None:
-        """A full disk ends the recording, never the wearer's voice."""
-        for recorder in list(self.recorders):
-            try:
-                recorder.write(step_uv)
-            except VelleError as error:
-                self.reporter.problem(self.t, "recording", str(error))
-                self.stop_recording(recorder)
-
-    def _from_acting(self, message: Struct) -> None:
-        if not isinstance(message, Labelled):
-            self.reporter.emit(message)
+    def _act(self, commands: list[Command]) -> None:
+        t, decoding = self.t, self.decoding
+        self.pause.tick(t, decoding.chewing)
+        self.bell.tick(t)
+        if self.calibrating:
             return
-        for recorder in self.recorders:
-            recorder.label(message.trials, message.withdrawn)
+        held_back = self.pause.on or self.practising
+        acting = decoding.ready and not held_back
+        if self._acting and not acting:
+            self.outputs.release()
+        self._acting = acting
+        scanning = not (held_back or self.bell.deciding)
+        self.talker.tick(t, scanning and decoding.ready, scanning and self.attended)
+        if self.practising:
+            for command in commands:
+                self.reporter.emit(command)
+            return
+        for command in self.bell.screen(t, commands, decoding.switch, decoding.held_s):
+            if not self.pause.takes(command, self.talker.busy):
+                self.last_command = command
+                self.outputs.send(command)
+                self.reporter.emit(command)
+                self.talker.command(command.label, t, command.confidence)
+
+    def _route(self, message: Struct) -> None:
+        """Takes what the talker and the call bell make of the commands."""
+        if not isinstance(message, PauseAsked | Labelled):
+            self.reporter.emit(message)
+        match message:
+            case PauseAsked():
+                self.pause.set(self.t, True)
+            case Labelled(trials, withdrawn):
+                for recorder in self.recorders:
+                    recorder.label(trials, withdrawn)
+            case Spoken():
+                self.outputs.say(message.text, message.t)
+                self.bell.hear(message)
+            case Call(t, state):
+                self.outputs.call(state, t)
+            case OutputAsked(t, label) if not self.outputs.act(label, t):
+                self.talker.announce(_("That button is not connected to anything that works."))
+
+    def _tell_of_faults(self) -> None:
+        if self.source.live and not self.calibrating:
+            deaf = self._notices.deaf_commands
+            self._notices.process(self.t, self.decoding, self.monitor, self.source.link, self.attended)
+            if self._notices.deaf_commands != deaf:
+                self._share_commands()
+        for part, message in (*self.outputs.problems(), *self.talker.problems()):
+            self.reporter.problem(self.t, part, message)
+        for unheard in self.talker.take_unheard(self.t):
+            self.reporter.emit(unheard)
 
     def _state(self, any_bad: bool) -> StateName:
         if self.calibrating:
@@ -145,11 +154,93 @@ class Runtime:
         if not self.decoding.bundles:
             return "no_model"
         if not self.decoding.ready:
-            return "bad_signal" if any_bad or self._warm else "warming_up"
-        return "paused" if self.acting.paused else "listening"
+            return "bad_signal" if any_bad or self.decoding.was_ready else "warming_up"
+        return "paused" if self.pause.on else "listening"
 
-    def _why_deaf(self) -> str:
-        if self.source.link != "up":
-            return "Please check the board and its dongle."
-        bad = list(self.bad_electrodes(used_only=True))
-        return f"Please check electrode {' and '.join(bad)}." if 0 < len(bad) <= 2 else "Please check the cap."
+    @property
+    def now_s(self) -> float:
+        """The time of the newest sample, which lies in the step that is still being gathered."""
+        return min(self._source_began_s + self._n_read / self.source.rate_hz, self.t + STEP_S)
+
+    def use(self, bundles: Sequence[Bundle]) -> None:
+        """Switches to other models. If they don't fit the source or its pins, the present ones stay."""
+        self._use_decoding(Decoding(bundles, self.source, self.settings.pins, self.home))
+        self.reporter.emit(Models(self.t, tuple(bundle.decoder for bundle in bundles), self.decoding.commands))
+
+    def apply(self, settings: Settings, source: Source, forgiving: bool = False) -> None:
+        """Takes other settings, and the source that they name. If they are refused, nothing changes."""
+        decoding = self.decoding
+        if source is not self.source or settings.pins != self.settings.pins:
+            if self.recorders:
+                raise VelleError("The board and its pins can't change during a recording. End that first.")
+            decoding = Decoding(decoding.bundles, source, settings.pins, self.home)
+        if not forgiving and settings.pause != self.settings.pause:
+            check_pause(settings.pause, decoding.commands)
+        self.talker.apply(settings.speech, settings.sound, settings.language, forgiving)
+        self.settings = settings
+        self.outputs.apply(settings.outputs)
+        if source is not self.source:
+            self._use_source(source)
+        self._use_decoding(decoding)
+
+    def reload_pages(self) -> None:
+        self.talker.reload()
+        self.outputs.set_actions(self.talker.actions)
+
+    def _use_source(self, source: Source) -> None:
+        self.source, self._source_began_s = source, self.t
+        self._n_read = self._n_stepped = 0
+        self._stepper = Stepper(source.n_channels, source.rate_hz)
+        self.monitor = Monitor(source.n_channels, source.rate_hz, source.rail_uv)
+
+    def _use_decoding(self, decoding: Decoding) -> None:
+        self.decoding = decoding
+        self.bell.settings = self.settings.call
+        power_pins(self.source, decoding.wiring)
+        self.outputs.set_commands(decoding.commands)
+        self.outputs.set_actions(self.talker.actions)
+        self._share_commands()
+
+    def _share_commands(self) -> None:
+        """While one model is deaf, the other takes over the page set and the pause."""
+        decoding, deaf = self.decoding, self._notices.deaf_commands
+        commands = tuple(label for label in decoding.commands if label not in deaf) or decoding.commands
+        switch = tuple(label for label in decoding.switch if label in commands)
+        self.talker.use_models(commands, decoding.listener, switch)
+        fault = self.pause.fit(self.settings.pause, commands, switch)
+        self.reporter.problem(self.t, "pause", fault, _("Your pause sequence can't be used now."))
+
+    def start_recording(self, path: Path) -> Recorder:
+        wiring, rate_hz = self.decoding.wiring, self.source.rate_hz
+        recorder = Recorder(path, wiring.names, wiring.rows, rate_hz, self._source_began_s + self._n_stepped / rate_hz)
+        self.recorders.append(recorder)
+        self.reporter.problem(self.t, "recording", None)
+        return recorder
+
+    def stop_recording(self, recorder: Recorder) -> None:
+        if recorder in self.recorders:
+            self.recorders.remove(recorder)
+        self.reporter.problem(self.t, "card", None)
+        try:
+            recorder.close()
+        except VelleError as error:
+            self.reporter.problem(self.t, "recording", str(error))
+
+    def _record(self, step_uv: Array) -> None:
+        """A full card ends the recording, never the wearer's voice."""
+        for recorder in list(self.recorders):
+            try:
+                recorder.write(step_uv)
+                self.reporter.problem(self.t, "card", recorder.warning)
+            except VelleError as error:
+                self.reporter.problem(self.t, "recording", str(error))
+                self.stop_recording(recorder)
+
+    def close(self) -> None:
+        """The source is its opener's to close."""
+        for recorder in list(self.recorders):
+            self.stop_recording(recorder)
+        self.outputs.close()
+        self.talker.close()
+        for unheard in self.talker.take_unheard(self.t):
+            self.reporter.emit(unheard)

@@ -13,15 +13,15 @@ class Monitor:
 
     def __init__(self, n_channels: int, rate_hz: float, rail_uv: float = RAIL_UV) -> None:
         self._n_channels = n_channels
-        self._watch = QualityWatch(n_channels, rate_hz, rail_uv)
+        self.watch = QualityWatch(n_channels, rate_hz, rail_uv)
         self._recent: deque[dict[int, Fault]] = deque(maxlen=STEPS_PER_S)
         self._lost_shares: deque[float] = deque([0.0], maxlen=_LOSS_STEPS)
         self.faults: dict[int, Fault] = {}
         """The commonest fault of each row that has had one in the last second."""
 
     def process(self, step_uv: Array) -> None:
-        self._recent.append(self._watch.process(step_uv))
-        self._lost_shares.append(self._watch.n_lost / step_uv.shape[1])
+        self._recent.append(self.watch.process(step_uv))
+        self._lost_shares.append(self.watch.n_lost / step_uv.shape[1])
         if self._recent[-1] != self.faults or self._recent[0] != self.faults:
             counts = Counter(pair for faults in self._recent for pair in faults.items())
             self.faults = dict(sorted(counts, key=counts.__getitem__))
@@ -29,7 +29,7 @@ class Monitor:
     @property
     def bridged_uv(self) -> Array:
         """The latest step, with NaN only where a gap could not be bridged."""
-        return self._watch.bridged_uv
+        return self.watch.bridged_uv
 
     @property
     def lost_share(self) -> float:

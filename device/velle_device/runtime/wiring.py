@@ -35,7 +35,7 @@ def wire(source: Source, pins: Sequence[str], bundles: Sequence[Bundle]) -> Wiri
 def power_pins(source: Source, wiring: Wiring) -> None:
     """Switches off the board's pins that have no electrode."""
     if isinstance(source, PowersPins):
-        source.use_rows(wiring.rows)
+        source.use_rows({*wiring.rows}.union(*wiring.model_rows))
 
 
 def _wire_named(source: Source, pins: Sequence[str], bundles: Sequence[Bundle]) -> Wiring:

@@ -1,14 +1,8 @@
 """What a speech engine offers, and how text is kept from being read as anything but text."""
 
 import re
-import shutil
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol
-
-TIMEOUT_S = 60.0
-"""No engine may take longer over one phrase."""
-# Each plays a WAV file from its standard input.
-_PLAYERS = (("aplay", "-q"), ("paplay",), ("play", "-q", "-t", "wav", "-"))
 
 
 class Sound(NamedTuple):
@@ -26,9 +20,9 @@ class Engine(Protocol):
     def close(self) -> None: ...
 
 
-def find_player() -> Sequence[str] | None:
-    """A program that plays a WAV file from its standard input, if one is installed."""
-    return next((player for player in _PLAYERS if shutil.which(player[0])), None)
+def patience_s(text: str) -> float:
+    """An engine that takes longer than this has hung. Slow speech takes 0.1 s a letter."""
+    return 10 + 0.3 * len(text)
 
 
 def plain(text: str) -> str:

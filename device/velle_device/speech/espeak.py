@@ -7,7 +7,7 @@ from collections import Counter
 from functools import cache
 from pathlib import Path
 
-from velle_device.speech.engine import TIMEOUT_S, Sound, plain
+from velle_device.speech.engine import Sound, patience_s, plain
 from velle_shared.errors import VelleError
 
 # Prompts are faster, quieter and higher than the wearer's own voice, so that a listener can tell them apart.
@@ -22,6 +22,8 @@ _SCRIPT_VOICES = {
 
 
 class Espeak:
+    """One run of the program for each phrase, so that a crash costs no more than that run."""
+
     def __init__(self, program: str, voice: str = "", prompting: bool = False) -> None:
         self._program = program
         self._voice = voice
@@ -34,7 +36,8 @@ class Espeak:
         # On standard output, espeak-ng can't go back to put the length in the header.
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "phrase.wav"
-            subprocess.run([*program, "-w", path], input=content, capture_output=True, timeout=TIMEOUT_S, check=True)
+            command = [*program, "-w", str(path)]
+            subprocess.run(command, input=content, capture_output=True, timeout=patience_s(text), check=True)
             return path.read_bytes()
 
     def sound(self, text: str, language: str) -> Sound:
@@ -63,4 +66,11 @@ def script_language(text: str) -> str:
 def _has_voice(program: str, voice: str) -> bool:
     if not voice[:1].isalnum() or not voice.isprintable() or ".." in voice or len(voice) > 39:
         return False
-    return subprocess.run([program, "-q", "-v", voice, ""], capture_output=True, timeout=TIMEOUT_S).returncode == 0
+    try:
+        status = subprocess.run(
+            [program, "-q", "-v", voice, ""], capture_output=True, timeout=patience_s("")
+        ).returncode
+    except (OSError, subprocess.TimeoutExpired):
+        return True
+    # An engine that hangs or is killed says nothing about the voice.
+    return status <= 0

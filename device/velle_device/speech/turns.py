@@ -1,10 +1,15 @@
 """One thread on which things are said in turn. A fleeting turn, such as a prompt, gives way to anything newer."""
 
 import logging
+import os
+import signal
 import subprocess
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from velle_shared.errors import VelleError
 
 _log = logging.getLogger(__name__)
 _MOST_WAITING = 1000
@@ -12,6 +17,8 @@ _CLOSING_S = 10.0
 
 
 class Turns:
+    """The voice's queue, and the program that is sounding now."""
+
     def __init__(self) -> None:
         self._changed = threading.Condition()
         self._waiting: deque[tuple[Callable[[], None], bool]] = deque(maxlen=_MOST_WAITING)
@@ -35,8 +42,8 @@ class Turns:
                 self._thread = threading.Thread(target=self._work, name="voice", daemon=True)
                 self._thread.start()
 
-    def run(self, program: Sequence[str], content: bytes, timeout_s: float) -> str:
-        """Runs a program within a turn, until it ends or the turn is cut. Returns its complaint, if it has one."""
+    def run(self, program: Sequence[str], content: bytes, timeout_s: float) -> None:
+        """Runs a program within a turn, until it ends or the turn is cut. Raises if it fails, complains or hangs."""
         # In its own session, Ctrl-C does not reach it, and the phrase is finished.
         with subprocess.Popen(
             program, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, start_new_session=True
@@ -47,10 +54,14 @@ class Turns:
                     process.kill()
             try:
                 errors = process.communicate(content, timeout_s)[1].decode(errors="replace").strip()
-            finally:
-                process.kill()
+            except subprocess.TimeoutExpired:
+                os.killpg(process.pid, signal.SIGKILL)
+                raise VelleError(f"{Path(program[0]).name} hung for {timeout_s:.0f} s.") from None
         last_line = errors.rpartition("\n")[2]
-        return last_line if not self._cut and (process.returncode or "error" in last_line.lower()) else ""
+        # With no sound card, espeak-ng complains and yet ends well.
+        if not self._cut and (process.returncode or "error" in last_line.lower()):
+            complaint = last_line or f"{Path(program[0]).name} ended with status {process.returncode}"
+            raise VelleError(f"The speaker may be silent ({complaint}). Check the sound output, or use --wav-dir.")
 
     def close(self) -> None:
         with self._changed:
@@ -84,4 +95,7 @@ class Turns:
                     return
                 work, self._fleeting = self._waiting.popleft()
                 self._process, self._cut = None, False
-            work()
+            try:
+                work()
+            except Exception:  # Whatever one piece of work raises, the next phrase must still be said.
+                _log.exception("The voice left out a piece of work.")

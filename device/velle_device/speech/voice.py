@@ -1,52 +1,90 @@
 """The voice. Speech is made on a thread of its own and in other processes, so it never stalls the signal path."""
 
 import logging
-import os
-import re
 import shutil
 import subprocess
+from collections import deque
 from collections.abc import Callable, Sequence
-from itertools import count
+from functools import partial
 from pathlib import Path
 
-from velle_device.speech.engine import TIMEOUT_S, Engine, Sound, find_player
+from velle_device.home import expand_path
+from velle_device.language import _, current_language
+from velle_device.messages import Said
+from velle_device.speech.engine import Engine, patience_s
 from velle_device.speech.espeak import Espeak
 from velle_device.speech.piper import Piper, find_piper_voice
 from velle_device.speech.settings import SpeechSettings
+from velle_device.speech.sound import MOST_WAV_BYTES, SoundSettings, WavFolder, at_volume, find_player
 from velle_device.speech.tones import Tone, tone_wav
 from velle_device.speech.turns import Turns
-from velle_shared.atomic import write_atomic
 from velle_shared.errors import VelleError
 
 _log = logging.getLogger(__name__)
 _INSTALL = "No speech engine is installed, so phrases are only printed. Install one: sudo apt install espeak-ng"
-_NO_PLAYER = "Tones need a program to play them. Install one: sudo apt install alsa-utils"
+_NO_PLAYER = "There is no program to play sound with. Install one: sudo apt install alsa-utils"
+_MOST_UNHEARD = 100
+_LEAST_WAV_BYTES_PER_S = 32_000
+_FAILURES = (OSError, ValueError, subprocess.SubprocessError, VelleError)
 
 
 class Voice:
-    def __init__(self, settings: SpeechSettings, home: Path, language: str) -> None:
+    """Phrases and notices go to the speaker, and prompts and tones to the earphone. No method waits for either."""
+
+    def __init__(self, settings: SpeechSettings, home: Path, language: str, sound: SoundSettings | None = None) -> None:
         self.language = language
-        self._folder = home / Path(settings.wav_dir).expanduser() if settings.wav_dir else None
-        self._engines, self._prompters = _engines(settings, home)
-        self._numbers = count(1 + (_last_number(self._folder) if self._folder else 0))
+        self.said: Said | None = None
+        self.unheard: deque[str] = deque(maxlen=_MOST_UNHEARD)
+        """Phrases that could not be said, for whoever takes them."""
+        self._repeating = False
+        self._home = home
         self._turns = Turns()
         self._warned: set[str] = set()
-        self.problem: str | None = None
-        """Why the latest speech may not have been heard."""
+        self._problems: dict[str, str | None] = dict.fromkeys(("phrase", "folder", "prompt", "tone"))
+        self._engines: list[Engine] = []
+        self.configure(settings, sound or SoundSettings())
+
+    @property
+    def problem(self) -> str | None:
+        """Why the latest speech may not have been heard. A prompt that works is no sign that phrases do."""
+        return next(filter(None, self._problems.values()), None)
+
+    def configure(self, settings: SpeechSettings, sound: SoundSettings) -> None:
+        """What is waiting is still said. Settings that are refused change nothing."""
+        folder, former = open_wav_folder(settings, self._home), self._engines
+        self._engines, self._prompters = _engines(settings, self._home)
+        self._folder, self._sound = folder, sound
+        self._problems = dict.fromkeys(self._problems)
+        for engine in former:
+            self.later(engine.close)
         if not self._engines and (settings.board or settings.speak_labels):
-            self._warn(_INSTALL)
+            self._warn("phrase", _INSTALL)
 
     def say(self, text: str) -> str | None:
         """Says the wearer's phrase after those before it, and returns its WAV file where there is to be one."""
-        return self._speak(text, "phrase")
+        self.said = saying = Said(text, "saying")
+
+        def ended(heard: bool) -> None:
+            if not heard:
+                self.unheard.append(text)
+            if self.said is saying:
+                self.said = Said(text, "said" if heard else "unheard")
+
+        return self._speak(text, self.language, "phrase", ended)
+
+    def repeat(self, text: str) -> None:
+        """Says, in the wearer's voice, something that is no new phrase of theirs. Repeats never pile up."""
+        if self._folder or not self._repeating:
+            self._repeating = True
+            self._speak(text, self.language, "repeat", lambda heard: setattr(self, "_repeating", False))
 
     def announce(self, text: str) -> None:
-        self._speak(text, "notice")
+        self._speak(text, current_language(), "notice")
 
     def prompt(self, text: str) -> None:
         """Anything newer cuts a prompt short. Prompts are never written to files."""
         if self._prompters and not self._folder:
-            self._turns.add(lambda: self._utter(self._prompters, text, None), fleeting=True)
+            self._turns.add(partial(self._prompt, text), fleeting=True)
 
     def tone(self, kind: Tone) -> str | None:
         """Sounds a tone after what is waiting to be said, and returns its WAV file where there is to be one.
@@ -56,7 +94,7 @@ class Voice:
         if self._folder and kind not in ("go", "stop"):
             return None  # A resting device would fill the folder with them.
         path = self._next_path(kind)
-        self._turns.add(lambda: self._ring(kind, path))
+        self._turns.add(partial(self._ring, kind, path))
         return str(path) if path else None
 
     def later(self, work: Callable[[], None]) -> None:
@@ -68,85 +106,110 @@ class Voice:
         for engine in self._engines:
             engine.close()
 
-    def _speak(self, text: str, kind: str) -> str | None:
+    def _speak(
+        self, text: str, language: str, kind: str, ended: Callable[[bool], None] = lambda heard: None
+    ) -> str | None:
         if not self._engines:
-            self._warn(_INSTALL)
-            # A terminal would obey control characters.
-            _log.warning("%s", re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))
+            self._warn("phrase", _INSTALL)
+            _log.warning("%s", text)
+            ended(False)
             return None
         path = self._next_path(kind)
-        self._turns.add(lambda: self._utter(self._engines, text, path))
+        self._turns.add(lambda: ended(self._utter("phrase", self._engines, text, language, path)))
         return str(path) if path else None
 
     def _next_path(self, kind: str) -> Path | None:
-        return self._folder / f"{next(self._numbers):04d}-{kind}.wav" if self._folder else None
+        if not self._folder:
+            return None
+        path = self._folder.next_path(kind)
+        full = f"{self._folder.path} has reached its limit of {MOST_WAV_BYTES // 10**6} MB, or the card is nearly full."
+        self._warn("folder", None if path else f"{full} Speech goes to the speaker.")
+        return path
+
+    def _prompt(self, text: str) -> None:
+        self._utter("prompt", self._prompters, text, self.language, None)
 
     def _ring(self, kind: Tone, path: Path | None) -> None:
-        problem = None
         try:
-            if path:
-                write_atomic(path, tone_wav(kind))
-            else:
-                player = find_player()
-                problem = self._play(Sound(player, tone_wav(kind))) if player else _NO_PLAYER
-        except (OSError, subprocess.SubprocessError, VelleError) as error:
+            problem = self._deliver(tone_wav(kind), path, self._sound.earphone or self._sound.speaker)
+        except _FAILURES as error:
             problem = f"A tone failed: {error}"
-        if problem and kind in ("go", "stop") and not path:
-            self._utter(self._prompters, kind, None)
-        # A tone that works is no sign that speech does, so it clears no problem.
-        if problem:
-            self._warn(problem)
+            if kind in ("go", "stop") and not path:
+                self._prompt(_("go") if kind == "go" else _("stop"))
+        self._warn("tone", problem)
 
-    def _play(self, sound: Sound) -> str | None:
-        """Returns why it may not have been heard."""
-        if complaint := self._turns.run(*sound, TIMEOUT_S):
-            return f"The speaker may be silent ({complaint}). Check the sound output, or use --wav-dir."
-        return None
-
-    def _utter(self, engines: Sequence[Engine], text: str, path: Path | None) -> None:
-        """With the first engine that works."""
-        problem = None
-        for engine in engines:
+    def _utter(self, kind: str, engines: Sequence[Engine], text: str, language: str, path: Path | None) -> bool:
+        """With the first engine that works, and the last is started a second time. Returns whether one did."""
+        device = (self._sound.earphone if kind == "prompt" else "") or self._sound.speaker
+        problem, heard = None, False
+        for engine in [*engines, *engines[-1:]]:
             try:
-                if path:
-                    write_atomic(path, engine.wav(text, self.language))
+                # An engine that plays for itself starts sooner, and needs no player.
+                if path or ((device or self._sound.volume < 1) and find_player()):
+                    problem = self._deliver(engine.wav(text, language), path, device) or problem
                 else:
-                    problem = self._play(engine.sound(text, self.language)) or problem
-            except (OSError, ValueError, subprocess.SubprocessError, VelleError) as error:
-                problem = f"Speech failed: {error}"
+                    self._turns.run(*engine.sound(text, language), patience_s(text))
+                    problem = _NO_PLAYER if device or self._sound.volume < 1 else problem
+            except _FAILURES as error:
+                problem = f"Speech failed, and the engine was started again: {error}"
             else:
+                heard = not self._turns.was_cut
                 break
         if problem or not self._turns.was_cut:
-            self._warn(problem)
+            self._warn(kind, problem)
+        return heard
 
-    def _warn(self, message: str | None) -> None:
-        self.problem = message
+    def _deliver(self, wav: bytes, path: Path | None, device: str) -> str | None:
+        """A sound device that fails gives way to the default one, and the result then says so."""
+        wav = at_volume(wav, self._sound.volume)
+        if path and self._folder:
+            self._folder.write(path, wav)
+            return None
+        try:
+            self._play(wav, device)
+        except _FAILURES as error:
+            if not device:
+                raise
+            self._play(wav, "")
+            return f"The sound device {device} failed, so the default one is used: {error}"
+        return None
+
+    def _play(self, wav: bytes, device: str) -> None:
+        player = find_player(device)
+        if not player:
+            raise VelleError(_NO_PLAYER)
+        self._turns.run(player, wav, patience_s("") + len(wav) / _LEAST_WAV_BYTES_PER_S)
+
+    def _warn(self, kind: str, message: str | None) -> None:
+        self._problems[kind] = message
         if message and message not in self._warned:
             self._warned.add(message)
             _log.warning("%s", message)
+
+
+def open_wav_folder(settings: SpeechSettings, home: Path) -> WavFolder | None:
+    return WavFolder(home / expand_path(settings.wav_dir)) if settings.wav_dir else None
+
+
+def check_voice(settings: SpeechSettings, home: Path) -> None:
+    """Refuses a voice that is not there, without loading it."""
+    if settings.voice and not find_piper_voice(settings.voice, home) and (program := _find_espeak()):
+        Espeak(program, settings.voice)
+
+
+def _find_espeak() -> str | None:
+    return shutil.which("espeak-ng") or shutil.which("espeak")
 
 
 def _engines(settings: SpeechSettings, home: Path) -> tuple[list[Engine], list[Engine]]:
     """The engines for phrases, the best first, and those for prompts, which must start at once."""
     natural = find_piper_voice(settings.voice, home)
     best: list[Engine] = [Piper(natural)] if natural else []
-    program = shutil.which("espeak-ng") or shutil.which("espeak")
+    program = _find_espeak()
     if not program:
         return best, best
     voice = "" if natural else settings.voice
     return [*best, Espeak(program, voice)], [Espeak(program, voice, prompting=True)]
-
-
-def _last_number(folder: Path) -> int:
-    """Numbers go on from an earlier run's, so that no file is replaced."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        names = [path.name for path in folder.iterdir()]
-    except OSError as error:
-        raise VelleError(f"Can't keep WAV files in {folder}: {error.strerror}. Choose another folder.") from error
-    if not os.access(folder, os.W_OK):
-        raise VelleError(f"Can't keep WAV files in {folder}: you may not write there. Choose another folder.")
-    return max((int(found[1]) for name in names if (found := re.fullmatch(r"([0-9]+)-\w+\.wav", name))), default=0)
 
 
 class Silence:
@@ -154,9 +217,20 @@ class Silence:
 
     language = "en"
     problem: str | None = None
+    said: Said | None = None
+
+    def __init__(self) -> None:
+        self.unheard: deque[str] = deque()
+
+    def configure(self, settings: SpeechSettings, sound: SoundSettings) -> None:
+        pass
 
     def say(self, text: str) -> str | None:
+        self.said = Said(text, "said")
         return None
+
+    def repeat(self, text: str) -> None:
+        pass
 
     def announce(self, text: str) -> None:
         pass

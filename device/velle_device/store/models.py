@@ -17,15 +17,18 @@ from velle_device.store import model_list
 from velle_device.store.model_list import Entry, Slot
 from velle_shared.atomic import write_atomic
 from velle_shared.bundle import Bundle, decode_bundle
-from velle_shared.bundle.archive import read_bundle_file
-from velle_shared.errors import VelleError
+from velle_shared.bundle.archive import BUILTIN_FOLDER, BUILTIN_PREFIX, read_bundle_file
+from velle_shared.errors import VelleError, unknown
 
 KEPT_PER_SLOT = 5
+BUILTIN_MODELS = ("switch", "hands")
 
 _log = logging.getLogger(__name__)
 
 
 class Installed(Entry, frozen=True):
+    """A listed model, and how it fares now."""
+
     current: bool
     damaged: bool
 
@@ -42,12 +45,14 @@ class ModelStore:
         self._folder = home / "models"
         self._list = home / "models.json"
         self._seen = self._read_list()
+        self.damage: str | None = None
+        """What the last call of `current` had to pass over."""
 
     def install(self, content: bytes, name: str) -> Entry:
         """Verifies a bundle, runs its self-test, and makes it the current model of its slot."""
         bundle = decode_bundle(content, name)
         run_self_test(bundle, name)
-        with self._locked():
+        with self.locked():
             entries = self._entries()
             number = 1 + max((model_list.file_number(entry.file) for entry in entries), default=0)
             # A file's name need not be valid Unicode, and JSON must be.
@@ -61,6 +66,12 @@ class ModelStore:
             self._switch([new, *(entry for entry in entries if entry.slot != new.slot or entry in kept)])
         return new
 
+    def install_builtin(self, name: str) -> Entry:
+        """Installs one of `BUILTIN_MODELS`, which need no training."""
+        if name not in BUILTIN_MODELS:
+            raise unknown("built-in model", name, BUILTIN_MODELS)
+        return self.install(read_bundle_file(BUILTIN_FOLDER / f"{name}.velle"), BUILTIN_PREFIX + name)
+
     def current(self) -> list[Bundle]:
         """The main model and then the switch, where there are such. Each has just passed its self-test."""
         while True:
@@ -70,9 +81,9 @@ class ModelStore:
             # A flash or a rollback may have taken a file away meanwhile, which is no damage.
             if not self.changed():
                 break
-        for _, warning in found:
-            if warning:
-                _log.warning("%s", warning)
+        self.damage = " ".join(warning for _, warning in found if warning) or None
+        if self.damage:
+            _log.warning("%s", self.damage)
         return [bundle for bundle, _ in found if bundle]
 
     def earlier(self) -> Iterator[list[Bundle]]:
@@ -99,7 +110,7 @@ class ModelStore:
     def rollback(self, slot: Slot | None = None) -> Entry:
         """Drops a slot's newest model for the last good one, which it returns. The default slot was flashed last."""
         self._in_slot(self._entries(), slot)
-        with self._locked():
+        with self.locked():
             entries = self._entries()
             newest, *earlier = self._in_slot(entries, slot)
             good = next(filter(self._works, earlier), None)
@@ -115,7 +126,7 @@ class ModelStore:
     def remove(self, slot: Slot) -> Entry:
         """Empties a slot, and returns its newest model."""
         self._in_slot(self._entries(), slot)
-        with self._locked():
+        with self.locked():
             entries = self._entries()
             newest = self._in_slot(entries, slot)[0]
             self._switch([entry for entry in entries if entry.slot != slot])
@@ -174,7 +185,7 @@ class ModelStore:
                 path.unlink()
 
     @contextmanager
-    def _locked(self) -> Iterator[None]:
+    def locked(self) -> Iterator[None]:
         """One writer at a time. The kernel frees the lock of a process that is killed."""
         make_folder(self._folder)
         try:

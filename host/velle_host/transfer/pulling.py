@@ -43,7 +43,8 @@ def _receive(offer: Sending, stream: IO[bytes], folder: Path) -> Path:
     scratch = folder / f".partial-{secrets.token_hex(4)}"
     digest = hashlib.sha256()
     try:
-        with scratch.open("xb") as file:
+        scratch.touch(0o600, exist_ok=False)
+        with scratch.open("wb") as file:
             for block in read_blocks(stream, offer.n_bytes):
                 digest.update(block)
                 file.write(block)

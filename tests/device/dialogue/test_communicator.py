@@ -86,7 +86,7 @@ def test_a_turn_that_a_fault_hits_counts_for_nothing_and_comes_again(bundle, row
     wearer.device.ask()
     while len(of(wearer.messages, "turn")) < 2:
         wearer.live(1, "yes")
-    assert [chance for _, chance in wearer.device._runtime.acting.talker.turns.view().leaders] == [0.5, 0.5]
+    assert [chance for _, chance in wearer.device._runtime.talker.turn_view().leaders] == [0.5, 0.5]
     assert wearer.live(110, "yes", "answer")["text"] == "yes"
 
 
@@ -135,6 +135,7 @@ class Live:
     """A runtime, with a home and a recording, in the place of a `Communicator`."""
 
     name, rate_hz, n_channels, channels, live, driver, link = "the board", 250.0, 8, None, True, "array", "up"
+    rail_uv = np.inf
 
     def __init__(self, bundle, home):
         self.told = []

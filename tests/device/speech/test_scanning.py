@@ -132,7 +132,7 @@ def test_the_wearers_own_word_is_offered_after_a_restart(listen):
 
 def test_a_saved_board_turns_itself_on_unless_the_settings_say_no(listen, tmp_path):
     running = listen(board=None)
-    assert running.talker.board is None
+    assert running.talker.page_set is None
     save_page_set(TEA, tmp_path)
     running.talker.reload()
     running.wait(0.125)
