@@ -56,11 +56,13 @@ nav:
       - methods/decoding.md
       - methods/decoders.md
       - methods/speech.md
+      - methods/papers.md
   - Results:
       - results/decoding.md
       - results/turns.md
       - results/speech.md
       - results/cleaning.md
+      - results/papers.md
       - results/faults.md
       - results/device.md
       - results/console.md

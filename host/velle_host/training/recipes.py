@@ -1,4 +1,4 @@
-"""Each paper's whole method, by name. `docs/results/papers.md` has every departure from the papers."""
+"""Each paper's whole method, by name. `docs/methods/papers.md` has every departure from the papers."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence

@@ -44,7 +44,7 @@ _PATTERNS = (
         r"^((sample|package|packet|pkg|frame|row)s? ?(index|idx|count(er)?|num(ber)?|no|nr|id|n)?|n|i|id|no|nr)$"
         r"|\b(counter|count|cnt|index|idx|seq(uence)?|unnamed)\b",
     ),
-    (Kind.MARKER, r"\b(markers?|marks?|trig\w*|stim\w*|sti|status|events?|annotations?|ttl|code)\b"),
+    (Kind.MARKER, r"\b(markers?|marks?|trig\w*|stim\w*|sti|status|events?|annotations?|ttl|din|code)\b"),
     (
         Kind.LABEL,
         r"\b(labels?|class(es)?|direction|condition|target|task|cue|state|command|action|category|trial type"

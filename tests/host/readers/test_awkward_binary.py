@@ -102,7 +102,7 @@ def with_trigger(path, name, values, **ranges):
     return read_recording(path)
 
 
-@pytest.mark.parametrize("name", ["Status", "STATUS", "status", "Trigger"])
+@pytest.mark.parametrize("name", ["Status", "STATUS", "status", "Trigger", "DIN1"])
 @pytest.mark.parametrize("resting", [0x100000, 0x10FF00, -0x700000])
 def test_an_amplifier_s_own_bits_are_no_events(tmp_path, name, resting):
     status = resting + PULSES * 3 + (np.arange(1000) < 50) * 0x10000

@@ -13,7 +13,7 @@ from tests.host.readers.texts import N, gui, table, without_rows
 from tests.support import assert_refused, succeeded, velle
 from velle_host import evaluate, read_recording, train
 from velle_host.bad_electrodes import find_bad_electrodes
-from velle_shared import save_bundle
+from velle_shared import VelleError, save_bundle
 
 
 def inspect(*args):
@@ -98,3 +98,27 @@ def test_one_labelled_run_trains_and_the_other_is_scored(data):
     bundle = train(data / "formats/labelled-run1.csv")
     assert bundle.task.classes == ("Left", "Right", "rest")
     assert evaluate(bundle, data / "formats/labelled-run2.csv").n_trials == 8
+
+
+def test_each_awkward_file_is_read_as_its_source_says(data, caplog):
+    folder = data / "awkward"
+    if not folder.is_dir():
+        pytest.skip("VELLE_DATA has no awkward files")
+    for name, expected in json.loads((folder / "expected.json").read_text()).items():
+        caplog.clear()
+        if "rate" not in expected:
+            with pytest.raises(VelleError, match=expected["refuse_naming"]):
+                read_recording(folder / name)
+            continue
+        recording = read_recording(folder / name)
+        size = (recording.rate_hz, len(recording.channels), recording.samples_uv.shape[1] - recording.n_filled)
+        assert size == (expected["rate"], expected["channels"], expected["n_samples"]), name
+        if "bad_channels" in expected:
+            assert list(find_bad_electrodes(recording)) == expected["bad_channels"], name
+        if "events" in expected:
+            assert recording.count_events() == {key.replace("*", "1"): n for key, n in expected["events"].items()}, name
+        elif "refuse_naming" in expected:
+            assert expected["refuse_naming"] in caplog.text, name
+        np.testing.assert_allclose(recording.breaks_s, expected.get("breaks_s", []), err_msg=name)
+        if "std_uv" in expected:
+            assert np.median(recording.samples_uv.std(axis=1)) == pytest.approx(expected["std_uv"], rel=0.05)
