@@ -22,6 +22,8 @@ _KEPT_SHARE = 0.35
 _CLEAR_DB = 27.0
 _DB_PER_PART = 3.0
 _MOST_REST_PARTS = 4
+# A burst this high has no such dips, so its end is the end of the clench, before the gate has faded.
+_FIRM_DB = 20.0
 # People chew once or twice a second, a little unevenly. Deliberate clenches are longer or further apart.
 _SLOWEST_BITE_S = 1.27
 _BITE_S = (0.12, 0.75)
@@ -106,7 +108,7 @@ class ChewingGuard:
         burst, going_on = self._burst, bool(self._levels_db)
         long = going_on and burst.length_s >= _BITE_S[1]
         self.chewing = self._n_in_row > 1 and self._now_s - self._bite.end_s < _SLOWEST_BITE_S and not long
-        let_go = not going_on and burst.peak_db >= _CLEAR_DB and self._now_s - burst.end_s < self.held_s
+        let_go = not going_on and burst.peak_db >= _FIRM_DB and self._now_s - burst.end_s < self.held_s
         held = self.held_s and (holding or long) and not (let_go or self.chewing)
         self.held_s = self.held_s + STEP_S if held else 0.0
         if fired is None and long and not self.held_s and self._n_in_row > 1:
