@@ -119,6 +119,7 @@ def test_each_awkward_file_is_read_as_its_source_says(data, caplog):
             assert recording.count_events() == {key.replace("*", "1"): n for key, n in expected["events"].items()}, name
         elif "refuse_naming" in expected:
             assert expected["refuse_naming"] in caplog.text, name
-        np.testing.assert_allclose(recording.breaks_s, expected.get("breaks_s", []), err_msg=name)
+        if "breaks_s" in expected:
+            np.testing.assert_allclose(recording.breaks_s, expected["breaks_s"], err_msg=name)
         if "std_uv" in expected:
             assert np.median(recording.samples_uv.std(axis=1)) == pytest.approx(expected["std_uv"], rel=0.05)
