@@ -67,8 +67,9 @@ def first_imf(signals: Array) -> Array:
     oscillates = np.sum(slopes[:, :-1] * slopes[:, 1:] < 0, axis=1, keepdims=True) > 2
     imfs = signals * oscillates
     for _ in range(_SIFTS):
-        upper, negated_lower = np.split(upper_envelopes(np.vstack((imfs, -imfs))), 2)
-        imfs = imfs - (upper - negated_lower) / 2
+        # The lower envelope is the negated upper one of the negated signal.
+        envelopes = upper_envelopes(np.concatenate((imfs, -imfs)))
+        imfs = imfs - (envelopes[: len(imfs)] - envelopes[len(imfs) :]) / 2
     return imfs
 
 
@@ -78,28 +79,35 @@ def upper_envelopes(signals: Array) -> Array:
     Each end is a knot too, as high as the nearest maximum or the end sample, whichever is higher. The rows
     are laid end to end and solved as one spline, whose curvature is held at zero where they meet.
     """
-    length = signals.shape[1]
-    is_knot = np.ones(signals.shape, dtype=bool)
-    is_knot[:, 1:-1] = (signals[:, 1:-1] > signals[:, :-2]) & (signals[:, 1:-1] >= signals[:, 2:])
-    knots = np.flatnonzero(is_knot)
-    heights = signals.ravel()[knots]
-    firsts, lasts = np.flatnonzero(knots % length == 0), np.flatnonzero(knots % length == length - 1)
+    length, samples = signals.shape[1], signals.ravel()
+    is_knot = np.empty(len(samples), dtype=bool)
+    rises = samples[1:] > samples[:-1]
+    np.greater(rises[:-1], rises[1:], out=is_knot[1:-1])
+    is_knot[::length] = is_knot[length - 1 :: length] = True
+    knots = is_knot.nonzero()[0]
+    heights = samples[knots]
+    lasts = knots.searchsorted(np.arange(length - 1, len(samples), length))
+    firsts = knots.searchsorted(np.arange(0, len(samples), length))
     heights[firsts] = np.maximum(heights[firsts], heights[firsts + 1])
     heights[lasts] = np.maximum(heights[lasts], heights[lasts - 1])
 
     # The last knot gets an interval of its own, so that every sample lies in one.
-    widths = np.diff(knots, append=knots[-1] + 1)
-    slopes = np.diff(heights, append=heights[-1]) / widths
-    inner = np.ones(len(knots))
-    inner[firsts] = inner[lasts] = 0
-    scale = inner[1:-1] / (2 * (widths[:-2] + widths[1:-1]))
-    bends, left, right = 6 * scale * np.diff(slopes[:-1]), scale * widths[:-2], scale * widths[1:-1]
+    counts = np.concatenate((knots[1:] - knots[:-1], [1]))
+    widths = counts[:-1].astype(float)
+    slopes = (heights[1:] - heights[:-1]) / widths
+    scale = 0.5 / (widths[:-1] + widths[1:])
+    scale[firsts[1:] - 1] = scale[lasts[:-1] - 1] = 0
+    bends, left, right = 6 * scale * (slopes[1:] - slopes[:-1]), scale * widths[:-1], scale * widths[1:]
     curvatures = np.zeros(len(knots))
+    before, inner, after = curvatures[:-2], curvatures[1:-1], curvatures[2:]
     for _ in range(_SWEEPS):
-        curvatures[1:-1] = bends - left * curvatures[:-2] - right * curvatures[2:]
+        np.subtract(bends - left * before, right * after, out=inner)
 
-    following = np.append(curvatures[1:], 0.0)
-    cubic, linear = (following - curvatures) / (6 * widths), slopes - widths * (2 * curvatures + following) / 6
-    a, b, c, d, start = np.repeat([cubic, curvatures / 2, linear, heights, knots], widths, axis=1)
-    offset = np.arange(signals.size) - start
+    # Each interval's cubic in the offset from its knot, highest power first, and then the knot itself.
+    pieces = np.zeros((5, len(knots)))
+    pieces[0, :-1] = (curvatures[1:] - curvatures[:-1]) / (6 * widths)
+    pieces[2, :-1] = slopes - widths * (2 * curvatures[:-1] + curvatures[1:]) / 6
+    pieces[1], pieces[3], pieces[4] = curvatures / 2, heights, knots
+    a, b, c, d, start = pieces.take(np.arange(len(knots)).repeat(counts), axis=1)
+    offset = np.arange(len(samples), dtype=float) - start
     return (((a * offset + b) * offset + c) * offset + d).reshape(signals.shape)
