@@ -4,17 +4,19 @@ import os
 from collections.abc import Sequence
 
 COMMANDS = (
-    "check",
+    "queries:check",
     "record",
     "console",
     "run",
-    "ask",
-    "status",
-    "bench",
-    "rollback",
-    "remove",
+    "queries:ask",
+    "queries:status",
+    "queries:bench",
+    "upkeep:rollback",
+    "upkeep:remove",
+    "upkeep:backup",
+    "upkeep:restore",
     "install_service",
-    "remote",
+    "upkeep:remote",
 )
 
 

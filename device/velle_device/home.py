@@ -15,6 +15,7 @@ SETTINGS_FILE = "settings.toml"
 RECORDINGS_FOLDER = "recordings"
 SOCKET_FILE = "device.sock"
 LAST_GOOD_FOLDER = "last-good"
+RESTORING_FOLDER = ".restoring"
 SENSITIVITY_FILE = "sensitivity.json"
 # Recordings and WAV files leave this much of the card to the system and to what the wearer's voice needs.
 RESERVE_BYTES = 200_000_000

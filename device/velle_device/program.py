@@ -1,7 +1,8 @@
 """What `velle` and `velle-device` share: parsing, logging, and how a mistake or a signal ends them.
 
-A command is a module whose docstring is its help, with `add_arguments(parser)` and `run(args)`. It
-imports anything slow inside `run`, so that `--help` is instant.
+A command is a module whose docstring is its help, with `add_arguments(parser)` and `run(args)`. Small ones
+share a module, and are listed as `module:name`, for the functions `name_arguments` and `name`. Anything slow is
+imported only as a command runs, so that `--help` is instant.
 """
 
 import argparse
@@ -53,12 +54,15 @@ def run_program(name: str, about: str, commands: Sequence[str], argv: Sequence[s
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
     shtab.add_argument_to(parser, "--completion", help="print a script that completes commands in this shell")
     choices = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
-    for module in map(import_module, commands):
-        word = module.__name__.rpartition(".")[2].replace("_", "-")
-        summary = (module.__doc__ or "").partition("\n")[0]
-        command = choices.add_parser(word, help=summary, description=module.__doc__, allow_abbrev=False)
-        module.add_arguments(command)
-        command.set_defaults(run=module.run)
+    for listed in commands:
+        path, _, function = listed.partition(":")
+        module = import_module(path)
+        run = getattr(module, function or "run")
+        word, text = function or path.rpartition(".")[2], (run if function else module).__doc__ or ""
+        summary = text.partition("\n")[0]
+        command = choices.add_parser(word.replace("_", "-"), help=summary, description=text, allow_abbrev=False)
+        getattr(module, f"{function or 'add'}_arguments")(command)
+        command.set_defaults(run=run)
     args = parser.parse_args(argv)
     _set_up_streams()
     try:

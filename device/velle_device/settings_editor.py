@@ -5,7 +5,7 @@ import re
 import shutil
 import subprocess
 from collections.abc import Mapping, MutableMapping
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from threading import Lock
 from typing import Any, get_args
@@ -19,8 +19,11 @@ from velle_device.language import available_languages
 from velle_device.link.client import ask_if_running
 from velle_device.link.protocol import ReloadSettings
 from velle_device.outputs import OutputSettings, check_outputs
+from velle_device.outputs.mqtt import MqttSettings
 from velle_device.runtime.controls import check_pause
-from velle_device.settings import Settings, SettingsFile, check_source_name
+from velle_device.runtime.decoding import Decoding
+from velle_device.settings import Settings, SettingsFile
+from velle_device.sources import open_source
 from velle_device.sources.boards import SOURCES
 from velle_device.speech.page_files import is_on, load_page_set
 from velle_device.speech.piper import VOICES
@@ -29,7 +32,6 @@ from velle_device.speech.voice import check_voice
 from velle_device.store.models import ModelStore
 from velle_device.toml_file import MOST_BYTES, parse_leniently, parse_toml
 from velle_shared.atomic import write_atomic
-from velle_shared.electrodes import find_electrodes, standard_name
 from velle_shared.errors import VelleError
 from velle_shared.reading.text import decode_text
 
@@ -164,10 +166,10 @@ def _update_outputs(document: Table, present: list[dict[str, Any]], wanted: list
     tables: list[Any] = []
     for place, given in enumerate(wanted):
         table, old = matched.get(place, (tomlkit.table(), {}))
-        new = {key: value for key, value in given.items() if key != "has_password"}
-        if new.get("password") is None:
-            new["password"] = old.get("password") if same_broker(old | new, old) else None
-        _update(table, old, new | {"password": new["password"] or None})
+        new = {key: value for key, value in given.items() if key != "has_password" and value is not None}
+        if "password" not in new and same_broker(_as_json(MqttSettings()) | new, old):
+            new["password"] = old["password"]
+        _update(table, old, dict.fromkeys(table) | new | {"password": new.get("password") or None})
         tables.append(table)
     if [id(table) for table in tables] != [id(table) for table in document.get("outputs", ())]:
         if not tables:
@@ -182,14 +184,12 @@ def _check(new: Settings, old: Settings, home: Path) -> None:
     """Checks what has changed, so that an old fault elsewhere never stands in the way of a cure."""
     if _paths(new) - _paths(old):
         raise VelleError("A file or folder can be named only in the settings file itself.")
-    check_source_name(new.source)
     commands = _commands(home)
     speech = msgspec.structs.replace(new.speech, board=is_on(new.speech, home))
-    if new.pins != old.pins:
-        named = [standard_name(pin) for pin in new.pins]
-        needed = [name for bundle in ModelStore(home).current() for name in bundle.electrodes] if named else []
-        find_electrodes(list(filter(None, named)), named, "The list of pins")
-        find_electrodes(list(dict.fromkeys(needed)), named, "The list of pins")
+    if (new.source, new.pins) != (old.source, old.pins):
+        # A board that is waited for is not touched until it is read.
+        with closing(open_source(new.source, wait=True)) as source:
+            Decoding(ModelStore(home).current(), source, new.pins, home)
     if new.pause != old.pause:
         check_pause(new.pause, commands)
     if new.speech != old.speech:

@@ -1,1 +1,1 @@
-"""One module for each `velle-device` command."""
+"""The commands of `velle-device`."""

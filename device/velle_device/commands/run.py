@@ -1,10 +1,12 @@
 """Decode a board or a file, drive the outputs and the voice, and print one JSON object a line."""
 
 import math
+import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from velle_device.home import RESTORING_FOLDER
 from velle_device.program import catch_stop_signals, not_negative
 from velle_device.service.watchdog import Watchdog
 from velle_device.settings import SettingsFile, add_settings_arguments
@@ -47,6 +49,10 @@ def run(args: Namespace) -> None:
     from velle_device.runtime.serve import open_device, serve, take_current_models
     from velle_device.store.models import ModelStore
 
+    if os.path.exists(args.home / RESTORING_FOLDER):  # noqa: PTH110
+        from velle_device.backup import finish_restore
+
+        finish_restore(args.home)
     file = SettingsFile.of(args)
     if not args.wait:
         file.read()

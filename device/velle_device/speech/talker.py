@@ -259,12 +259,13 @@ class Talker:
             try:
                 return attempt(settings, self._home) or True
             except VelleError as error:
-                if not forgiving:
+                # A fault that the device already lives with is no reason to refuse other changes.
+                if not forgiving and str(error) != self._faults.get(part):
                     raise
                 faults[part] = str(error)
                 return None
 
-        if not forgiving:
+        if not (forgiving or self._faults.get("controls")):
             assign_roles(settings, self._commands)
         if not works("chosen voice", check_voice):
             settings = replace(settings, voice="")

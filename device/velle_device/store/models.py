@@ -107,6 +107,12 @@ class ModelStore:
             models.append(Installed(**asdict(entry), current=works and not taken, damaged=not works))
         return models
 
+    def whole_files(self) -> dict[str, bytes]:
+        """The models that work, and their list, by their paths within the home folder."""
+        entries = [entry for entry in self._entries() if self._works(entry)]
+        files = {f"{self._folder.name}/{entry.file}": read_bundle_file(self._folder / entry.file) for entry in entries}
+        return files | {self._list.name: model_list.encode_list(entries)}
+
     def rollback(self, slot: Slot | None = None) -> Entry:
         """Drops a slot's newest model for the last good one, which it returns. The default slot was flashed last."""
         self._in_slot(self._entries(), slot)
