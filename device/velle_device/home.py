@@ -61,7 +61,8 @@ def make_folder(folder: Path, owner: tuple[int, int] | None = None) -> Path:
     """It is private. Under sudo, each new level goes to `owner`, a user and a group, or to the one above's owner."""
     try:
         missing = [path for path in (folder, *folder.parents) if not path.exists()]
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        for path in [*reversed(missing), folder]:
+            path.mkdir(mode=0o700, exist_ok=True)
     except OSError as error:
         raise VelleError(f"Can't make the folder {folder}: {error.strerror}. Choose another.") from error
     if sys.platform == "win32" or os.geteuid() != 0:

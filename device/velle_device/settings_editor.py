@@ -25,8 +25,8 @@ from velle_device.runtime.decoding import Decoding
 from velle_device.settings import Settings, SettingsFile
 from velle_device.sources import open_source
 from velle_device.sources.boards import SOURCES
+from velle_device.speech.engines import VOICES
 from velle_device.speech.page_files import is_on, load_page_set
-from velle_device.speech.piper import VOICES
 from velle_device.speech.settings import assign_roles
 from velle_device.speech.voice import check_voice
 from velle_device.store.models import ModelStore

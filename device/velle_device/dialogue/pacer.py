@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from velle_device.dialogue.messages import SideView, Turn, TurnView
 from velle_device.speech.messages import Prompt
 from velle_device.speech.scan import speaking_s
-from velle_device.speech.tones import Tone
+from velle_device.speech.sound import Tone
 from velle_shared.bundle import Bundle
 from velle_shared.features import make_features
 from velle_shared.pipeline import Pipeline, Step

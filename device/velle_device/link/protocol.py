@@ -10,7 +10,7 @@ from msgspec import Meta, Struct
 
 from velle_device.dialogue.messages import TurnView
 from velle_device.messages import Said, StateName
-from velle_device.speech.tones import Tone
+from velle_device.speech.sound import Tone
 from velle_shared.pipeline import Command
 
 Label = Annotated[str, Meta(min_length=1, max_length=100)]

@@ -1,15 +1,17 @@
-"""Where sound goes: the speaker, an earphone, or WAV files."""
+"""The tones, and where sound goes: the speaker, an earphone, or WAV files."""
 
 import io
+import math
 import os
 import re
 import shutil
 import time
 import wave
 from array import array
+from functools import cache
 from itertools import count
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
@@ -21,6 +23,24 @@ MOST_WAV_BYTES = 500_000_000
 _RECOUNT_S = 60.0
 # ALSA's `file` and `tee` are no sound cards: they write files, and run programs.
 _DEVICE = re.compile(r"(?!.*\b(file|tee)\b)(\w[\w.,:=-]{0,199})?", re.ASCII)
+
+# The first two open and close a stretch of imagery, as in the console's `sound.js`. A resting device uses no words,
+# and soft tones: a low one for its first command and a high one for its second.
+Tone = Literal["go", "stop", "soft_go", "soft_stop", "first", "second"]
+
+_PITCH_HZ: dict[Tone, float] = {
+    "go": 784.0,
+    "stop": 330.0,
+    "soft_go": 784.0,
+    "soft_stop": 330.0,
+    "first": 523.0,
+    "second": 1319.0,
+}
+_SOFT = 0.15
+_LENGTH_S = 0.25
+_RISE_S = 0.01
+_RATE_HZ = 22_050
+_PEAK = 16_000
 
 
 class SoundSettings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -100,3 +120,18 @@ class WavFolder:
     def _sizes(self) -> dict[str, int]:
         files = (file for file in self.path.iterdir() if re.fullmatch(r"[0-9]+-\w+\.wav", file.name))
         return {file.name: file.lstat().st_size for file in files}
+
+
+@cache
+def tone_wav(kind: Tone) -> bytes:
+    """A WAV file. The tone rises and fades, for a sudden edge would click."""
+    samples, peak = array("h"), _PEAK * (1 if kind in ("go", "stop") else _SOFT)
+    for number in range(round(_LENGTH_S * _RATE_HZ)):
+        t = number / _RATE_HZ
+        volume = peak * min(t / _RISE_S, 1 - t / _LENGTH_S)
+        samples.append(round(volume * math.sin(math.tau * _PITCH_HZ[kind] * t)))
+    content = io.BytesIO()
+    with wave.open(content, "wb") as file:
+        file.setparams((1, 2, _RATE_HZ, 0, "NONE", ""))
+        file.writeframes(samples.tobytes())
+    return content.getvalue()

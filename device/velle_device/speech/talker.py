@@ -20,8 +20,7 @@ from velle_device.speech.page_set import PageSet
 from velle_device.speech.scan import speaking_s
 from velle_device.speech.scanner import Scanner
 from velle_device.speech.settings import SpeechSettings, assign_roles
-from velle_device.speech.sound import SoundSettings
-from velle_device.speech.tones import Tone
+from velle_device.speech.sound import SoundSettings, Tone
 from velle_device.speech.voice import Silence, Voice, check_voice, open_wav_folder
 from velle_shared.errors import VelleError
 

@@ -11,13 +11,10 @@ from pathlib import Path
 from velle_device.home import expand_path
 from velle_device.language import _, current_language
 from velle_device.messages import Said
-from velle_device.speech.engine import Engine, patience_s
-from velle_device.speech.espeak import Espeak
-from velle_device.speech.piper import Piper, find_piper_voice
+from velle_device.speech.engines import Engine, Espeak, Piper, find_piper_voice, patience_s
 from velle_device.speech.settings import SpeechSettings
-from velle_device.speech.sound import MOST_WAV_BYTES, SoundSettings, WavFolder, at_volume, find_player
-from velle_device.speech.tones import Tone, tone_wav
-from velle_device.speech.turns import Turns
+from velle_device.speech.sound import MOST_WAV_BYTES, SoundSettings, Tone, WavFolder, at_volume, find_player, tone_wav
+from velle_device.speech.speech_queue import SpeechQueue
 from velle_shared.errors import VelleError
 
 _log = logging.getLogger(__name__)
@@ -38,7 +35,7 @@ class Voice:
         """Phrases that could not be said, for whoever takes them."""
         self._repeating = False
         self._home = home
-        self._turns = Turns()
+        self._queue = SpeechQueue()
         self._warned: set[str] = set()
         self._problems: dict[str, str | None] = dict.fromkeys(("phrase", "folder", "prompt", "tone"))
         self._engines: list[Engine] = []
@@ -84,7 +81,7 @@ class Voice:
     def prompt(self, text: str) -> None:
         """Anything newer cuts a prompt short. Prompts are never written to files."""
         if self._prompters and not self._folder:
-            self._turns.add(partial(self._prompt, text), fleeting=True)
+            self._queue.add(partial(self._prompt, text), fleeting=True)
 
     def tone(self, kind: Tone) -> str | None:
         """Sounds a tone after what is waiting to be said, and returns its WAV file where there is to be one.
@@ -94,15 +91,15 @@ class Voice:
         if self._folder and kind not in ("go", "stop"):
             return None  # A resting device would fill the folder with them.
         path = self._next_path(kind)
-        self._turns.add(partial(self._ring, kind, path))
+        self._queue.add(partial(self._ring, kind, path))
         return str(path) if path else None
 
     def later(self, work: Callable[[], None]) -> None:
         """Does slow work, such as writing to the card, once what is waiting has been said."""
-        self._turns.add(work)
+        self._queue.add(work)
 
     def close(self) -> None:
-        self._turns.close()
+        self._queue.close()
         for engine in self._engines:
             engine.close()
 
@@ -115,7 +112,7 @@ class Voice:
             ended(False)
             return None
         path = self._next_path(kind)
-        self._turns.add(lambda: ended(self._utter("phrase", self._engines, text, language, path)))
+        self._queue.add(lambda: ended(self._utter("phrase", self._engines, text, language, path)))
         return str(path) if path else None
 
     def _next_path(self, kind: str) -> Path | None:
@@ -148,14 +145,14 @@ class Voice:
                 if path or ((device or self._sound.volume < 1) and find_player()):
                     problem = self._deliver(engine.wav(text, language), path, device) or problem
                 else:
-                    self._turns.run(*engine.sound(text, language), patience_s(text))
+                    self._queue.run(*engine.sound(text, language), patience_s(text))
                     problem = _NO_PLAYER if device or self._sound.volume < 1 else problem
             except _FAILURES as error:
                 problem = f"Speech failed, and the engine was started again: {error}"
             else:
-                heard = not self._turns.was_cut
+                heard = not self._queue.was_cut
                 break
-        if problem or not self._turns.was_cut:
+        if problem or not self._queue.was_cut:
             self._warn(kind, problem)
         return heard
 
@@ -178,7 +175,7 @@ class Voice:
         player = find_player(device)
         if not player:
             raise VelleError(_NO_PLAYER)
-        self._turns.run(player, wav, patience_s("") + len(wav) / _LEAST_WAV_BYTES_PER_S)
+        self._queue.run(player, wav, patience_s("") + len(wav) / _LEAST_WAV_BYTES_PER_S)
 
     def _warn(self, kind: str, message: str | None) -> None:
         self._problems[kind] = message

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from velle_device.speech.settings import SpeechSettings
-from velle_device.speech.tones import tone_wav
+from velle_device.speech.sound import tone_wav
 from velle_device.speech.voice import Voice
 
 CAT = shutil.which("cat")

@@ -12,7 +12,7 @@ import pytest
 
 from tests.support import need_program
 from velle_device.speech.settings import SpeechSettings
-from velle_device.speech.turns import Turns
+from velle_device.speech.speech_queue import SpeechQueue
 from velle_device.speech.voice import Voice
 from velle_shared.errors import VelleError
 
@@ -109,7 +109,7 @@ def test_the_scan_goes_on_while_the_speaker_is_stuck_and_phrases_keep_their_orde
 
 
 def test_a_phrase_cuts_a_prompt_short():
-    turns, started, said = Turns(), threading.Event(), []
+    turns, started, said = SpeechQueue(), threading.Event(), []
     turns.add(lambda: (started.set(), turns.run(["sleep", "100"], b"", 200)), fleeting=True)
     started.wait()
     time.sleep(0.05)

@@ -1,4 +1,4 @@
-"""One thread on which things are said in turn. A fleeting turn, such as a prompt, gives way to anything newer."""
+"""One thread that says things in order. A fleeting one, such as a prompt, gives way to anything newer."""
 
 import logging
 import os
@@ -16,7 +16,7 @@ _MOST_WAITING = 1000
 _CLOSING_S = 10.0
 
 
-class Turns:
+class SpeechQueue:
     """The voice's queue, and the program that is sounding now."""
 
     def __init__(self) -> None:
@@ -28,7 +28,7 @@ class Turns:
 
     @property
     def was_cut(self) -> bool:
-        """Whether the turn under way has been cut short."""
+        """Whether the work under way has been cut short."""
         return self._cut
 
     def add(self, work: Callable[[], None], fleeting: bool = False) -> None:
@@ -43,7 +43,7 @@ class Turns:
                 self._thread.start()
 
     def run(self, program: Sequence[str], content: bytes, timeout_s: float) -> None:
-        """Runs a program within a turn, until it ends or the turn is cut. Raises if it fails, complains or hangs."""
+        """Runs a program until it ends or the work is cut short. Raises if it fails, complains or hangs."""
         # In its own session, Ctrl-C does not reach it, and the phrase is finished.
         with subprocess.Popen(
             program, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, start_new_session=True
