@@ -1,10 +1,10 @@
-"""Delay embedding of a stream, and the way back."""
+"""What a cleaner keeps of a stream: its delay embedding, or its last second."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from velle_shared.stage import Array, Layout
+from velle_shared.stage import STEPS_PER_S, Array, Layout
 
 
 class DelayEmbedding:
@@ -34,3 +34,18 @@ class DelayEmbedding:
 
     def reset(self) -> None:
         self._recent_uv[:] = 0
+
+
+class LastSecond:
+    """A sliding window of one second. It starts as zeros, as the filters before it do."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._samples_uv: Array = np.zeros((layout.n_channels, STEPS_PER_S * layout.step))
+
+    def push(self, step_uv: Array) -> Array:
+        """Returns `(channels, samples)`, ending with this step."""
+        self._samples_uv = np.hstack((self._samples_uv[:, step_uv.shape[1] :], step_uv))
+        return self._samples_uv
+
+    def reset(self) -> None:
+        self._samples_uv = np.zeros_like(self._samples_uv)

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from velle_shared.cleaners.window import LastSecond
+from velle_shared.cleaners.embedding import LastSecond
 from velle_shared.errors import VelleError
 from velle_shared.stage import STEPS_PER_S, Array, Layout, Stage
 
