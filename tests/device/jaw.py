@@ -65,7 +65,7 @@ class Jaw:
                 if prompts and prompts[-1].text == word and self.runtime.t - prompts[-1].t <= 0.5:
                     break
                 if prompts and prompts[-1].text == "Resting":
-                    self.clench(then_s=0)
+                    self.clench(0.875, 1)
                 self.rest(0.125)
             else:
                 raise AssertionError(f"{word!r} was never offered")
