@@ -115,6 +115,16 @@ def test_with_the_long_clench_on_a_slow_clench_still_selects_what_it_began_on(we
     assert jaw.said == [meant]
 
 
+def test_a_clench_that_practice_interrupts_does_not_select_when_practice_ends(wear):
+    jaw = wear(LONG_CLENCH)
+    jaw.clench(1, then_s=0)
+    jaw.ask(ask.Practise(True))
+    jaw.rest(5)
+    jaw.ask(ask.Practise(False))
+    jaw.rest(1)
+    assert jaw.of(Command) == []
+
+
 def test_a_pause_holds_through_ten_minutes_of_chewing_and_then_ends_on_purpose(wear):
     jaw = wear(LONG_CLENCH)
     jaw.ask(ask.SetPaused(True))

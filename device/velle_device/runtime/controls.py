@@ -59,6 +59,9 @@ class CallBell:
             self._talker.announce(_("Someone has heard your call.") if state == "acknowledged" else _("Call ended."))
 
     def tick(self, t: float) -> None:
+        if self._clench and t > self._clench.t + self.settings.hold_s:
+            # Practice or a calibration began while it was being timed.
+            self._clench = None
         if self._offer_ends_s is not None and t >= self._offer_ends_s and not self._clench:
             self._offer_ends_s = None
             if self.text is None:
