@@ -14,7 +14,6 @@ from typing import Protocol
 
 import msgspec
 
-from velle_device.language import _
 from velle_device.link.client import connect
 from velle_device.link.protocol import Reply, Request, Status, Watch
 from velle_device.program import MISTAKE
@@ -26,19 +25,13 @@ _LOOK_AGAIN_S = 0.5
 # Enough to close a recording and finish a phrase.
 _STOP_S = 10.0
 _LONGEST_LINE = 4_000_000
+_AWAY = "The device is not running. The console goes on as soon as it is back."
 
 _log = logging.getLogger(__name__)
 
 
 class DeviceRefusedError(Exception):
     """The console's own device would not start, and has said why."""
-
-
-class DeviceAwayError(VelleError):
-    """No device is there to answer."""
-
-    def __init__(self) -> None:
-        super().__init__(_("The device is not running. The console goes on as soon as it is back."))
 
 
 class Listener(Protocol):
@@ -71,7 +64,7 @@ class Device:
     async def ask(self, request: Request) -> Status:
         reply = await self._send(request)
         if reply is None:
-            raise DeviceAwayError
+            raise VelleError(_AWAY)
         if reply.error:
             raise VelleError(reply.error)
         return reply.status
@@ -143,7 +136,7 @@ class Device:
 
     def _send(self, request: Request) -> asyncio.Future[Reply | None]:
         if self._writer is None:
-            raise DeviceAwayError
+            raise VelleError(_AWAY)
         self._writer.write(msgspec.json.encode(request) + b"\n")
         self._waiting.append(asyncio.get_running_loop().create_future())
         return self._waiting[-1]

@@ -84,7 +84,8 @@ class Guard:
         return secrets.compare_digest(given, self.token)
 
     async def _add_headers(self, request: web.Request, response: web.StreamResponse) -> None:
-        response.headers.update(_HEADERS)
+        for name, value in _HEADERS.items():
+            response.headers.setdefault(name, value)
         if self._fits(request.query.get("token")):
             cookie = f"{_jar(request)}={self.token}; Path=/; Max-Age={_COOKIE_S}; HttpOnly; SameSite=Lax"
             response.headers.add("Set-Cookie", cookie)

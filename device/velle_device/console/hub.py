@@ -1,8 +1,10 @@
 """Joins the pages to the device: does what each asks, and shows them all the same state."""
 
 import asyncio
+import time
 from collections import deque
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol, Self
 
@@ -15,11 +17,13 @@ from velle_device.console.device import Device
 from velle_device.console.recordings import list_recordings
 from velle_device.console.stage import Stage, StageView
 from velle_device.console.training import Trainer, Training, change_models, list_models
+from velle_device.dialogue.messages import TurnSettings
 from velle_device.electrode_table import Grade, grade
-from velle_device.language import current_language, set_language
+from velle_device.home import make_folder
+from velle_device.language import available_languages, current_language, set_language
 from velle_device.link.protocol import Electrode, GetStatus, Practise, ReloadBoard, Status
+from velle_device.settings_editor import ShownSettings, save_settings, show_settings
 from velle_device.speech.page_files import load_page_set, save_page_set
-from velle_device.speech.page_set import PageSet
 from velle_device.speech.settings import SpeechSettings
 from velle_shared.errors import VelleError
 from velle_shared.pipeline import Command
@@ -39,6 +43,34 @@ class Simulated(Protocol):
 
     def hear(self, kind: str, line: bytes) -> None:
         """Takes each line from the device."""
+
+
+@dataclass(frozen=True)
+class ConsoleSettings:
+    """Where the console listens, and how it comes by a device."""
+
+    home: Path
+    port: int
+    host: str = "127.0.0.1"
+    service: bool = False
+    """It only ever waits for a device, and its token is kept, since nobody sees what a service prints at boot."""
+    device_flags: tuple[str, ...] = ()
+    """For `velle-device run`, where the console has to start it."""
+    speech: SpeechSettings = field(default_factory=SpeechSettings)
+    simulated: Simulated | None = None
+    settings_file: Path | None = None
+    """Where it is not the home folder's."""
+
+
+class SettingsView(Struct, frozen=True):
+    """What the Settings view is drawn from."""
+
+    settings: ShownSettings
+    languages: dict[str, str]
+    clock: str
+    night: bool
+    overridden: bool
+    """The device was given flags, which come before the file."""
 
 
 class Contact(Struct, frozen=True):
@@ -103,14 +135,16 @@ class PageSocket:
 class Hub:
     """What the open pages share: the device, the run of cues and the trainer."""
 
-    def __init__(self, home: Path, speech: SpeechSettings, simulated: Simulated | None) -> None:
-        self.home, self.speech, self.simulated = home, speech, simulated
+    def __init__(self, settings: ConsoleSettings) -> None:
+        home, simulated = make_folder(settings.home).absolute(), settings.simulated
+        self.home, self.speech, self.simulated, self._startup = home, settings.speech, simulated, settings
         self.pages: dict[int, PageSocket] = {}
         self.device = Device(home, self)
         self.stage = Stage(self.device, self.show, simulated.see_cue if simulated else lambda label: None)
         self.trainer = Trainer(home, self.show)
         self._trying: dict[int, asyncio.Event] = {}
         self._stale = asyncio.Event()
+        self._saving = asyncio.Lock()
 
     def show(self) -> None:
         status = self.device.status
@@ -133,6 +167,16 @@ class Hub:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_STATUS_EVERY_S):
                     await self._stale.wait()
+
+    async def language(self) -> str:
+        """The device's, or else the last that it had."""
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._refresh(), _STATUS_EVERY_S)
+        return current_language()
+
+    async def reload_phrases(self) -> None:
+        await self.device.ask(ReloadBoard())
+        self.show()
 
     def leave(self, page: int) -> None:
         del self.pages[page]
@@ -187,18 +231,26 @@ class Hub:
             case requests.ListModels():
                 return await asyncio.to_thread(list_models, self.home)
             case requests.GetBoard():
-                return await self.phrases()
-            case requests.SaveBoard() | requests.TurnBoardOn():
-                edited = request.board if isinstance(request, requests.SaveBoard) else await self.phrases()
-                await asyncio.to_thread(save_page_set, edited, self.home)
-                await self.device.ask(ReloadBoard())
+                return await asyncio.to_thread(load_page_set, self.speech, self.home)
+            case requests.SaveBoard():
+                await asyncio.to_thread(save_page_set, request.board, self.home, self.speech)
+                await self.reload_phrases()
+            case requests.GetSettings():
+                return await asyncio.to_thread(self._settings_view)
+            case requests.SaveSettings() | requests.TurnBoardOn():
+                changes = request.changes if isinstance(request, requests.SaveSettings) else {"speech": {"board": True}}
+                async with self._saving:
+                    await asyncio.to_thread(save_settings, self.home, changes, self._startup.settings_file)
                 await self._refresh()
             case _ if isinstance(request, requests.ForModels):
                 return await asyncio.to_thread(change_models, self.home, request)
         return None
 
-    async def phrases(self) -> PageSet:
-        return await asyncio.to_thread(load_page_set, self.speech, self.home)
+    def _settings_view(self) -> SettingsView:
+        shown, now = show_settings(self.home, self._startup.settings_file), time.localtime()
+        night = msgspec.convert(shown.values["turns"], TurnSettings).is_night(60 * now.tm_hour + now.tm_min)
+        overridden = any(not flag.startswith("--settings=") for flag in self._startup.device_flags)
+        return SettingsView(shown, available_languages(self.home), time.strftime("%H:%M", now), night, overridden)
 
     async def _try_out(self, on: bool, page: int) -> None:
         """Commands don't act while any page is trying the switch."""

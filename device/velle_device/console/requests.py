@@ -87,7 +87,7 @@ class SaveBoard(Struct, frozen=True, tag="save_board"):
 
 
 class TurnBoardOn(Struct, frozen=True, tag="turn_board_on"):
-    """Saves the page set as it is."""
+    """Turns the page set on, now and after a restart."""
 
 
 class TryOut(Struct, frozen=True, tag="try_out"):
@@ -112,6 +112,16 @@ class RemoveModel(Struct, frozen=True, tag="remove_model"):
     """Empties a slot."""
 
     slot: Slot
+
+
+class GetSettings(Struct, frozen=True, tag="get_settings"):
+    """Asks for the settings, less any password."""
+
+
+class SaveSettings(Struct, frozen=True, tag="save_settings"):
+    """Changes any part of the settings."""
+
+    changes: dict[str, object]
 
 
 ForDevice = (
@@ -142,6 +152,8 @@ Request = (
     | GetBoard
     | SaveBoard
     | TurnBoardOn
+    | GetSettings
+    | SaveSettings
     | ForModels
     | ForDevice
 )

@@ -7,26 +7,39 @@ import shlex
 import socket
 from collections.abc import Coroutine
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from urllib.parse import quote
 
 import msgspec
 from aiohttp import WSMsgType, web
+from aiohttp.typedefs import Handler
 from msgspec import Struct
 
+from velle_device.backup import MOST_BACKUP_BYTES, make_backup, restore_backup
 from velle_device.console.guard import Guard
 from velle_device.console.hub import Hub, PageSocket
 from velle_device.console.recordings import find_recording
 from velle_device.console.requests import Answer, Request
-from velle_device.language import _, catalogue, current_language
+from velle_device.language import CATALOGUE, catalogue
 from velle_device.recorder.cues import CALIBRATIONS, Calibration
+from velle_device.speech import obf
+from velle_device.speech.page_files import export_page_set, import_page_set, load_picture
 from velle_device.store.models import ModelStore
 from velle_shared.bundle.members import MOST_BYTES
 from velle_shared.errors import VelleError
+
+PAGE_CATALOGUE = "console.po"
 
 _PAGE = Path(__file__).with_name("page")
 # A machine's own table of types may lack one, and a browser refuses a module that comes as plain text.
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _LONGEST_NAME = 200
+_MOST_BYTES = {"models": MOST_BYTES, "phrases": obf.MOST_BYTES, "backup": MOST_BACKUP_BYTES}
+# An SVG picture may hold a script, which must not run as the console. A picture's key names its content.
+_PICTURE_HEADERS = {
+    "Content-Security-Policy": "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:",
+    "Cache-Control": "private, max-age=86400, immutable",
+}
 _MOST_PAGES = 32
 _MOST_JOBS = 256
 # Room for the largest phrase board.
@@ -46,7 +59,8 @@ class Hello(Struct, frozen=True, tag="hello"):
     target: str
     """This device, as `velle pull` and `velle flash` name it, quoted for a shell."""
     tasks: dict[str, Calibration]
-    most_model_bytes: int
+    most_bytes: dict[str, int]
+    """Of each kind of upload."""
 
 
 class _Asked(Struct, frozen=True):
@@ -75,7 +89,7 @@ class PageSessions:
             connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
         number = next(self._numbers)
         simulated = self._hub.simulated is not None
-        hello = Hello(number, simulated, self._hub.trainer.available, self._target(), CALIBRATIONS, MOST_BYTES)
+        hello = Hello(number, simulated, self._hub.trainer.available, self._target(), CALIBRATIONS, _MOST_BYTES)
         await line.send_frame(msgspec.json.encode(hello), WSMsgType.TEXT)
         page = self._hub.pages[number] = PageSocket(line)
         delivery = asyncio.create_task(page.deliver())
@@ -106,10 +120,7 @@ class PageSessions:
         try:
             answer = Answer(asked.id, await self._hub.obey(msgspec.json.decode(asked.request, type=Request), number))
         except (msgspec.DecodeError, UnicodeError) as error:
-            answer = Answer(
-                asked.id,
-                error=_("The console can't use that ({error}). Change it, or reload the page.").format(error=error),
-            )
+            answer = Answer(asked.id, error=f"The console can't use that ({error}). Change it, or reload the page.")
         except (VelleError, OSError) as error:
             answer = Answer(asked.id, error=str(error))
         page.tell(msgspec.json.encode(answer))
@@ -121,45 +132,110 @@ class PageSessions:
 
 
 def make_app(hub: Hub, sessions: PageSessions, guard: Guard) -> web.Application:
-    home = hub.home
-    files = {f"/{path.relative_to(_PAGE).as_posix()}": path for path in _PAGE.rglob("*") if path.suffix in _TYPES}
-    files["/"] = files.pop("/index.html")
-
-    async def send_page(request: web.Request) -> web.Response:
-        path = files[request.path]
-        return web.Response(body=path.read_bytes(), content_type=_TYPES[path.suffix], charset="utf-8")
-
-    async def send_texts(request: web.Request) -> web.Response:
-        language = current_language()
-        return web.json_response({"language": language, "texts": await asyncio.to_thread(catalogue, language, home)})
-
-    async def send_recording(request: web.Request) -> web.FileResponse:
-        try:
-            path = find_recording(home, request.match_info["file"])
-        except VelleError as error:
-            raise web.HTTPNotFound(text=str(error)) from error
-        saved_as = f"attachment; filename*=UTF-8''{quote(path.name, safe='')}"
-        headers = {"Content-Type": "application/octet-stream", "Content-Disposition": saved_as}
-        return web.FileResponse(path, headers=headers)
-
-    async def take_model(request: web.Request) -> web.Response:
-        name = request.query.get("name", "")[-_LONGEST_NAME:] or "uploaded.velle"
-        too_large = web.Response(status=413, text=f"{name} is over {MOST_BYTES // 10**6} MB, so it is no Velle model.")
-        if (request.content_length or 0) > MOST_BYTES:
-            return too_large
-        try:
-            entry = await asyncio.to_thread(ModelStore(home).install, await request.read(), name)
-        except web.HTTPRequestEntityTooLarge:
-            return too_large
-        except VelleError as error:
-            return web.Response(status=422, text=str(error))
-        return web.Response(text=f"{entry.name} is installed and in use.")
-
-    app = web.Application(client_max_size=MOST_BYTES)
-    app.add_routes(web.get(route, send_page) for route in files)
-    app.router.add_get("/texts.json", send_texts)
+    files = Files(hub)
+    app = web.Application(middlewares=[_refuse_plainly])
+    app.add_routes(web.get(route, files.send_page) for route in files.page)
     app.router.add_get("/socket", sessions.hold)
-    app.router.add_get("/recordings/{file:[^/]+}", send_recording)
-    app.router.add_post("/models", take_model)
+    app.router.add_get("/texts.json", files.send_texts)
+    app.router.add_get("/recordings/{file:[^/]+}", files.send_recording)
+    app.router.add_get("/pictures/{key:[^/]+}", files.send_picture)
+    app.router.add_get("/phrases", files.send_phrases)
+    app.router.add_post("/phrases", files.take_phrases)
+    app.router.add_get("/backup", files.send_backup)
+    app.router.add_post("/backup", files.take_backup)
+    app.router.add_post("/models", files.take_model)
     guard.protect(app)
     return app
+
+
+class Files:
+    """The HTTP handlers: whatever a page fetches, downloads or uploads."""
+
+    def __init__(self, hub: Hub) -> None:
+        self._hub, self._home = hub, hub.home
+        self.page = {
+            f"/{path.relative_to(_PAGE).as_posix()}": path for path in _PAGE.rglob("*") if path.suffix in _TYPES
+        }
+        self.page["/"] = self.page.pop("/index.html")
+
+    async def send_page(self, request: web.Request) -> web.Response:
+        path = self.page[request.path]
+        return web.Response(body=path.read_bytes(), content_type=_TYPES[path.suffix], charset="utf-8")
+
+    async def send_texts(self, request: web.Request) -> web.Response:
+        """The page's own catalogue, over the device's."""
+        language, texts = await self._hub.language(), {}
+        for name in (CATALOGUE, PAGE_CATALOGUE):
+            texts |= await asyncio.to_thread(catalogue, language, self._home, name=name)
+        return web.json_response({"language": language, "texts": texts})
+
+    async def send_recording(self, request: web.Request) -> web.FileResponse:
+        try:
+            path = find_recording(self._home, request.match_info["file"])
+        except VelleError as error:
+            raise web.HTTPNotFound(text=str(error)) from error
+        return web.FileResponse(path, headers=_saved_as(path.name))
+
+    async def send_picture(self, request: web.Request) -> web.Response:
+        picture = await asyncio.to_thread(load_picture, request.match_info["key"], self._hub.speech, self._home)
+        if picture is None:
+            raise web.HTTPNotFound(text="The phrases have no such picture.")
+        return web.Response(body=picture.content, content_type=picture.content_type, headers=_PICTURE_HEADERS)
+
+    async def send_phrases(self, request: web.Request) -> web.Response:
+        content = await asyncio.to_thread(export_page_set, self._hub.speech, self._home)
+        return web.Response(body=content, headers=_saved_as("velle-phrases.obz"))
+
+    async def send_backup(self, request: web.Request) -> web.Response:
+        content = await asyncio.to_thread(make_backup, self._home, passwords=False)
+        return web.Response(body=content, headers=_saved_as("velle-backup.zip"))
+
+    async def take_model(self, request: web.Request) -> web.Response:
+        content, name = await _upload(request, "uploaded.velle")
+        entry = await asyncio.to_thread(ModelStore(self._home).install, content, name)
+        return web.Response(text=f"{entry.name} is installed and in use.")
+
+    async def take_phrases(self, request: web.Request) -> web.Response:
+        """Answers with any warning about buttons that were left out."""
+        content, name = await _upload(request, "uploaded.obz")
+        warning = await asyncio.to_thread(self._import_phrases, content, name)
+        await self._hub.reload_phrases()
+        return web.Response(text=warning)
+
+    async def take_backup(self, request: web.Request) -> web.Response:
+        content, _name = await _upload(request, "The backup")
+        return web.Response(text=await asyncio.to_thread(restore_backup, self._home, content))
+
+    def _import_phrases(self, content: bytes, name: str) -> str:
+        with TemporaryDirectory(prefix="velle-phrases-") as folder:
+            # The user's name for it is only ever shown.
+            path = Path(folder, "phrases.toml" if name.lower().endswith(".toml") else "phrases.obz")
+            path.write_bytes(content)
+            try:
+                return " ".join(import_page_set(path, self._home, self._hub.speech)).replace(str(path), name)
+            except VelleError as error:
+                raise VelleError(str(error).replace(str(path), name)) from error
+
+
+@web.middleware
+async def _refuse_plainly(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except (VelleError, OSError) as error:
+        return web.Response(status=422, text=str(error))
+
+
+async def _upload(request: web.Request, unnamed: str) -> tuple[bytes, str]:
+    """The file and its name. One that is past the route's limit is refused before it is read, where its size is told."""
+    name, most = request.query.get("name", "")[-_LONGEST_NAME:] or unnamed, _MOST_BYTES[request.path.strip("/")]
+    content = bytearray()
+    while (size := max(len(content), request.content_length or 0)) <= most:
+        if not (block := await request.content.readany()):
+            return bytes(content), name
+        content += block
+    raise web.HTTPRequestEntityTooLarge(most, size, text=f"{name} is over {most // 10**6} MB, which is too large.")
+
+
+def _saved_as(name: str) -> dict[str, str]:
+    disposition = f"attachment; filename*=UTF-8''{quote(name, safe='')}"
+    return {"Content-Type": "application/octet-stream", "Content-Disposition": disposition}

@@ -9,38 +9,19 @@ import signal
 import socket
 import sys
 from contextlib import suppress
-from dataclasses import dataclass, field
-from pathlib import Path
 
 import segno
 from aiohttp import web
 
 from velle_device.console.device import DeviceRefusedError
 from velle_device.console.guard import Guard
-from velle_device.console.hub import Hub, Simulated
+from velle_device.console.hub import ConsoleSettings, Hub
 from velle_device.console.routes import PageSessions, make_app
-from velle_device.home import make_folder
 from velle_device.program import MISTAKE
-from velle_device.speech.settings import SpeechSettings
 from velle_shared.errors import VelleError
 
 # SIOCGIFADDR in netdevice(7), which fills a 40-byte `ifreq` that starts with the interface's name.
 _GET_ADDRESS = 0x8915
-
-
-@dataclass(frozen=True)
-class ConsoleSettings:
-    """Where the console listens, and how it comes by a device."""
-
-    home: Path
-    port: int
-    host: str = "127.0.0.1"
-    service: bool = False
-    """It only ever waits for a device, and its token is kept, since nobody sees what a service prints at boot."""
-    device_flags: tuple[str, ...] = ()
-    """For `velle-device run`, where the console has to start it."""
-    speech: SpeechSettings = field(default_factory=SpeechSettings)
-    simulated: Simulated | None = None
 
 
 def serve_console(settings: ConsoleSettings) -> int:
@@ -54,7 +35,7 @@ def serve_console(settings: ConsoleSettings) -> int:
 
 
 async def _serve(settings: ConsoleSettings, listener: socket.socket) -> None:
-    hub = Hub(make_folder(settings.home).absolute(), settings.speech, settings.simulated)
+    hub = Hub(settings)
     guard = Guard(settings.host, hub.home if settings.service else None)
     sessions = PageSessions(hub)
     # An access log would hold the token. Open pages never finish, so shutting down does not wait for them.

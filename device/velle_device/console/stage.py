@@ -12,7 +12,6 @@ from msgspec import Struct, structs
 from velle_device.console.cue_run import CueRun, CueView
 from velle_device.console.device import Device
 from velle_device.console.requests import MOST_WORDS, Calibrate, Shown, Steer
-from velle_device.language import _
 from velle_device.link.protocol import (
     CancelCue,
     GetStatus,
@@ -85,7 +84,7 @@ class PracticeGame:
 
     def __init__(self, device: Device, models: Sequence[RunningModel]) -> None:
         if not models:
-            raise VelleError(_("There is no model to practise with. Choose one first."))
+            raise VelleError("There is no model to practise with. Choose one first.")
         self._device = device
         self._react_s = {
             label: 0.0 if model.decoder == "switch" else _REACT_S for model in models for label in model.commands
@@ -173,7 +172,7 @@ class Stage:
     async def calibrate(self, request: Calibrate, page: int) -> None:
         words = request.words if request.task == "words" else ()
         if request.task == "words" and not 2 <= len(words) <= MOST_WORDS:
-            raise VelleError(_("Give between 2 and {n} words, with commas between them.").format(n=MOST_WORDS))
+            raise VelleError(f"Give between 2 and {MOST_WORDS} words, with commas between them.")
         cues = make_cues(CALIBRATIONS[request.task], request.n_each, words)
         await self._play(cues, CueRecorder(self._device, new_recording_path(self._device.home, request.task)), page)
 
@@ -208,7 +207,7 @@ class Stage:
 
     async def _play(self, cues: list[Cue], sink: CueRecorder | PracticeGame, page: int) -> None:
         if self._run:
-            raise VelleError(_("Cues are already being shown on another page. Finish there first."))
+            raise VelleError("Cues are already being shown on another page. Finish there first.")
         tail_s = REBOUND_S if isinstance(sink, CueRecorder) else 0.0
         self._run, self._sink, self._page = CueRun(cues, sink, self._moved, tail_s), sink, page
         try:

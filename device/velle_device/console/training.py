@@ -13,12 +13,11 @@ from msgspec import Struct, structs
 
 from velle_device.console.recordings import describe, find_recording
 from velle_device.console.requests import DropBuiltin, ForModels, RemoveModel, RollBack, UseBuiltin
-from velle_device.language import _
 from velle_device.program import MISTAKE
 from velle_device.store.model_list import Entry
 from velle_device.store.models import Installed, ModelStore
 from velle_shared.bundle import Scores
-from velle_shared.bundle.archive import BUILTIN_PREFIX, read_bundle_file
+from velle_shared.bundle.archive import BUILTIN_PREFIX
 from velle_shared.errors import VelleError
 
 _HOST_LIBRARIES = ("velle_host", "tensorflow", "mne", "sklearn", "pyriemann")
@@ -66,7 +65,7 @@ def change_models(home: Path, request: ForModels) -> Entry | None:
     store = ModelStore(home)
     match request:
         case UseBuiltin(model):
-            return store.install(read_bundle_file(Path(BUILTIN_PREFIX + model)), BUILTIN_PREFIX + model)
+            return store.install_builtin(model)
         case RollBack(slot):
             return store.rollback(slot)
         case RemoveModel(slot):
@@ -91,9 +90,9 @@ class Trainer:
     async def train(self, files: Sequence[str]) -> None:
         """A model that is no better than chance is held back: it must not push out one that works."""
         if not self.available:
-            raise VelleError(_("The trainer is not installed on this machine. Train on another computer."))
+            raise VelleError("The trainer is not installed on this machine. Train on another computer.")
         if self.latest and self.latest.stage == "training":
-            raise VelleError(_("A model is already being trained. Wait for it to finish."))
+            raise VelleError("A model is already being trained. Wait for it to finish.")
         self._held = None
         self._report(Training("training"))
         try:
@@ -111,7 +110,7 @@ class Trainer:
     async def install_anyway(self) -> None:
         held = self.latest
         if not (self._held and held and held.stage == "held"):
-            raise VelleError(_("No trained model is waiting. Train again."))
+            raise VelleError("No trained model is waiting. Train again.")
         await asyncio.to_thread(ModelStore(self._home).install, *self._held)
         self._report(structs.replace(held, stage="installed"))
 
@@ -129,7 +128,7 @@ def _decoder_for(paths: Sequence[Path]) -> str:
     decoders = {listed.decoder if (listed := describe(path)) else None for path in paths}
     decoder = decoders.pop()
     if decoders or decoder is None:
-        raise VelleError(_("One model learns one task. Choose recordings of the same task, each with finished trials."))
+        raise VelleError("One model learns one task. Choose recordings of the same task, each with finished trials.")
     return decoder
 
 

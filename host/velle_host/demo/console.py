@@ -6,7 +6,8 @@ from pathlib import Path
 
 import msgspec
 
-from velle_device.console.server import ConsoleSettings, serve_console
+from velle_device.console.hub import ConsoleSettings
+from velle_device.console.server import serve_console
 from velle_device.dialogue.messages import Turn
 from velle_device.link.protocol import Tick
 from velle_device.sources.cyton_wire import CYTON

@@ -17,6 +17,7 @@ import "./views/talk.js";
 import "./views/turns.js";
 import "./views/editor.js";
 import "./views/models.js";
+import "./views/settings.js";
 
 const tabs = [...document.querySelector("nav").querySelectorAll("a")];
 const viewOf = (tab) => byId(`${tab.hash.slice(1)}-view`);

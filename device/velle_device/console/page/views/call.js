@@ -16,7 +16,9 @@ let calling = null;
 let ringing;
 let connected = false;
 
-function ring() {
+export async function ring() {
+  // It never settles in a page that nobody has touched, hence the race.
+  await Promise.race([audio.resume(), new Promise((resolve) => setTimeout(resolve, 1000 * NOTE_S))]);
   if (audio.state === "running") CHIME_HZ.forEach((hz, index) => play(audio, hz, 0.6, index * NOTE_S, NOTE_S));
   if (navigator.userActivation?.hasBeenActive) navigator.vibrate?.(CHIME_HZ.length * NOTE_S * 1000);
 }

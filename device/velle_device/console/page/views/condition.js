@@ -1,7 +1,7 @@
 // What every view shows: whether the device is listening, and anything that has gone wrong.
 
 import { ask, on } from "../connection.js";
-import { byId, el, fill, note, pill, plainly, setNote, whenChanged } from "../dom.js";
+import { byId, el, fill, forDevelopers, note, pill, setNote, whenChanged } from "../dom.js";
 import { _ } from "../words.js";
 
 const STATES = {
@@ -18,21 +18,42 @@ const BOARD_LINKS = {
   reconnecting: _("The EEG board can't be found. Switch it on, and plug in its dongle."),
 };
 
+// The device words its problems for whoever installed it. Any other part is an output's name.
+const PROBLEMS = new Map([
+  ["board", _("The EEG board can't be used. Check it, and its settings.")],
+  ["model", _("A model can't run on this board. Check the pins in Settings, or choose another model.")],
+  ["damaged model", _("A model is damaged. Look under Models.")],
+  ["settings", _("The settings file is damaged, so these are the last good settings.")],
+  ["phrases", _("The phrases can't be read, so an earlier copy is in use.")],
+  ["chosen voice", _("The chosen voice is missing, so another is in use.")],
+  ["wav_dir", _("Speech can't be saved to its folder.")],
+  ["controls", _("The wearer has lost a command. Check the electrodes and the models.")],
+  ["pause", _("The commands that pause are no longer there. Choose others in Settings.")],
+  ["voice", _("The voice is not working. Check the speaker, and test it in Settings.")],
+  ["home", _("The device can't save changes.")],
+  ["card", _("The device's storage is nearly full.")],
+  ["recording", _("The recording has stopped.")],
+]);
+
+const problem = (part) => PROBLEMS.get(part) ?? _("The output “{name}” is not working.", { name: part });
+
 export const hasSignal = (device) => device?.link === "up" || device?.link === "losing packets";
 
 const showCondition = whenChanged((grade, text) => fill(byId("condition"), pill(grade, text)));
 
 /** In whole minutes, or a screen reader would read it out every second. */
-function pauseText({ state, pause_left_s }) {
+function pauseText({ paused, pause_left_s }) {
   if (pause_left_s) return _("Paused. Commands come back within {n} min.", { n: Math.ceil(pause_left_s / 60) });
-  return state === "paused" ? _("All commands are paused.") : "";
+  return paused ? _("All commands are paused.") : "";
 }
 
 const showNotices = whenChanged((notices, pause) => {
   const resume = el("button", { click: () => ask("set_paused", { paused: false }) }, _("Resume commands"));
   fill(
     byId("notices"),
-    notices.map((text) => note("poor", plainly(text))),
+    notices.map(([text, cause]) =>
+      note("poor", text, cause && forDevelopers(el("p", { class: "small", lang: "en" }, cause)))
+    ),
     pause && note("poor", el("span", { class: "row apart" }, pause, resume)),
   );
 });
@@ -51,11 +72,12 @@ on("state", ({ device }) => {
   document.body.classList.toggle("stopped", !device);
   if (!device) {
     showCondition("off", _("Not running"));
-    return showNotices([_("The device has stopped. This page goes on as soon as it is back.")], "");
+    return showNotices([[_("The device has stopped. This page goes on as soon as it is back.")]], "");
   }
   const known = STATES[device.state] ?? ["unknown", _("Starting")];
   showCondition(...(hasSignal(device) ? known : ["off", _("No board")]));
-  showNotices([BOARD_LINKS[device.link], ...Object.values(device.problems)].filter(Boolean), pauseText(device));
+  const problems = Object.entries(device.problems).map(([part, cause]) => [problem(part), cause]);
+  showNotices([[BOARD_LINKS[device.link]], ...problems].filter(([text]) => text), pauseText(device));
 });
 
 on("lost", ({ locked }) => {

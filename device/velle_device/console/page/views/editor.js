@@ -1,71 +1,116 @@
-// Edits the board's phrases. Whatever else the board holds goes back as it came.
+// Edits the page set's pages, rows and phrases. Whatever else it holds goes back as it came.
 
-import { ask } from "../connection.js";
+import { ask, tell } from "../connection.js";
 import { byId, el, fill, icon } from "../dom.js";
+import { _ } from "../words.js";
 
 const form = byId("editor");
-let board = null;
+const chooser = byId("editor-page");
+let pageSet = null;
 
+const shownPage = () => pageSet.pages[chooser.selectedIndex];
 const isPhrase = (button) => !(button.page || button.action || button.type);
+const isSpelling = (row) => Boolean(row.letters || row.predictions);
 
-function field(button, key, name, placeholder) {
-  const input = ({ target }) => (button[key] = target.value);
-  const attributes = { type: "text", value: button[key] ?? "", placeholder, maxlength: 1000, dir: "auto", input };
+function field(holder, key, name, placeholder = "") {
+  const input = ({ target }) => (holder[key] = target.value);
+  const attributes = { type: "text", value: holder[key] ?? "", placeholder, maxlength: 1000, dir: "auto", input };
   return el("label", { class: "field small" }, el("span", { class: "quiet" }, name), el("input", attributes));
 }
 
+const action = (text, shape, click, attributes = {}) =>
+  el("button", { type: "button", click, ...attributes }, icon(shape), text);
+
+const moveEarlier = (list, index) => list.splice(index - 1, 0, ...list.splice(index, 1));
+
+function extras(button) {
+  const change = ({ target }) => (button.urgent = target.checked);
+  const urgent = el("input", { type: "checkbox", checked: Boolean(button.urgent), change });
+  return el(
+    "details",
+    { class: "extras small", open: Boolean(button.urgent || button.output) },
+    el("summary", { "aria-label": `${_("More")}: ${button.label}` }, _("More")),
+    el("label", { class: "tick" }, urgent, _("Urgent: it is confirmed first, and then rings the call bell")),
+    field(button, "output", _("A name that it sends to the outputs, such as “light”")),
+  );
+}
+
 function buttonLine(row, rowIndex, button, index) {
-  const tool = (name, shape, disabled, change) =>
-    el(
-      "button",
-      { type: "button", "aria-label": `${name}: ${button.label}`, title: name, disabled, click: change },
-      icon(shape),
-    );
+  const tool = (name, shape, disabled, click) =>
+    action("", shape, click, { "aria-label": `${name}: ${button.label}`, title: name, disabled });
   const earlier = () => {
-    row.buttons.splice(index - 1, 0, ...row.buttons.splice(index, 1));
+    moveEarlier(row.buttons, index);
     draw(rowIndex, index - 1);
   };
   const remove = () => {
     row.buttons.splice(index, 1);
     draw(rowIndex, index);
   };
-  const fixed = button.page ? `Opens the page ${button.page}.` : "Part of how the board works.";
+  const fixed = button.page ? _("Opens the page {page}.", button) : _("Part of how the board works.");
   return el(
     "li",
     { class: "phrase" },
-    field(button, "label", button.urgent ? "Button (asks to confirm)" : "Button", ""),
-    isPhrase(button) ? field(button, "say", "Says", "The same words") : el("p", { class: "quiet small" }, fixed),
+    field(button, "label", _("Button")),
+    isPhrase(button)
+      ? field(button, "say", _("Says"), button.output ? _("Nothing") : _("The same words"))
+      : el("p", { class: "quiet small" }, fixed),
     el(
       "div",
       { class: "row" },
-      tool("Move earlier", "up", !index, earlier),
-      tool("Remove", "off", !isPhrase(button), remove),
+      tool(_("Move earlier"), "up", !index, earlier),
+      tool(_("Remove"), "off", !isPhrase(button), remove),
+    ),
+    isPhrase(button) && extras(button),
+  );
+}
+
+function rowFields(row, rowIndex, rows) {
+  row.buttons ??= [];
+  const add = () => draw(rowIndex, row.buttons.push({ label: "" }) - 1);
+  const earlier = () => {
+    moveEarlier(rows, rowIndex);
+    draw(rowIndex - 1, "row");
+  };
+  const remove = () => {
+    rows.splice(rowIndex, 1);
+    draw(Math.min(rowIndex, rows.length - 1), "row");
+  };
+  // Without its links and controls, the wearer could not reach a page, undo or pause.
+  const needed = rows.length === 1 || isSpelling(row) || !row.buttons.every(isPhrase);
+  return el(
+    "details",
+    { class: "editor-row", name: "row" },
+    el("summary", { dir: "auto" }, row.name || row.buttons[0]?.label || _("Row {n}", { n: rowIndex + 1 })),
+    field(row, "name", _("The row's name, which is read out")),
+    isSpelling(row) && el("p", { class: "quiet small" }, _("Its letters and guesses stay as they are.")),
+    el("ul", { class: "list" }, row.buttons.map((button, index) => buttonLine(row, rowIndex, button, index))),
+    el(
+      "div",
+      { class: "row" },
+      action(_("Add a phrase"), "rest", add, { class: "add" }),
+      action(_("Move the row up"), "up", earlier, { disabled: !rowIndex }),
+      action(_("Remove the row"), "off", remove, { disabled: needed }),
     ),
   );
 }
 
-function rowFields(row, rowIndex) {
-  row.buttons ??= [];
-  const add = () => draw(rowIndex, row.buttons.push({ label: "" }) - 1);
-  const name = row.name || row.buttons[0]?.label || `Row ${rowIndex + 1}`;
-  return el(
-    "details",
-    { class: "editor-row", name: "row" },
-    el("summary", { dir: "auto" }, name),
-    (row.letters || row.predictions) && el("p", { class: "quiet small" }, "Its letters and guesses stay as they are."),
-    el("ul", { class: "list" }, row.buttons.map((button, index) => buttonLine(row, rowIndex, button, index))),
-    el("button", { type: "button", class: "add", click: add }, icon("rest"), "Add a phrase"),
-  );
+/** Opens one row. `focus` is the index of one of its buttons, or "row". */
+function draw(rowIndex = 0, focus = null) {
+  const rows = shownPage().rows.map(rowFields);
+  fill(byId("editor-rows"), rows);
+  byId("remove-page").hidden = !chooser.selectedIndex;
+  const row = rows[rowIndex];
+  row.open = true;
+  if (focus === "row") row.firstChild.focus();
+  else if (focus !== null) {
+    (row.querySelectorAll("li")[focus]?.querySelector("input") ?? row.querySelector(".add")).focus();
+  }
 }
 
-/** Opens one row, and puts the focus on one of its buttons. */
-function draw(rowIndex = 0, index = null) {
-  const rows = board.pages[byId("editor-page").selectedIndex].rows.map(rowFields);
-  fill(byId("editor-rows"), rows);
-  rows[rowIndex].open = true;
-  if (index === null) return;
-  (rows[rowIndex].querySelectorAll("li")[index]?.querySelector("input") ?? rows[rowIndex].querySelector(".add"))
-    .focus();
+function showPage(index, focus = null) {
+  fill(chooser, pageSet.pages.map(({ name }) => el("option", {}, name)));
+  chooser.selectedIndex = index;
+  draw(0, focus);
 }
 
 function setEditing(editing) {
@@ -83,20 +128,63 @@ function tidied(page) {
       .map((button) => ({ ...button, label: button.label.trim() || button.say?.trim() || "" }))
       .filter((button) => button.label || !isPhrase(button)),
   }));
-  return { ...page, rows: rows.filter((row) => row.buttons.length || row.letters || row.predictions) };
+  return { ...page, rows: rows.filter((row) => row.buttons.length || isSpelling(row)) };
+}
+
+const newRow = () => ({ buttons: [{ label: "" }] });
+
+/** The wearer reaches it by a button on the first page, beside the other links. */
+function addPage() {
+  const name = prompt(_("What is the new page called?"))?.trim();
+  if (!name) return;
+  if (pageSet.pages.some((page) => page.name === name)) {
+    return tell("refused", _("There is a page of that name already."));
+  }
+  const { rows } = pageSet.pages[0];
+  const links = rows.findLast((row) => row.buttons?.some((button) => button.page));
+  if (links) links.buttons.push({ label: name, page: name });
+  else rows.push({ buttons: [{ label: name, page: name }] });
+  showPage(pageSet.pages.push({ name, rows: [newRow()] }) - 1, 0);
+}
+
+/** A button that also says something keeps its phrase, and loses only its link. */
+function removePage() {
+  const { name } = shownPage();
+  if (!confirm(_("Remove the page {name}, with all its phrases?", { name }))) return;
+  pageSet.pages.splice(chooser.selectedIndex, 1);
+  for (const row of pageSet.pages.flatMap((page) => page.rows)) {
+    row.buttons = (row.buttons ?? []).flatMap((button) => {
+      if (button.page !== name) return [button];
+      return button.say || button.output ? [{ ...button, page: "" }] : [];
+    });
+  }
+  showPage(0);
+  chooser.focus();
+}
+
+async function save() {
+  const pages = pageSet.pages.map(tidied);
+  const empty = pages.findIndex((page) => !page.rows.length);
+  if (empty >= 0) {
+    showPage(empty, 0);
+    return tell("refused", _("The page {name} is empty. Give it a phrase, or remove it.", pages[empty]));
+  }
+  if (await ask("save_board", { board: { ...pageSet, pages } })) setEditing(false);
 }
 
 byId("edit").addEventListener("click", async () => {
   const answer = await ask("get_board");
   if (!answer) return;
-  board = answer.result;
-  fill(byId("editor-page"), board.pages.map(({ name }) => el("option", {}, name)));
-  draw();
+  pageSet = answer.result;
+  showPage(0);
   setEditing(true);
 });
-byId("editor-page").addEventListener("change", () => draw());
+chooser.addEventListener("change", () => draw());
+byId("add-row").addEventListener("click", () => draw(shownPage().rows.push(newRow()) - 1, 0));
+byId("add-page").addEventListener("click", addPage);
+byId("remove-page").addEventListener("click", removePage);
 byId("editor-cancel").addEventListener("click", () => setEditing(false));
-form.addEventListener("submit", async (event) => {
+form.addEventListener("submit", (event) => {
   event.preventDefault();
-  if (await ask("save_board", { board: { ...board, pages: board.pages.map(tidied) } })) setEditing(false);
+  save();
 });

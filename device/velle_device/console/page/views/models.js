@@ -113,7 +113,7 @@ for (const model of ["switch", "hands"]) {
 byId("choose-model").addEventListener("click", () =>
   chooseFile(async (file) => {
     report("");
-    const done = await upload("models", file, latest.hello?.most_model_bytes);
+    const done = await upload("models", file, latest.hello?.most_bytes.models);
     await refresh();
     if (done) report(installed(file));
   }));

@@ -56,7 +56,7 @@ for (const type of ["wheel", "touchmove"]) {
 
 function showSpeech({ sentence, said }) {
   const voiced = latest.state?.device?.said;
-  const state = !voiced ? "said" : voiced.text === said ? voiced.state : "saying";
+  const state = voiced?.text === said ? voiced.state : "saying";
   setText(byId("speech-kind"), sentence ? _("Spelling") : said ? SAID[state] : _("Nothing said yet"));
   setText(byId("speech"), sentence || said);
   byId("speech").classList.toggle("spelling", Boolean(sentence));
