@@ -23,8 +23,6 @@ from velle_device.link.protocol import (
 from velle_device.speech.page_set import PageSet
 from velle_device.store.model_list import Slot
 
-MOST_WORDS = 16
-
 Builtin = Literal["switch", "hands"]
 
 

@@ -226,7 +226,7 @@ async def _refuse_plainly(request: web.Request, handler: Handler) -> web.StreamR
 
 
 async def _upload(request: web.Request, unnamed: str) -> tuple[bytes, str]:
-    """The file and its name. One that is past the route's limit is refused before it is read, where its size is told."""
+    """The file and its name. One that says it is past the limit is refused unread."""
     name, most = request.query.get("name", "")[-_LONGEST_NAME:] or unnamed, _MOST_BYTES[request.path.strip("/")]
     content = bytearray()
     while (size := max(len(content), request.content_length or 0)) <= most:

@@ -11,7 +11,7 @@ from msgspec import Struct, structs
 
 from velle_device.console.cue_run import CueRun, CueView
 from velle_device.console.device import Device
-from velle_device.console.requests import MOST_WORDS, Calibrate, Shown, Steer
+from velle_device.console.requests import Calibrate, Shown, Steer
 from velle_device.link.protocol import (
     CancelCue,
     GetStatus,
@@ -27,6 +27,7 @@ from velle_shared.bundle.contents import REST
 from velle_shared.errors import VelleError
 from velle_shared.pipeline import Command
 
+_MOST_WORDS = 16
 _N_TRIALS = 10
 _OPENING_REST_S = 4.0
 # A command answers a cue from this long after it appears (a clench at once) until this long after it ends.
@@ -171,8 +172,8 @@ class Stage:
 
     async def calibrate(self, request: Calibrate, page: int) -> None:
         words = request.words if request.task == "words" else ()
-        if request.task == "words" and not 2 <= len(words) <= MOST_WORDS:
-            raise VelleError(f"Give between 2 and {MOST_WORDS} words, with commas between them.")
+        if request.task == "words" and not 2 <= len(words) <= _MOST_WORDS:
+            raise VelleError("Give between 2 and 16 words, with commas between them.")
         cues = make_cues(CALIBRATIONS[request.task], request.n_each, words)
         await self._play(cues, CueRecorder(self._device, new_recording_path(self._device.home, request.task)), page)
 

@@ -53,7 +53,7 @@ export function group(key, name, parts, join) {
  * A card with Save and Test. `save` gets the fields that have changed, as pairs, and resolves to whether it worked.
  * Each test is a name and a function that resolves to its outcome: words, or a grade and words. It saves first.
  */
-export function settingsCard({ title, hint, fields, save, tests, buttons = [], unsaved = false }) {
+export function settingsCard({ title, hint = "", fields, save, tests, buttons = [], unsaved = false }) {
   const values = () => fields.map(({ read }) => JSON.stringify(read()));
   let saved = values();
   const changes = () => fields.filter((_field, at) => values()[at] !== saved[at]).map(({ key, read }) => [key, read()]);

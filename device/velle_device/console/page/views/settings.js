@@ -52,7 +52,7 @@ function boardFields({ source, pins }) {
     (_none, index) =>
       text("", _("Pin {n}", { n: index + 1 }), pins.length ? pins[index] : worn(index), { maxlength: 16 }),
   );
-  const nPins = () => BOARDS.get(board.read().split(":")[0])?.[1] ?? parts.length;
+  const nPins = () => Number(BOARDS.get(board.read().split(":")[0])?.[1] ?? parts.length);
   const offer = () => parts.forEach(({ node }, index) => (node.hidden = index >= nPins()));
   board.node.addEventListener("change", offer);
   offer();
