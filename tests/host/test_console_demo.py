@@ -1,20 +1,13 @@
 """The demo's simulated wearer, through the console's own socket."""
 
 import asyncio
-import subprocess
-import sys
 
 import aiohttp
+from scipy.signal import butter, sosfiltfilt
 
-from tests.device.console.rig import hurried_speed
+from tests.device.console.rig import demo_console
 from velle_device.store.models import ModelStore
-
-# All of `velle demo --console` but its training, and faster than life.
-SERVE = """
-import pathlib, sys
-from velle_host.demo.console import serve_simulated_wearer
-serve_simulated_wearer(pathlib.Path(sys.argv[1]), port=0, speed=float(sys.argv[2]))
-"""
+from velle_host.demo.wearer import MOUTH, RATE_HZ, SimulatedWearer
 
 
 async def play(link):
@@ -33,12 +26,18 @@ async def play(link):
 
 def test_the_simulated_wearer_follows_the_cues(bundle_path, tmp_path):
     ModelStore(tmp_path).install(bundle_path.read_bytes(), "first.velle")
-    command = [sys.executable, "-c", SERVE, tmp_path, str(hurried_speed())]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
-        try:
-            score = asyncio.run(play(demo.stdout.readline().strip()))
-        finally:
-            demo.terminate()
+    with demo_console(tmp_path) as link:
+        score = asyncio.run(play(link))
     assert score["hits"] >= 3
-    assert demo.returncode == 0
     assert not (tmp_path / "device.sock").exists(), "its device must stop with it"
+
+
+def test_each_mouthed_word_has_muscles_of_its_own():
+    def muscle_uv(intent, seed):
+        wearer = SimulatedWearer(seed)
+        wearer.intent = intent
+        return sosfiltfilt(butter(4, (60, 110), "bandpass", fs=RATE_HZ, output="sos"), wearer.read(2500)).std(axis=1)
+
+    yes, yes_again, no = muscle_uv(f"{MOUTH}yes", 1), muscle_uv(f"{MOUTH}yes", 2), muscle_uv(f"{MOUTH}no", 1)
+    assert yes.max() > 5 * muscle_uv("rest", 1).max()
+    assert abs(yes - yes_again).max() < abs(yes - no).max() / 4

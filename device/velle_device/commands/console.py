@@ -30,10 +30,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    from velle_device.console.server import ConsoleSettings, serve_console
+    from velle_device.console.hub import ConsoleSettings
+    from velle_device.console.server import serve_console
 
     speech = settings_from(args, forgiving=args.service).speech
-    return serve_console(ConsoleSettings(args.home, args.port, args.host, args.service, _device_flags(args), speech))
+    flags = _device_flags(args)
+    return serve_console(
+        ConsoleSettings(args.home, args.port, args.host, args.service, flags, speech, settings_file=args.settings)
+    )
 
 
 def port(text: str) -> int:

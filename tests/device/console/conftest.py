@@ -38,8 +38,9 @@ def open_page(browser, errors):
     context.on("console", lambda message: message.type == "error" and errors.append(message.text))
     context.on("weberror", lambda error: errors.append(str(error.error)))
 
-    def opened(link):
+    def opened(link, width=1280):
         page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 800})
         origin = "/".join(link.split("/")[:3])
         page.on("request", lambda request: request.url.startswith(origin) or errors.append(f"fetched {request.url}"))
         page.goto(link)

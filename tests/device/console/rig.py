@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 import time
 from contextlib import contextmanager
 
@@ -16,15 +17,21 @@ RAIL_UV = 187_500
 
 
 class Wearer(SimulatedWearer):
-    """`loose` names an electrode that has come off, and `repeating` what they do for four seconds in every eight."""
+    """`loose` names an electrode that has come off, and `repeating` what they do for four seconds in every eight.
+
+    One who is `clenching` does so for half a second in every five.
+    """
 
     loose = repeating = None
+    clenching = False
     _n_read = 0
 
     def read(self, n_samples):
         self._n_read += n_samples
         if self.repeating:
             self.intent = self.repeating if self._n_read // (4 * RATE_HZ) % 2 else "rest"
+        if self.clenching:
+            self.intent = "clench" if self._n_read % (5 * RATE_HZ) < RATE_HZ / 2 else "rest"
         samples_uv = super().read(n_samples)
         if self.loose:
             samples_uv[ELECTRODES.index(self.loose)] = RAIL_UV
@@ -62,6 +69,19 @@ def console(home, *flags, port=0):
         assert link.startswith("http://"), "the console did not start"
         yield link
     assert process.returncode == 0
+
+
+@contextmanager
+def demo_console(home):
+    """Yields the link of `velle demo --console`, without its training and faster than life."""
+    serve = "from velle_host.demo.console import *; import sys; serve_simulated_wearer(Path(sys.argv[1]), 0, {})"
+    command = [sys.executable, "-c", serve.format(hurried_speed()), home]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            yield demo.stdout.readline().strip()
+        finally:
+            demo.terminate()
+    assert demo.returncode == 0
 
 
 def until(condition, timeout_s=60):

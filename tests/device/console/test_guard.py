@@ -28,6 +28,11 @@ ROUTES = [
     ("GET", "/socket", UPGRADE, 101),
     ("GET", "/recordings/kept.bdf", {}, 200),
     ("POST", "/models", {}, 422),
+    ("GET", "/pictures/none", {}, 404),
+    ("GET", "/phrases", {}, 200),
+    ("POST", "/phrases", {}, 422),
+    ("GET", "/backup", {}, 200),
+    ("POST", "/backup", {}, 422),
     ("GET", "/nothing", {}, 404),
 ]
 
@@ -57,7 +62,7 @@ def fetch(link, method, path, headers=None, body=None):
     with closing(http.client.HTTPConnection(link.netloc, timeout=60)) as connection:
         connection.request(method, path, body, headers or {})
         response = connection.getresponse()
-        response.text = response.read().decode()
+        response.text = response.read().decode(errors="replace")
     return response
 
 
@@ -113,6 +118,20 @@ def test_an_upload_is_limited_in_size_and_checked(local, home, bundle_path):
     assert ModelStore(home).installed() == []
     assert fetch(local, "POST", "/models?name=../../good.velle", body=bundle_path.read_bytes()).status == 200
     assert [model.name for model in ModelStore(home).installed()] == ["good.velle"]
+
+
+@pytest.mark.parametrize(("route", "most"), [("/phrases", 32_000_000), ("/backup", 100_000_000)])
+def test_phrases_and_backups_are_limited_in_size_and_checked(local, home, route, most):
+    before = sorted(home.rglob("*"))
+    assert fetch(local, "POST", route, {"Content-Length": str(most + 1)}).status == 413
+    refusal = fetch(local, "POST", f"{route}?name=../notes.obz", body=b"PK not a zip")
+    assert (refusal.status, "/tmp" in refusal.text) == (422, False)
+    assert sorted(home.rglob("*")) == before
+
+
+def test_only_pictures_are_served_as_pictures(local, home):
+    for key in ("..%2Fprivate.bdf", "%00", "0" * 16):
+        assert fetch(local, "GET", f"/pictures/{key}").status == 404
 
 
 def test_the_qr_code_holds_the_link_and_a_kept_token_is_private(remote, home):

@@ -8,6 +8,8 @@ from playwright.sync_api import expect
 from tests.device.console.rig import console, cues_in, until, wearing
 from tests.device.console.using import assert_accessible, button, follow_cues, key, tab
 from tests.support import need_program
+from velle_device.speech.page_files import page_set_path
+from velle_device.speech.settings import SpeechSettings
 from velle_device.store.models import ModelStore
 
 
@@ -45,7 +47,7 @@ def test_a_helper_fits_the_cap_calibrates_trains_and_the_wearer_speaks(open_page
         expect(page.locator("#speech-kind")).to_have_text("Said")
         spoken = page.locator("#speech").inner_text()
         page.close()
-        assert spoken in (tmp_path / "board.toml").read_text()
+        assert spoken in page_set_path(SpeechSettings(), tmp_path).read_text()
         sounds = until(lambda: [path for path in tmp_path.glob("speech/[0-9]*.wav") if "notice" not in path.name])
     with wave.open(str(sounds[0])) as sound:
         assert sound.getnframes() > 0.2 * sound.getframerate()

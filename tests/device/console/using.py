@@ -5,6 +5,7 @@ import re
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
+PHONE_PX = 390
 _LOOKS = (("light", 1280), ("dark", 320))
 
 

@@ -68,12 +68,10 @@ const TYPES = {
   lsl: ["Lab Streaming Layer", (output) => [text("stream", _("Name"), output.stream)]],
 };
 
-/** An empty field leaves its setting at the default. The stored password never reaches the page, nor goes back. */
+/** An empty field puts its setting back to the default, but an empty password keeps the stored one. */
 const forSaving = (output) =>
   Object.fromEntries(
-    Object.entries(output).filter(([key, value]) =>
-      key !== "has_password" && value !== null && (value !== "" || key.endsWith("_topic"))
-    ),
+    Object.entries(output).map(([key, value]) => [key, value === "" && !key.endsWith("_topic") ? null : value]),
   );
 
 async function store(outputs) {

@@ -1,0 +1,76 @@
+"""From a device with no model to a first phrase, on a phone, with each built-in model on an emulated Cyton."""
+
+import re
+
+from playwright.sync_api import expect
+
+from tests.device.console.rig import console, demo_console, until, wearing
+from tests.device.console.using import PHONE_PX, assert_accessible, button
+from tests.support import need_program
+from velle_device.link.client import ask_if_running
+from velle_device.link.protocol import GetStatus
+from velle_device.settings_editor import show_settings
+from velle_device.store.models import ModelStore
+
+MOST_TAPS = 10
+# The browser counts, so that no step of the test can go uncounted. Turns pass too quickly to be polled for.
+WATCH = """() => {
+    Object.assign(globalThis, { taps: 0, seen: new Set() });
+    addEventListener("pointerdown", () => taps++, { capture: true });
+    const text = (id) => document.getElementById(id).textContent;
+    new MutationObserver(() => seen.add([text("turn-phase"), text("sides"), text("turn-share")].join("|")))
+        .observe(document.getElementById("turns"), { subtree: true, childList: true });
+}"""
+
+
+def place_and_check(page, way):
+    page.evaluate(WATCH)
+    page.get_by_role("button", name=way).click()
+    expect(page.locator("#guide")).to_contain_text("5: C4")
+    button(page, "They are on").click()
+    expect(page.locator("#guide-news")).to_have_text("Good: 8 of 8")
+    button(page, "Next: try it").click()
+
+
+def test_the_jaw_switch_says_a_first_phrase_within_ten_taps(open_page, tmp_path):
+    need_program("espeak-ng")
+    # So slow a scan that two clenches in a row choose its first phrase.
+    with wearing() as (wearer, source), console(tmp_path, source, "--pace=30") as link:
+        page = open_page(link, PHONE_PX)
+        place_and_check(page, "Jaw switch")
+        expect(page.locator("#guide-news")).to_have_text("Clenches seen: 0 of 3")
+        wearer.clenching = True
+        expect(page.locator("#guide-news")).to_have_text("The switch works.")
+        assert ask_if_running(tmp_path, GetStatus()).last_command is None, "a trial clench must not act"
+        button(page, "Next: a first phrase").click()
+        expect(page.locator("#guide h2")).to_have_text("That was the first phrase")
+        assert page.evaluate("taps") <= MOST_TAPS
+        page.close()
+        until(lambda: [path for path in tmp_path.glob("speech/[0-9]*.wav") if "notice" not in path.name])
+    assert [model.name for model in ModelStore(tmp_path).installed()] == ["builtin:switch"]
+    assert show_settings(tmp_path).values["speech"]["board"], "it must still talk after a restart"
+
+
+def test_imagery_answers_a_question_and_says_a_first_phrase_within_ten_taps(open_page, tmp_path):
+    need_program("espeak-ng")
+    (tmp_path / "settings.toml").write_text('[speech]\nwav_dir = "speech"\nprompts = false\n')
+    (tmp_path / "board.toml").write_text(
+        '[[pages]]\nname = "Home"\n[[pages.rows]]\nbuttons = ["Hello", "A drink", "Good night"]\n'
+    )
+    with demo_console(tmp_path) as link:
+        page = open_page(link, PHONE_PX)
+        place_and_check(page, "Imagined movement")
+        expect(page.locator("#condition")).to_have_text("Listening")
+        button(page, "Ask a question").click()
+        expect(page.locator("#answer")).to_contain_text(re.compile(r"Yes9\d% sure"))
+        button(page, "Next: a first phrase").click()
+        button(page, "Wake").click()
+        expect(page.locator("#speech")).to_have_text("A drink", timeout=150_000)
+        expect(page.locator("#speech-kind")).to_have_text("Said")
+        assert page.evaluate("taps") <= MOST_TAPS
+        phases, sides, shares = zip(*(entry.split("|") for entry in page.evaluate("[...seen]")), strict=True)
+        assert {"Get ready: 1", "Imagine it now", "Stop, and relax"} <= set(phases)
+        assert {"LeftYesRightNo", "LeftNoRightYes"} & set(sides)
+        assert len(set(shares)) > 2
+        assert_accessible(page)
+        page.close()
