@@ -175,7 +175,9 @@ class Stage:
         if request.task == "words" and not 2 <= len(words) <= _MOST_WORDS:
             raise VelleError("Give between 2 and 16 words, with commas between them.")
         cues = make_cues(CALIBRATIONS[request.task], request.n_each, words)
-        await self._play(cues, CueRecorder(self._device, new_recording_path(self._device.home, request.task)), page)
+        # It ends as `velle-device record`'s names do, so that one pattern finds every calibration.
+        path = new_recording_path(self._device.home, f"{request.task}-cued")
+        await self._play(cues, CueRecorder(self._device, path), page)
 
     async def practise(self, page: int) -> None:
         game = PracticeGame(self._device, (await self._device.ask(GetStatus())).models)

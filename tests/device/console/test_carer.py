@@ -1,4 +1,4 @@
-"""What a carer changes and answers from the page. The device has a switch and no EEG board, so the page is its switch."""
+"""What a carer changes and answers from the page. With no EEG board there, the page is the switch too."""
 
 import base64
 import json

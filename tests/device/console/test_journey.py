@@ -33,6 +33,7 @@ def test_a_helper_fits_the_cap_calibrates_trains_and_the_wearer_speaks(open_page
             key(page, page.get_by_role("link", name="Download"))
         download.value.save_as(tmp_path / "downloaded.bdf")
         assert sorted(label for *_, label in cues_in(tmp_path / "downloaded.bdf")) == ["left"] * 10 + ["right"] * 10
+        assert len(list(tmp_path.glob("recordings/*-cued.bdf"))) == 1, "the manual trains on this pattern"
 
         key(page, button(page, "Train and install"))
         expect(page.locator("#training")).to_contain_text(re.compile("installed|did not work"), timeout=240_000)
