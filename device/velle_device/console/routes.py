@@ -164,7 +164,7 @@ class Files:
 
     async def send_texts(self, request: web.Request) -> web.Response:
         """The page's own catalogue, over the device's."""
-        language, texts = await self._hub.language(), {}
+        language, texts = await self._hub.language(), dict[str, str]()
         for name in (CATALOGUE, PAGE_CATALOGUE):
             texts |= await asyncio.to_thread(catalogue, language, self._home, name=name)
         return web.json_response({"language": language, "texts": texts})

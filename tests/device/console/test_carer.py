@@ -6,6 +6,7 @@ import re
 import socket
 import tomllib
 import zipfile
+from contextlib import closing
 from types import SimpleNamespace
 
 import pytest
@@ -15,7 +16,7 @@ from tests.device.console.rig import console, running, until
 from tests.device.console.using import PHONE_PX, assert_accessible, button, tab
 from tests.support import need_program
 from velle_device.link.client import ask_if_running
-from velle_device.link.protocol import GetStatus
+from velle_device.link.protocol import GetStatus, Press, ReloadSettings
 from velle_device.speech.page_files import read_page_set
 from velle_device.store.models import ModelStore
 
@@ -30,7 +31,8 @@ board = true
 wav_dir = "speech"
 pace_s = 30  # tired in the evening
 """
-URGENT = '[[pages]]\nname = "Home"\n[[pages.rows]]\nbuttons = [{ label = "Help <b>", urgent = true }]\n'
+KEYBOARD = '\n[[outputs]]\ntype = "bluetooth-keyboard"\nadapter = "{adapter}"\ntype_phrases = true\n'
+URGENT = '[[pages]]\nname = "Home"\n[[pages.rows]]\nbuttons = [{ label = "Help <b>", urgent = true }, "Hello"]\n'
 SVG = '<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"><script>document.title = "ran"</script></svg>'
 COUNT_NOTES = """() => {
     globalThis.notes = 0;
@@ -89,6 +91,7 @@ def test_settings_are_saved_with_their_comments_and_can_be_tested(device, open_p
     assert "pace_s = 29  # tired in the evening" in (device.home / "settings.toml").read_text()
     assert device.settings()["turns"] == {"night": "22:00-07:00"}
 
+    expect(page.get_by_role("slider", name="Volume")).to_have_value("1")
     heard = set(device.home.glob("speech/*.wav"))
     button(card(page, "Voice and volume"), "Test").click()
     until(lambda: set(device.home.glob("speech/*.wav")) - heard)
@@ -119,6 +122,25 @@ def test_an_output_is_added_tested_and_removed(device, open_page):
     button(osc, "Remove").click()
     expect(osc).to_have_count(0)
     assert "outputs" not in device.settings()
+
+
+def test_a_tablet_may_pair_once_the_button_is_pressed(device, open_page):
+    from tests.device.outputs.test_keyboards import Air
+
+    with closing(Air()) as air:
+        with (device.home / "settings.toml").open("a") as file:
+            file.write(KEYBOARD.format(adapter=air.table["adapter"]))
+        ask_if_running(device.home, ReloadSettings())
+        page = open_page(f"{device.link}#settings")
+        until(lambda: "paired" in device.status().problems.get("bluetooth-keyboard", ""))
+        assert device.status().pairing_left_s == 0
+        keyboard = card(page, "Bluetooth keyboard")
+        button(keyboard, "Pair a tablet").click()
+        expect(keyboard.get_by_role("timer")).to_contain_text(re.compile(r"Open for pairing: \d+ s"))
+        assert device.status().pairing_left_s > 0
+        page.once("dialog", lambda question: question.accept())
+        button(keyboard, "Remove").click()
+        expect(keyboard).to_have_count(0)
 
 
 def test_a_password_is_kept_and_never_sent_to_a_page(device, open_page):
@@ -223,7 +245,10 @@ def test_a_call_rings_on_every_open_page_until_one_acknowledges_it(device, open_
     upload(page, "Upload phrases", "urgent.toml", URGENT.encode())
     tab(page, "Talk").click()
     expect(page.locator("#board li").first).to_have_text("Help <b>")
-    until(lambda: device.status().call or button(page, "Select").click(delay=300))
+    button(page, "Select").dblclick()
+    expect(page.locator("#board li[aria-current]")).to_have_text("Cancel")
+    ask_if_running(device.home, Press(step=True))
+    button(page, "Select").click()
     for each in (page, other):
         expect(each.locator("#call")).to_contain_text("Help <b>")
     until(lambda: other.evaluate("notes") >= 8)

@@ -70,6 +70,8 @@ export function chooseFile(take) {
   input.click();
 }
 
+export const sleep = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
+
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }

@@ -37,6 +37,8 @@ function translatePage() {
 translatePage();
 
 const LABELS = new Map([["left", _("left")], ["right", _("right")], ["clench", _("clench")], ["rest", _("rest")]]);
+// The built-in switch's name for it.
+LABELS.set("select", _("clench"));
 
 /** A command or a cue. Any but Velle's own is the user's word, and stays as it is. */
 export const named = (label) => LABELS.get(label) ?? label;

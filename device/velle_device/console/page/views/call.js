@@ -1,7 +1,7 @@
 // The call bell. It shows and rings over every view, until someone acknowledges it or the wearer cancels.
 
 import { ask, latest, on } from "../connection.js";
-import { byId, el, fill } from "../dom.js";
+import { byId, el, fill, sleep } from "../dom.js";
 import { play } from "../sound.js";
 import { _ } from "../words.js";
 
@@ -18,7 +18,7 @@ let connected = false;
 
 export async function ring() {
   // It never settles in a page that nobody has touched, hence the race.
-  await Promise.race([audio.resume(), new Promise((resolve) => setTimeout(resolve, 1000 * NOTE_S))]);
+  await Promise.race([audio.resume(), sleep(NOTE_S)]);
   if (audio.state === "running") CHIME_HZ.forEach((hz, index) => play(audio, hz, 0.6, index * NOTE_S, NOTE_S));
   if (navigator.userActivation?.hasBeenActive) navigator.vibrate?.(CHIME_HZ.length * NOTE_S * 1000);
 }

@@ -32,6 +32,7 @@ const PROBLEMS = new Map([
   ["voice", _("The voice is not working. Check the speaker, and test it in Settings.")],
   ["home", _("The device can't save changes.")],
   ["card", _("The device's storage is nearly full.")],
+  ["bluetooth-keyboard", _("No tablet is connected by Bluetooth. Wake it, or pair it in Settings.")],
   ["recording", _("The recording has stopped.")],
 ]);
 

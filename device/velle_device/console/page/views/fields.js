@@ -6,13 +6,9 @@ import { _ } from "../words.js";
 const labelled = (name, control) => el("label", { class: "field" }, el("span", {}, name), control);
 
 export function text(key, name, value, attributes = {}) {
-  const input = el("input", {
-    type: "text",
-    value: value ?? "",
-    autocomplete: "off",
-    autocapitalize: "none",
-    ...attributes,
-  });
+  const input = el("input", { type: "text", autocomplete: "off", autocapitalize: "none", ...attributes });
+  // Last, since a slider rounds its value to the steps that it has at that moment.
+  input.value = value ?? "";
   return {
     key,
     node: labelled(name, input),

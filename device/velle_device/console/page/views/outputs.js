@@ -1,12 +1,16 @@
 // The Settings view's outputs: a card for each, and the button that lets a tablet pair.
 
 import { ask, on } from "../connection.js";
-import { byId, el, fill, setText } from "../dom.js";
+import { byId, el, fill, setText, sleep } from "../dom.js";
 import { _, capital, named } from "../words.js";
 import { group, number, settingsCard, text, tick } from "./fields.js";
 
 const PORT = { min: 1, max: 65535 };
 
+// An output that has just been saved needs a moment to connect.
+const OPENING_S = 3;
+
+let opened = Promise.resolve();
 let stored = [];
 let commands = [];
 
@@ -76,7 +80,7 @@ const forSaving = (output) =>
 
 async function store(outputs) {
   const answer = await ask("save_settings", { changes: { outputs: outputs.map(forSaving) } });
-  if (answer) stored = outputs;
+  if (answer) [stored, opened] = [outputs, sleep(OPENING_S)];
   return answer;
 }
 
@@ -99,8 +103,12 @@ function card(output) {
     form.remove();
     byId("output-type").focus();
   }
-  const test = async () => (await ask("test_output", { index: stored.indexOf(output) })) && _("A test was sent.");
-  const pair = async () => (await ask("open_pairing")) && _("Now choose Velle in the tablet's Bluetooth settings.");
+  const once = (done, request) => async () => {
+    await opened;
+    return (await request()) && done;
+  };
+  const test = once(_("A test was sent."), () => ask("test_output", { index: stored.indexOf(output) }));
+  const pair = once(_("Now choose Velle in the tablet's Bluetooth settings."), () => ask("open_pairing"));
   const bluetooth = output.type === "bluetooth-keyboard";
   const form = settingsCard({
     title,

@@ -1,7 +1,7 @@
 // What a carer changes, a card for each topic; and the files that go to and from the device.
 
 import { ask, latest, on, upload } from "../connection.js";
-import { byId, chooseFile, el, fill, setNote } from "../dom.js";
+import { byId, chooseFile, el, fill, setNote, sleep } from "../dom.js";
 import { _, capital, named } from "../words.js";
 import { ring } from "./call.js";
 import { hasSignal } from "./condition.js";
@@ -19,7 +19,6 @@ const TEST_PAUSE_S = 5;
 // A board that has just been changed takes this long to send.
 const BOARD_PATIENCE_S = 10;
 
-const sleep = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
 const usual = (names) => [["", _("The usual one")], ...names.filter(Boolean).map((name) => [name, name])];
 const sample = (prompt) => async () => (await ask("test_voice", { prompt })) && _("The device is saying a sample.");
 

@@ -42,9 +42,9 @@ const showScan = whenChanged((row, button) => {
   const line = board.children[row];
   const lit = button === null ? line : line?.querySelectorAll("li")[button];
   lit?.setAttribute("aria-current", "true");
-  // The page follows the scan, but is not pulled away from under a carer who is reaching for a button.
+  // The page follows the scan, but is not pulled away from under a carer who is reading or reaching for a button.
   const reaching = document.activeElement.matches(":is(nav, #carer, #guide) :focus-visible, #edit:focus-visible");
-  if (!reaching && performance.now() > heldUntil) lit?.scrollIntoView({ block: "nearest" });
+  if (!reaching && byId("guide").hidden && performance.now() > heldUntil) lit?.scrollIntoView({ block: "nearest" });
 });
 
 // How long the page stays where a carer has scrolled it.

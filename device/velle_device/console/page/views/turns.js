@@ -57,11 +57,12 @@ function showEvidence({ progress, leaders, go_s, sides }) {
   setText(byId("leaders"), likeliest && _("Not said yet. Likeliest so far: {choices}", { choices: likeliest }));
 }
 
-const showAnswer = whenChanged((answer) => {
+/** A switch's confidence is in the clench, and says nothing of whether it came at the right moment. */
+const showAnswer = whenChanged((answer, bySwitch) => {
   if (!answer) return fill(byId("answer"));
   const { text, confidence } = answer;
   // Rounding must not make the device look certain.
-  const sure = _("{share} sure", { share: percent(Math.min(confidence, 0.99)) });
+  const sure = !bySwitch && _("{share} sure", { share: percent(Math.min(confidence, 0.99)) });
   fill(
     byId("answer"),
     el(
@@ -96,7 +97,7 @@ on("tick", ({ t, state, turns }) => {
   byId("wake").hidden = !byTurns;
   setText(byId("wake"), awake ? _("Rest") : _("Wake"));
   byId("taking-back").hidden = isEditing() || turns?.state === "asking" || !(turns?.can_take_back || answer?.text);
-  showAnswer(!isEditing() && answer);
+  showAnswer(!isEditing() && answer, latest.state?.device?.models.some(({ decoder }) => decoder === "switch"));
   byId("turns").hidden = isEditing() || !(byTurns || busy);
   if (byId("turns").hidden) return;
   const [kind, words, passed] = phase(turns, t, state);
