@@ -139,7 +139,7 @@ def _settings_and_phrases(home: Path, passwords: bool) -> Files:
         for output in secrets:
             del output["password"]
         if moved_to:
-            document["speech"]["file"] = moved_to  # type: ignore[index]
+            document["speech"]["file"] = moved_to
         if secrets or moved_to:
             files[SETTINGS_FILE] = tomlkit.dumps(document).encode()
     return files

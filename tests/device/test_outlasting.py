@@ -270,5 +270,7 @@ def test_all_that_the_device_stores_is_its_owners_alone_and_names_stay_text(serv
     assert [path for path in (service.home, *service.home.rglob("*")) if path.stat().st_mode & 0o077] == []
     assert r"Model: a\x1b[2J\nb.velle" in succeeded(device("status", "--home", service.home))
     shutil.rmtree(service.home / "models")
+    logged = device(*service.run, "--wait", "--seconds", 1, "--pages", "no\x1b[2J\n.toml").stderr
+    assert (r"no\x1b[2J\n.toml" in logged, "\x1b" in logged) == (True, False)
     assert_refused(device("run", "--home", service.home, "--model", "no\x1b[2J\n.velle"), r"no\x1b[2J\n.velle")
     assert_refused(device("status", "--home", "~nosuchuser/x"), "~nosuchuser")

@@ -34,11 +34,11 @@ def run(args: Namespace) -> None:
     import shlex
 
     from velle_device.home import make_folder
-    from velle_device.service import account, units
+    from velle_device.service import units
     from velle_shared.atomic import write_atomic
 
     flags = _console_flags(args)
-    user, groups = account.service_user(args.user), account.device_groups()
+    user, groups = units.service_user(args.user), units.device_groups()
     # Under sudo, ~ is root's.
     home = args.home or (default_home() if os.environ.get("VELLE_HOME") else Path(user.pw_dir) / ".velle")
     home = home.resolve()
@@ -52,7 +52,7 @@ def run(args: Namespace) -> None:
     if not os.access(args.output, os.W_OK):
         raise VelleError(f"You may not write in {args.output}. Run this again with sudo.")
     make_folder(home, (user.pw_uid, user.pw_gid))
-    if not account.can_write(user, home):
+    if not units.can_write(user, home):
         cure = shlex.join(["sudo", "chown", "-R", f"{user.pw_name}:", str(home)])
         _log.warning("%s may not write in %s, and the service must. Run: %s", user.pw_name, home, cure)
     for name, text in texts.items():

@@ -21,6 +21,8 @@ class GetStatus(Struct, frozen=True, tag="get_status"):
 
 
 class Watch(Struct, frozen=True, tag="watch"):
+    """Asks for a `Tick` each step, and for every line that the runtime prints."""
+
     on: bool = True
 
 
@@ -63,6 +65,8 @@ class SetSensitivity(Struct, frozen=True, tag="set_sensitivity"):
 
 
 class SetPaused(Struct, frozen=True, tag="set_paused"):
+    """Holds every command back, or lets them through again."""
+
     paused: bool
     for_s: Annotated[float, Meta(gt=0, le=86_400)] | None = None
     """The pause ends by itself after this much signal. The wearer can end it sooner."""
@@ -80,10 +84,14 @@ class Press(Struct, frozen=True, tag="press"):
 
 
 class Say(Struct, frozen=True, tag="say"):
+    """Says a cue or a notice, translated if the catalogue has this English text."""
+
     text: Annotated[str, Meta(max_length=1000)]
 
 
 class SoundTone(Struct, frozen=True, tag="sound_tone"):
+    """Sounds a tone where the prompts go."""
+
     kind: Tone
 
 
@@ -159,6 +167,8 @@ Request = (
 
 
 class Electrode(Struct, frozen=True):
+    """One pin that is in use."""
+
     pin: int
     name: str
     fault: str | None
@@ -169,6 +179,8 @@ class Electrode(Struct, frozen=True):
 
 
 class RunningModel(Struct, frozen=True):
+    """One model that is being run."""
+
     decoder: str
     commands: tuple[str, ...]
     electrodes: tuple[str, ...]
@@ -177,6 +189,8 @@ class RunningModel(Struct, frozen=True):
 
 
 class RecordingStatus(Struct, frozen=True):
+    """How far a recording has got."""
+
     path: str
     active: bool
     seconds: float
@@ -184,6 +198,8 @@ class RecordingStatus(Struct, frozen=True):
 
 
 class Status(Struct, frozen=True):
+    """All that a client can know of the running device."""
+
     t: float
     """The time of the newest sample."""
     state: StateName
@@ -214,6 +230,8 @@ class Status(Struct, frozen=True):
 
 
 class Reply(Struct, frozen=True, tag="reply"):
+    """The answer to a request: the status after it, and why it was refused if it was."""
+
     status: Status
     error: str | None = None
 

@@ -19,6 +19,8 @@ _opening = threading.Lock()
 
 
 class GpioSettings(Struct, frozen=True, forbid_unknown_fields=True, tag="gpio"):
+    """The pin for each label."""
+
     pins: Annotated[dict[str, HeaderPin], Meta(min_length=1)]
     hold_s: HoldSeconds = 0.25
     active_high: bool = True
@@ -38,6 +40,8 @@ class GpioSettings(Struct, frozen=True, forbid_unknown_fields=True, tag="gpio"):
 
 
 class GpioOutput:
+    """Holds its pins, which are off until a command comes."""
+
     def __init__(self, settings: GpioSettings) -> None:
         import gpiozero
 

@@ -15,6 +15,8 @@ _KEYBOARD_CODES = range(1, 32)
 
 
 class KeysSettings(Struct, frozen=True, forbid_unknown_fields=True, tag="keys"):
+    """The key, or keys joined by `+`, for each label."""
+
     keys: Annotated[dict[str, Text], Meta(min_length=1)]
     hold_s: HoldSeconds = 0.1
 
@@ -33,6 +35,8 @@ class KeysSettings(Struct, frozen=True, forbid_unknown_fields=True, tag="keys"):
 
 
 class KeysOutput:
+    """A uinput keyboard."""
+
     def __init__(self, settings: KeysSettings) -> None:
         import evdev
 

@@ -12,6 +12,8 @@ from velle_shared.pipeline import Command
 
 
 class LslSettings(Struct, frozen=True, forbid_unknown_fields=True, tag="lsl"):
+    """A stream of markers."""
+
     stream: Text = "Velle"
     commands: tuple[str, ...] = ()
 
@@ -31,6 +33,8 @@ class LslSettings(Struct, frozen=True, forbid_unknown_fields=True, tag="lsl"):
 
 
 class LslOutput:
+    """An outlet whose markers carry the time of the decision."""
+
     def __init__(self, settings: LslSettings) -> None:
         try:
             import pylsl

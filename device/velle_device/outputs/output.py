@@ -22,6 +22,8 @@ Text = Annotated[str, Meta(min_length=1)]
 
 
 class Library(NamedTuple):
+    """The module that an output imports, and the extra that installs it."""
+
     module: str
     extra: str
 

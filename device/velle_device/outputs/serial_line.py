@@ -12,6 +12,8 @@ from velle_shared.pipeline import Command
 
 
 class SerialSettings(Struct, frozen=True, forbid_unknown_fields=True, tag="serial"):
+    """A serial port."""
+
     port: Text
     baud: Annotated[int, Meta(ge=300, le=4_000_000)] = 9600
     commands: tuple[str, ...] = ()
@@ -32,6 +34,8 @@ class SerialSettings(Struct, frozen=True, forbid_unknown_fields=True, tag="seria
 
 
 class SerialOutput:
+    """An open port, which no other program may share."""
+
     def __init__(self, settings: SerialSettings) -> None:
         import serial
 

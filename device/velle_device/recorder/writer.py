@@ -1,8 +1,12 @@
-"""Writes a recording second by second, so that it is a whole file whenever the program or the disk stops."""
+"""Writes BDF+ second by second, so that it is a whole file whenever the program or the disk stops.
+
+EDF libraries write a file whole or finish it on closing, and this one must grow.
+"""
 
 import errno
 import fcntl
 import os
+import re
 import threading
 from collections import deque
 from collections.abc import Sequence
@@ -13,7 +17,6 @@ from pathlib import Path
 import numpy as np
 
 from velle_device.home import RESERVE_BYTES, spare_bytes
-from velle_device.recorder import bdf_format
 from velle_shared.atomic import check_writable
 from velle_shared.errors import VelleError
 from velle_shared.stage import Array
@@ -23,6 +26,12 @@ GAP_LABEL = "BAD gap"
 _MOST_GAPS_A_RECORD = 8
 _WARNING_RECORDS = 3600
 _LIMIT = f"recordings leave the last {RESERVE_BYTES // 10**6} MB of the card free"
+# A Cyton's own range at its default gain, so that its counts are stored unchanged.
+_RANGE_UV = 187_500
+_RANGE_COUNTS = 2**23 - 1
+_MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
+NOTES_BYTES = 600
+N_RECORDS_OFFSET = 236
 
 
 class BdfWriter:
@@ -34,7 +43,7 @@ class BdfWriter:
         self._rate_hz = rate_hz
         self._per_record = round(rate_hz)
         self._record_s = float(f"{self._per_record / rate_hz:g}")
-        self._header = bdf_format.encode_header(electrodes, self._per_record, self._record_s, datetime.now())
+        self._header = encode_header(electrodes, self._per_record, self._record_s, datetime.now())
         self._waiting: Array = np.empty((len(electrodes), 0))
         self._last_uv: Array = np.zeros((len(electrodes), 1))
         self._notes: deque[bytes] = deque()
@@ -53,10 +62,10 @@ class BdfWriter:
         self._waiting = np.concatenate((self._waiting, samples_uv), axis=1)
         while self._waiting.shape[1] >= self._per_record:
             record_uv, self._waiting = np.split(self._waiting, [self._per_record], axis=1)
-            self._append(bdf_format.encode_samples(self._fill_gaps(record_uv)) + self._take_notes())
+            self._append(encode_samples(self._fill_gaps(record_uv)) + self._take_notes())
 
     def note(self, onset_s: float, duration_s: float, label: str) -> None:
-        self._notes.append(bdf_format.encode_note(onset_s, duration_s, label))
+        self._notes.append(encode_note(onset_s, duration_s, label))
 
     def close(self) -> None:
         """Completes the last second as a gap."""
@@ -79,10 +88,10 @@ class BdfWriter:
         return record_uv
 
     def _take_notes(self) -> bytes:
-        notes = bdf_format.encode_record_start(self._n_records * self._record_s)
-        while self._notes and len(notes) + len(self._notes[0]) <= bdf_format.NOTES_BYTES:
+        notes = encode_record_start(self._n_records * self._record_s)
+        while self._notes and len(notes) + len(self._notes[0]) <= NOTES_BYTES:
             notes += self._notes.popleft()
-        return notes.ljust(bdf_format.NOTES_BYTES, b"\0")
+        return notes.ljust(NOTES_BYTES, b"\0")
 
     def _append(self, record: bytes) -> None:
         """The record first and then its count, so that the header never promises more than there is."""
@@ -99,7 +108,7 @@ class BdfWriter:
                 written += os.pwrite(self._file, record[written:], self._size + written)
             self._size += written
             self._n_records += 1
-            os.pwrite(self._file, bdf_format.encode_n_records(self._n_records), bdf_format.N_RECORDS_OFFSET)
+            os.pwrite(self._file, encode_n_records(self._n_records), N_RECORDS_OFFSET)
         except OSError as error:
             self._give_up()
             raise VelleError(
@@ -140,3 +149,57 @@ def check_new_recording(path: Path) -> None:
         raise VelleError(f"{path} already exists, and a recording is never overwritten. Choose another name.")
     if spare_bytes(path.parent) <= 0:
         raise VelleError(f"There is no room for {path}, for {_LIMIT}. Move some off the card.")
+
+
+def _field(value: object, width: int) -> bytes:
+    return str(value).encode("ascii", errors="replace")[:width].ljust(width)
+
+
+def encode_n_records(n_records: int) -> bytes:
+    return _field(n_records, 8)
+
+
+def encode_header(electrodes: Sequence[str], per_record: int, record_s: float, started: datetime) -> bytes:
+    """The header of a file with one record. Its wearer is not named."""
+    month = _MONTHS.split()[started.month - 1]
+    n_signals = len(electrodes) + 1
+    general = [
+        ("BIOSEMI", 7),
+        ("X X X X", 80),
+        (f"Startdate {started:%d}-{month}-{started:%Y} X X Velle", 80),
+        (f"{started:%d.%m.%y%H.%M.%S}", 16),
+        (256 * (n_signals + 1), 8),
+        ("BDF+C", 44),
+        (1, 8),
+        (f"{record_s:g}", 8),
+        (n_signals, 4),
+    ]
+    widths = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+    signals = [
+        *(
+            (name, "", "uV", -_RANGE_UV, _RANGE_UV, -_RANGE_COUNTS, _RANGE_COUNTS, "", per_record, "")
+            for name in electrodes
+        ),
+        ("BDF Annotations", "", "", -1, 1, -(2**23), _RANGE_COUNTS, "", NOTES_BYTES // 3, ""),
+    ]
+    by_field = [(signal[column], width) for column, width in enumerate(widths) for signal in signals]
+    return b"\xff" + b"".join(_field(value, width) for value, width in [*general, *by_field])
+
+
+def encode_samples(samples_uv: Array) -> bytes:
+    counts = np.rint(samples_uv * (_RANGE_COUNTS / _RANGE_UV)).clip(-_RANGE_COUNTS, _RANGE_COUNTS)
+    return np.ascontiguousarray(counts, dtype="<i4").view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
+
+
+def encode_record_start(start_s: float) -> bytes:
+    return f"+{_seconds(start_s)}\x14\x14\0".encode()
+
+
+def encode_note(onset_s: float, duration_s: float, label: str) -> bytes:
+    # Control characters separate the notes.
+    text = re.sub(r"[\x00-\x1f]", " ", label)[:100]
+    return f"+{_seconds(onset_s)}\x15{_seconds(duration_s)}\x14{text}\x14\0".encode(errors="replace")
+
+
+def _seconds(time_s: float) -> str:
+    return f"{time_s:.6f}".rstrip("0").rstrip(".")

@@ -16,6 +16,8 @@ MARK = b"velle-reply "
 
 
 class Flash(Struct, frozen=True, tag="flash"):
+    """Asks the device to install the bundle that follows."""
+
     version: int
     home: str
     """Empty for the device's default."""
@@ -23,6 +25,8 @@ class Flash(Struct, frozen=True, tag="flash"):
 
 
 class Pull(Struct, frozen=True, tag="pull"):
+    """Asks for the recordings that the host lacks."""
+
     version: int
     home: str
     have: frozenset[str]
@@ -30,6 +34,8 @@ class Pull(Struct, frozen=True, tag="pull"):
 
 
 class Flashed(Struct, frozen=True, tag="flashed"):
+    """The bundle is installed."""
+
     home: str
     model: Entry
     running: bool
@@ -39,22 +45,28 @@ class Flashed(Struct, frozen=True, tag="flashed"):
 
 
 class Sending(Struct, frozen=True, tag="sending"):
+    """A recording's bytes follow."""
+
     name: str
     n_bytes: Annotated[int, Meta(ge=0)]
     sha256: str
 
 
 class Skipped(Struct, frozen=True, tag="skipped"):
+    """A recording is not sent."""
+
     name: str
     growing: bool
     """It is still being recorded. Otherwise the host has it."""
 
 
 class Done(Struct, frozen=True, tag="done"):
-    pass
+    """The last reply to a request that was met."""
 
 
 class Refused(Struct, frozen=True, tag="refused"):
+    """The last reply to a request that was not."""
+
     message: str
 
 

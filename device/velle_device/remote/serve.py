@@ -1,23 +1,32 @@
-"""Answers one request of a host."""
+"""Answers one request of a host: takes a bundle, or offers the finished recordings."""
 
+import hashlib
 import os
+import sys
 import time
+from collections.abc import Collection, Generator, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import IO
 
 import msgspec
 
+from velle_device.home import RECORDINGS_FOLDER, expand_path
 from velle_device.link.client import LinkClient, connect
 from velle_device.link.protocol import GetStatus, Status
-from velle_device.remote.protocol import MARK, VERSION, Done, Flash, Flashed, Refused, Reply, Request, Sending
-from velle_device.remote.recordings import offer_recordings, read_blocks
+from velle_device.remote.protocol import MARK, VERSION, Done, Flash, Flashed, Refused, Reply, Request, Sending, Skipped
 from velle_device.store.models import ModelStore
 from velle_shared.bundle.members import MOST_BYTES
 from velle_shared.errors import VelleError
 
 _MOST_REQUEST_BYTES = 16_000_000
 _NOTICE_S = 10.0
+Offer = tuple[Sending | Skipped, IO[bytes]]
+"""What comes next, and the stream from which a `Sending`'s bytes must be read before the next offer."""
+
+# The recorder writes at least every 2 s.
+_SETTLE_S = 2.5
+_BLOCK_BYTES = 1 << 20
 
 
 def serve(default_home: Path, source: IO[bytes], sink: IO[bytes]) -> None:
@@ -26,7 +35,7 @@ def serve(default_home: Path, source: IO[bytes], sink: IO[bytes]) -> None:
 
     try:
         request = _read_request(source)
-        home = Path.home() / f"{request.home}/".removeprefix("~/") if request.home else default_home
+        home = Path.home() / expand_path(request.home) if request.home else default_home
         if isinstance(request, Flash):
             reply(take_bundle(home, source.read(MOST_BYTES + 1), request.name))
         else:
@@ -68,3 +77,62 @@ def _read_request(source: IO[bytes]) -> Request:
     except (msgspec.DecodeError, ValueError):
         pass
     raise VelleError("Its Velle does not understand this request. Update Velle on the device.")
+
+
+def offer_recordings(home: Path, have: Collection[str]) -> Generator[Offer, None, None]:
+    """A recording that still grows is left: a copy of its first part would put the same trials in two files."""
+    folder = home / RECORDINGS_FOLDER
+    try:
+        if not home.is_dir():
+            raise VelleError(f"There is no device folder {home}. Give the folder that the device has as --home.")
+        for path in recordings_in(folder):
+            name = path.name.encode(errors="replace").decode()
+            with path.open("rb") as file:
+                sending = None if _locked(file) else _once_still(path, name)
+                if sending is None or sending.sha256 in have:
+                    yield Skipped(name, growing=sending is None), file
+                else:
+                    yield sending, file
+    except OSError as error:
+        raise VelleError(f"Can't read {error.filename or folder}: {error.strerror}.") from error
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    paths = sorted(folder.iterdir()) if folder.exists() else []
+    return [path for path in paths if path.suffix.lower() == ".bdf" and path.name[0] != "." and path.is_file()]
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def read_blocks(stream: IO[bytes], n_bytes: int) -> Iterator[bytes]:
+    """The next `n_bytes`, or fewer if the stream ends."""
+    while n_bytes and (block := stream.read(min(n_bytes, _BLOCK_BYTES))):
+        n_bytes -= len(block)
+        yield block
+
+
+def _once_still(path: Path, name: str) -> Sending | None:
+    before = path.stat()
+    sha256 = sha256_of(path)
+    # A date in the future is from another clock, as on a mounted card, and says nothing.
+    if 0 <= (age_s := time.time() - before.st_mtime) < _SETTLE_S:
+        time.sleep(_SETTLE_S - age_s)
+    after = path.stat()
+    still = (before.st_size, before.st_mtime_ns) == (after.st_size, after.st_mtime_ns)
+    return Sending(name, before.st_size, sha256) if still else None
+
+
+def _locked(file: IO[bytes]) -> bool:
+    """The recorder holds a lock, even while a stalled board gives it nothing to write."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False

@@ -24,6 +24,8 @@ _log = logging.getLogger(__name__)
 
 
 class Entry(Struct, frozen=True):
+    """One installed bundle."""
+
     file: Annotated[str, Meta(pattern=MODEL_FILE.pattern)]
     name: str
     date: datetime
@@ -35,10 +37,14 @@ class Entry(Struct, frozen=True):
 
 
 class _Version(Struct):
+    """What every version of the list has."""
+
     format_version: int
 
 
 class _List(Struct):
+    """The whole of `models.json`."""
+
     format_version: int
     models: list[Entry]
 

@@ -6,8 +6,7 @@ from msgspec.structs import replace
 
 from velle_device.remote.protocol import VERSION, Flash, Flashed
 from velle_device.remote.serve import take_bundle
-from velle_host.transfer.ssh import ask, printable
-from velle_host.transfer.target import parse_target
+from velle_host.transfer.target import ask, parse_target, printable
 from velle_shared.bundle.archive import decode_bundle, read_bundle_file
 from velle_shared.errors import VelleError
 

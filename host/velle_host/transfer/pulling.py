@@ -9,17 +9,16 @@ from contextlib import closing
 from pathlib import Path
 from typing import IO
 
-from velle_device.home import make_folder
+from velle_device.home import expand_path, make_folder
 from velle_device.remote.protocol import VERSION, Pull, Sending, Skipped
-from velle_device.remote.recordings import offer_recordings, read_blocks, recordings_in, sha256_of
-from velle_host.transfer.ssh import ask, printable
-from velle_host.transfer.target import parse_target
+from velle_device.remote.serve import offer_recordings, read_blocks, recordings_in, sha256_of
+from velle_host.transfer.target import ask, parse_target, printable
 from velle_shared.errors import VelleError
 
 
 def pull(target: str | Path, folder: Path) -> Iterator[Path | Skipped]:
     """Copies each finished recording that `folder` lacks, under any name. Nothing is changed on either side."""
-    device = parse_target(target)
+    device, folder = parse_target(target), expand_path(str(folder))
     try:
         have = frozenset(map(sha256_of, recordings_in(folder)))
         offers = (

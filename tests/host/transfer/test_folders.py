@@ -50,6 +50,11 @@ def test_a_doubtful_target_is_refused(text):
         parse_target(text)
 
 
+def test_the_folder_of_a_user_who_does_not_exist_is_refused():
+    with pytest.raises(VelleError, match="no home folder for ~nosuchuser"):
+        parse_target("~nosuchuser/x")
+
+
 def test_the_top_of_a_card_is_refused(tmp_path, bundle_path):
     (tmp_path / "cmdline.txt").touch()
     assert_refused(velle("flash", bundle_path, tmp_path), "home/USER/.velle")
