@@ -41,6 +41,8 @@ nav:
       - wearer.md
       - console.md
       - speech.md
+      - page-sets.md
+      - languages.md
       - turns.md
   - For makers:
       - raspberry-pi.md

@@ -22,8 +22,18 @@ from msgspec import Meta, Raw, Struct
 from msgspec.structs import replace
 
 from velle_device.language import current_language, in_language
-from velle_device.speech.page_set import MOST_BUTTONS, MOST_CHARACTERS, Action, Button, Page, PageSet, Row, Wording
-from velle_device.speech.pictures import MOST_PICTURE_BYTES, Picture
+from velle_device.speech.page_set import (
+    MOST_BUTTONS,
+    MOST_CHARACTERS,
+    MOST_PICTURE_BYTES,
+    Action,
+    Button,
+    Page,
+    PageSet,
+    Picture,
+    Row,
+    Wording,
+)
 from velle_shared.errors import VelleError
 from velle_shared.reading.text import decode_text
 

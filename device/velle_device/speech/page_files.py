@@ -17,8 +17,17 @@ from msgspec.structs import replace
 
 from velle_device.home import make_folder
 from velle_device.language import catalogue, current_language
-from velle_device.speech.page_set import Button, Page, PageSet, Row, check_page_set, is_picture_key
-from velle_device.speech.pictures import MOST_PICTURE_BYTES, Picture, as_picture
+from velle_device.speech.page_set import (
+    MOST_PICTURE_BYTES,
+    Button,
+    Page,
+    PageSet,
+    Picture,
+    Row,
+    as_picture,
+    check_page_set,
+    is_picture_key,
+)
 from velle_device.speech.settings import SpeechSettings
 from velle_device.toml_file import MOST_BYTES, read_toml
 from velle_shared.atomic import write_atomic

@@ -1,7 +1,7 @@
 """A page set, which is the phrase board's vocabulary: pages of rows of buttons. The same records are its TOML file."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta, Struct, to_builtins
 from msgspec.structs import replace
@@ -13,6 +13,15 @@ Action = Literal["back", "home", "undo", "repeat", "speak", "ask", "space", "cle
 
 MOST_CHARACTERS = 1000
 MOST_BUTTONS = 20_000
+MOST_PICTURE_BYTES = 5_000_000
+_SIGNATURES = {
+    "image/png": rb"\x89PNG\r\n",
+    "image/jpeg": rb"\xff\xd8\xff",
+    "image/gif": rb"GIF8[79]a",
+    "image/webp": rb"RIFF....WEBP",
+    "image/bmp": rb"BM....\0\0\0\0",
+    "image/svg+xml": rb"(\xef\xbb\xbf)?\s*(<[?!][^>]*>.*)?<svg[\s>]",
+}
 
 
 class Button(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
@@ -99,9 +108,22 @@ class PageSet(Struct, frozen=True, forbid_unknown_fields=True):
         return tuple(dict.fromkeys(button.output for button in self.buttons if button.output))
 
 
+class Picture(NamedTuple):
+    """An image file that a browser can show."""
+
+    content: bytes
+    content_type: str
+
+
 def capital(letter: str) -> str:
     """German's sharp s has no capital of one letter."""
     return letter.upper() if len(letter.upper()) == len(letter) else letter
+
+
+def as_picture(content: bytes) -> Picture | None:
+    """Its kind is told from its bytes, since exports often name the wrong one."""
+    kinds = [kind for kind, signature in _SIGNATURES.items() if re.match(signature, content[:2000], re.DOTALL)]
+    return Picture(content, kinds[0]) if kinds and len(content) <= MOST_PICTURE_BYTES else None
 
 
 def is_picture_key(key: str) -> bool:
