@@ -18,6 +18,8 @@ from velle_device.speech.page_files import DAILY_NEEDS, read_page_set
 from velle_device.speech.prediction import QUESTION_WORDS
 
 TEMPLATE = LANGUAGES / "messages.pot"
+# The device looks a command's label up too, and these are the usual ones.
+_COMMANDS = ("select", "clench", "left", "right")
 _METADATA = {
     "Project-Id-Version": "Velle",
     "MIME-Version": "1.0",
@@ -32,7 +34,7 @@ def marked_texts() -> dict[tuple[str | None, str], str]:
         ("language", "English"): "The name of your language, in that language.",
         ("spelling", QUESTION_WORDS): "Words that start a question in your language. Any number, in any order.",
     }
-    package, marked = LANGUAGES.parent, set[str]()
+    package, marked = LANGUAGES.parent, set(_COMMANDS)
     for path in (path for path in package.rglob("*.py") if "console" not in path.relative_to(package).parts):
         found = extract_from_file("python", path, keywords={"_": None, "N_": None})
         marked |= {text for _line, text, *_rest in found if isinstance(text, str)}
