@@ -38,6 +38,8 @@ _LONGEST_S = 36_000.0
 
 
 class _Mute:
+    """A voice that makes no sound and writes no file."""
+
     def say(self, text: str) -> None: ...
 
     def prompt(self, text: str) -> None: ...
@@ -50,7 +52,7 @@ class Wearer:
 
     def __init__(
         self,
-        board: PageSet,
+        page_set: PageSet,
         settings: SpeechSettings,
         home: Path,
         seed: int = 0,
@@ -59,8 +61,8 @@ class Wearer:
     ) -> None:
         self._rng = np.random.default_rng(seed)
         self._heard: list[SpeechMessage] = []
-        self._board = Scanner(board, settings, home, _Mute(), self._heard.append)
-        self._cues = board.cues
+        self._scanner = Scanner(page_set, settings, home, _Mute(), self._heard.append)
+        self._cues = page_set.cues
         self._wrong, self._answer_range_s = wrong, answer_s
         self.selections = 0
         self.unmeant: list[str] = []
@@ -68,8 +70,8 @@ class Wearer:
 
     def say(self, text: str, aim: Callable[[PageView], str]) -> float:
         """The seconds that it takes."""
-        while self._board.view(scanning=True).state != "asleep":
-            self._board.advance(0.0, 60.0, scanning=True)
+        while self._scanner.view(scanning=True).state != "asleep":
+            self._scanner.advance(0.0, 60.0, scanning=True)
         t, due_s, selected_s, late = 0.0, np.inf, -np.inf, False
         while t < _LONGEST_S:
             for message in self._heard:
@@ -80,7 +82,7 @@ class Wearer:
                     self.unmeant.append(message.text)
                 if not isinstance(message, Prompt) or due_s < np.inf:
                     continue
-                view = self._board.view(scanning=True)
+                view = self._scanner.view(scanning=True)
                 if late or is_wanted(view, aim(view)):
                     if late := bool(
                         self._wrong and not late and view.row is not None and self._rng.random() < self._wrong
@@ -91,13 +93,13 @@ class Wearer:
                     due_s = max(due_s, selected_s + _SOONEST_AGAIN_S)
             self._heard.clear()
             t += STEP_S
-            self._board.advance(t, STEP_S, scanning=True)
+            self._scanner.advance(t, STEP_S, scanning=True)
             if t >= due_s:
                 due_s, selected_s = np.inf, t
                 self.selections += 1
                 # A prompt that began in this very step is one that the command was not an answer to.
                 self._heard.clear()
-                self._board.select(t, lagging=True)
+                self._scanner.select(t, lagging=True)
         raise RuntimeError(f"The wearer could not say {text!r}.")
 
     def spell(self, text: str) -> float:
@@ -120,15 +122,15 @@ class Wearer:
         return seconds + 1 + self._answer_s(view, 0) if view.state == "asleep" else np.inf
 
 
-def phrases(board: PageSet) -> Iterator[tuple[Button, Callable[[PageView], str]]]:
+def phrases(page_set: PageSet) -> Iterator[tuple[Button, Callable[[PageView], str]]]:
     """Every button that says a phrase, with the way to it."""
-    links = {button.page: button.label for row in board.pages[0].rows for button in row.all_buttons}
-    for page in board.pages:
+    links = {button.page: button.label for row in page_set.pages[0].rows for button in row.all_buttons}
+    for page in page_set.pages:
         for button in (button for row in page.rows for button in row.all_buttons if button.phrase):
 
             def aim(view: PageView, page: str = page.name, label: str = button.label) -> str:
-                if board.wording.confirm in view.rows[0].buttons:
-                    return board.wording.confirm
+                if page_set.wording.confirm in view.rows[0].buttons:
+                    return page_set.wording.confirm
                 return label if view.page == page else links[page]
 
             yield button, aim
@@ -140,10 +142,6 @@ def typeable(line: str) -> str:
     text = re.sub(r"[^A-Za-z0-9.?!,'-]+", " ", text)
     text = re.sub(r" ?([.?!,]+) ?", r"\1 ", text).lstrip(" .?!,")
     return text[: MOST_CHARACTERS - 1].strip()
-
-
-def words_only(text: str) -> str:
-    return " ".join(re.sub("[^a-z' ]", " ", text.lower()).split())
 
 
 def spelling(texts: Sequence[str], wearer_for: Callable[[int], Wearer]) -> dict[str, float]:
@@ -160,28 +158,27 @@ def spelling(texts: Sequence[str], wearer_for: Callable[[int], Wearer]) -> dict[
     }
 
 
-def spelling_results(texts: list[str], board: PageSet, home: Path, everything: bool) -> dict[str, dict[str, float]]:
+def spelling_results(texts: list[str], page_set: PageSet, home: Path, everything: bool) -> dict[str, dict[str, float]]:
     settings = SpeechSettings()
     results = {
-        "as_written": spelling(texts, lambda seed: Wearer(board, settings, home, seed)),
-        "with_wrong_selections": spelling(texts, lambda seed: Wearer(board, settings, home, seed, WRONG)),
+        "as_written": spelling(texts, lambda seed: Wearer(page_set, settings, home, seed)),
+        "with_wrong_selections": spelling(texts, lambda seed: Wearer(page_set, settings, home, seed, WRONG)),
     }
     if everything:
-        alphabet, plain = replace(settings, spelling="alphabet"), list(filter(None, map(words_only, texts)))
-        learner, paced = Wearer(board, settings, home), Wearer(board, replace(settings, adapt_pace=True), home)
+        alphabet = replace(settings, spelling="alphabet")
+        learner, paced = Wearer(page_set, settings, home), Wearer(page_set, replace(settings, adapt_pace=True), home)
         results |= {
-            "words_only": spelling(plain, lambda seed: Wearer(board, settings, home, seed)),
-            "fixed_alphabet": spelling(texts, lambda seed: Wearer(board, alphabet, home, seed)),
+            "fixed_alphabet": spelling(texts, lambda seed: Wearer(page_set, alphabet, home, seed)),
             "with_history": spelling(texts, lambda seed: learner),
             "with_history_and_adapted_pace": spelling(texts, lambda seed: paced),
         }
     return results
 
 
-def print_phrases(board: PageSet, home: Path, repeats: int) -> None:
-    wearer = Wearer(board, SpeechSettings(), home)
+def print_phrases(page_set: PageSet, home: Path, repeats: int) -> None:
+    wearer = Wearer(page_set, SpeechSettings(), home)
     times_s = {
-        button.phrase: mean(wearer.say(button.phrase, aim) for _ in range(repeats)) for button, aim in phrases(board)
+        button.phrase: mean(wearer.say(button.phrase, aim) for _ in range(repeats)) for button, aim in phrases(page_set)
     }
     ranked = sorted(times_s, key=times_s.__getitem__)
     print(f"{len(ranked)} phrases, {mean(times_s.values()):.1f} s on average. The quickest and the slowest:")
@@ -198,10 +195,10 @@ def main() -> None:
     args = parser.parse_args()
     if (args.json or args.all) and not args.sentences:
         parser.error("--json and --all need --sentences")
-    board = read_page_set(DAILY_NEEDS)
+    page_set = read_page_set(DAILY_NEEDS)
     with TemporaryDirectory() as folder:
         if not args.sentences:
-            print_phrases(board, Path(folder), args.repeats)
+            print_phrases(page_set, Path(folder), args.repeats)
             return
         try:
             texts = list(filter(None, map(typeable, args.sentences.read_text(encoding="utf-8-sig").splitlines())))
@@ -209,7 +206,7 @@ def main() -> None:
             parser.error(f"can't read {args.sentences}: {error}")
         if not texts:
             parser.error(f"{args.sentences} has no sentences")
-        results = spelling_results(texts, board, Path(folder), args.all)
+        results = spelling_results(texts, page_set, Path(folder), args.all)
     if args.json:
         print(json.dumps({"simulated": True, "sentences": len(texts), **results.pop("as_written"), **results}))
         return

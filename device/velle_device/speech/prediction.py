@@ -16,13 +16,16 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
 from heapq import nlargest
-from itertools import accumulate, chain, islice, pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from velle_device.language import catalogue, in_language, language_files
 from velle_device.speech.page_set import PageSet, capital
 from velle_device.speech.sentence import read_history
+from velle_shared.stage import Array
 
 _log = logging.getLogger(__name__)
 
@@ -33,10 +36,11 @@ QUESTION_WORDS = "am are can could did do does has how is may shall should was w
 _STOPS = ".?!"
 _WORD = r"[^\W_]+(?:['-][^\W_]*)*"
 
-# Each level's discount and strength, and the rest of these, were chosen on a tenth of the training messages.
-_OWN_PAIRS, _PAIRS, _OWN_WORDS, _WORDS = (0.7, 8.0), (0.7, 1.5), (0.5, 400.0), (0.9, 3000.0)
+# Each level's discount and strength, and the rest of these, were chosen on training messages that were held out.
+_OWN_PAIRS, _PAIRS, _OWN_WORDS, _WORDS = (0.7, 8.0), (0.8, 2.0), (0.5, 1500.0), (0.9, 3000.0)
+_OWN_WEIGHT = 3.0
 _PHRASE_PAIRS, _PHRASE_WORDS = (0.8, 40.0), (0.5, 5000.0)
-_NEW_WORDS = 0.2
+_NEW_WORDS, _ALIKE = 0.2, 0.45
 _LETTERS_OF_CONTEXT, _WORDS_FOR_LETTERS = 4, 3000
 # A word that was offered and not taken may only have been missed.
 _PASSED_OVER = 0.03
@@ -46,7 +50,9 @@ _RANK_OFFSET = 2.7
 # How messages go on, in a language with no counts of its own.
 _PLAIN_MARKS, _PLAIN_SHARE = {".": 12, "?": 6, "!": 1, ",": 3, EDGE: 6}, 0.14
 _AFTER_A_STOP = {EDGE: 1}, (0.0, 0.2)
-_MOST_LISTED, _COMMONEST, _INDEX_STEP = 30_000, 100, 16
+_MOST_LISTED, _INDEX_STEP = 30_000, 16
+# Only so many words are weighed one by one. The others count toward their next letter.
+_LEAST_OFFERED, _CANDIDATES = 0.002, 15
 _LAST_LETTER = "\U0010ffff"
 
 
@@ -119,9 +125,12 @@ class _Vocabulary:
                 odds[key] = odds.get(key, 0.0) + (left - self.new) / total / (place + _RANK_OFFSET)
                 written.setdefault(key, word)
             self._append({forms.get(word) or written.get(word, word): odds[word] for word in sorted(odds)})
-        self._before = array("d", accumulate(self._odds, initial=0.0))
-        self._index = list(map(self._word, range(0, len(self._odds), _INDEX_STEP)))
-        self._commonest = nlargest(_COMMONEST, range(len(self._odds)), self._odds.__getitem__)
+        self._index = list(map(self.word, range(0, len(self._odds), _INDEX_STEP)))
+        pairs = array("i")
+        for number, line in enumerate(_lines(pairs_file)):
+            for word in _counted(line[1:]):
+                pairs.extend((number, self.place(word)))
+        self._firsts, self._seconds = np.frombuffer(pairs, np.intc).reshape(-1, 2).T
         self.spellings = _spellings(chain(contexts, map(str.lower, _listed(words_file, _WORDS_FOR_LETTERS))))
 
     def followers(self, word: str) -> dict[str, int]:
@@ -130,20 +139,38 @@ class _Vocabulary:
 
     def form(self, word: str) -> str:
         """With the capitals that it has inside a sentence."""
-        place = self._place(word)
-        return self._written(place) if self._word(place) == word else word
+        place = self.place(word)
+        return self._written(place) if self.word(place) == word else word
 
-    def probability(self, word: str) -> float:
-        place = self._place(word)
-        return self._odds[place] if word and self._word(place) == word else 0.0
+    def after(self, word: str) -> "_Backoff":
+        """For words that never followed this one. A word is like another that has the same followers, so it borrows.
 
-    def starting(self, letters: str) -> float:
-        """The probability of all the words that start so."""
-        return self._before[self._place(letters + _LAST_LETTER)] - self._before[self._place(letters)]
+        This is after Essen and Steinbiss (1992). With F(u) the followers of u, and n(x) the number of
+        words that x follows, u's likeness is the sum of 1 / n(x) over the followers x that it shares. Each u then
+        gives likeness^2 / |F(u)| to each of its followers. A word with no counts is like those that have one follower.
+        """
+        odds, firsts, seconds = np.frombuffer(self._odds), self._firsts, self._seconds
+        if not len(firsts):
+            return _Backoff(self, odds, self.new)
+        shared, sizes = np.zeros(len(odds), bool), np.bincount(firsts).clip(1)
+        shared[[self.place(follower) for follower in self.followers(word)]] = True
+        likeness = np.bincount(firsts, shared[seconds] / np.bincount(seconds)[seconds])
+        # Its own pairs are counted already.
+        likeness[likeness.argmax()] = 0
+        weights = likeness**2 / sizes if likeness.any() else sizes == 1
+        borrowed = np.bincount(seconds, weights[firsts], len(odds))
+        share = _ALIKE if borrowed.any() else 0.0
+        borrowed *= share / (borrowed.sum() or 1)
+        borrowed += (1 - share) * odds
+        return _Backoff(self, borrowed, (1 - share) * self.new)
 
-    def commonest(self, letters: str, count: int) -> list[str]:
-        places = range(self._place(letters), self._place(letters + _LAST_LETTER)) if letters else self._commonest
-        return [self._word(place) for place in nlargest(count, places, self._odds.__getitem__)]
+    def place(self, word: str) -> int:
+        """Where it stands in the sorted words, or would."""
+        end = min(bisect_left(self._index, word) * _INDEX_STEP, len(self._odds))
+        return bisect_left(range(end), word, max(0, end - _INDEX_STEP), key=self.word)
+
+    def word(self, place: int) -> str:
+        return self._written(place).lower()
 
     def _append(self, odds: dict[str, float]) -> None:
         self._text += "".join(odds)
@@ -151,15 +178,32 @@ class _Vocabulary:
         for word in odds:
             self._starts.append(self._starts[-1] + len(word))
 
-    def _place(self, word: str) -> int:
-        end = min(bisect_left(self._index, word) * _INDEX_STEP, len(self._odds))
-        return bisect_left(range(end), word, max(0, end - _INDEX_STEP), key=self._word)
-
-    def _word(self, place: int) -> str:
-        return self._written(place).lower()
-
     def _written(self, place: int) -> str:
         return self._text[self._starts[place] : self._starts[place + 1]] if place < len(self._odds) else ""
+
+
+class _Backoff:
+    """The probability of each of a vocabulary's words, `(words,)`, and of a word that is `new` to it."""
+
+    def __init__(self, vocabulary: _Vocabulary, odds: Array, new: float) -> None:
+        self._vocabulary, self._odds, self.new = vocabulary, odds, new
+
+    def probability(self, word: str) -> float:
+        place = self._vocabulary.place(word)
+        return float(self._odds[place]) if word and self._vocabulary.word(place) == word else 0.0
+
+    def starting(self, letters: str) -> float:
+        """The probability of all the words that start so."""
+        return float(self._odds[slice(*self._range(letters))].sum())
+
+    def commonest(self, letters: str, count: int) -> list[str]:
+        first, end = self._range(letters)
+        odds = self._odds[first:end]
+        places = first + np.flatnonzero(odds >= _LEAST_OFFERED * odds.sum())
+        return [self._vocabulary.word(place) for place in nlargest(count, places.tolist(), self._odds.__getitem__)]
+
+    def _range(self, letters: str) -> tuple[int, int]:
+        return self._vocabulary.place(letters), self._vocabulary.place(letters + _LAST_LETTER)
 
 
 class Predictor:
@@ -273,7 +317,7 @@ class Predictor:
         self, before: str, partial: str, most_words: int, passed: Collection[str]
     ) -> tuple[dict[str, float], dict[str, float]]:
         """The weights of the words that start so and could be offered, and of each next letter in all other words."""
-        vocabulary = self._vocabulary
+        vocabulary = self._vocabulary.after(before)
         words, left = self._in_context(before, partial)
         odds = self._new_word_odds(partial, left * vocabulary.new)
         # French "l'eau" is listed as "l'" and "eau".
@@ -283,7 +327,8 @@ class Predictor:
         for letter in self._letters:
             odds[letter] += left * vocabulary.starting(rest + letter)
         common = [head + word for word in vocabulary.commonest(rest, most_words + len(passed) + len(_PLAIN_MARKS) + 1)]
-        for word in dict.fromkeys([*words, *common, partial]):
+        likely = nlargest(most_words + len(passed) + _CANDIDATES, words, words.__getitem__)
+        for word in dict.fromkeys([*likely, *common, partial]):
             weight = left * vocabulary.probability(word.removeprefix(head))
             words[word] = (words.get(word, 0.0) + weight) * (_PASSED_OVER if word in passed and word != partial else 1)
             if (letter := word[len(partial) : len(partial) + 1]) in odds:
@@ -293,10 +338,11 @@ class Predictor:
     def _in_context(self, before: str, partial: str, only: Collection[str] = ()) -> tuple[dict[str, float], float]:
         """What the pairs and this wearer's words give to each word that starts so, and what is left for the rest."""
         words: dict[str, float] = {}
-        left = 1.0
+        left, known = 1.0, self._vocabulary.followers(before)
         for counts, smoothing in (
-            (self._own.followers.get(before, {}), _OWN_PAIRS),
-            (self._vocabulary.followers(before), _PAIRS),
+            # A few of the wearer's sentences must not outweigh thousands of others.
+            (self._own.followers.get(before, {}), (_OWN_PAIRS[0], _OWN_PAIRS[1] + sum(known.values()) / _OWN_WEIGHT)),
+            (known, _PAIRS),
             (self._phrases.followers.get(before, {}), _PHRASE_PAIRS),
             _AFTER_A_STOP if before in _STOPS else ({}, _PAIRS),
             (self._own.contexts, _OWN_WORDS),
@@ -309,7 +355,8 @@ class Predictor:
     def _marks(self, earlier: list[str]) -> dict[str, float]:
         """Of each mark and the end. Pairs can't see how a sentence began, which is what tells a question."""
         marks, left = self._in_context(earlier[-1], "", _PLAIN_MARKS)
-        marks = {mark: marks.get(mark, 0.0) + left * self._vocabulary.probability(mark) for mark in _PLAIN_MARKS}
+        backoff = self._vocabulary.after(earlier[-1])
+        marks = {mark: marks.get(mark, 0.0) + left * backoff.probability(mark) for mark in _PLAIN_MARKS}
         start = max(place for place, token in enumerate(earlier) if token in _STOPS + EDGE) + 1
         first = "".join(earlier[start : start + 1])
         likely, other = "?." if {first, first.partition("'")[0]} & set(self._askers) else ".?"

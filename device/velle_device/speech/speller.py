@@ -9,7 +9,7 @@ from velle_device.speech.prediction import MARKS, Predictor
 from velle_device.speech.scan import SETTLE_S, dwell_s
 from velle_device.speech.settings import SpeechSettings
 
-# These were chosen on a tenth of the training messages, with the simulated wearer of tools/bench_board.py.
+# These were chosen on training messages that were held out, with the simulated wearer of tools/bench_board.py.
 _MOST_WORDS = 10
 _LEAST_WORD = 0.06
 _LEAST_FIRST_WORD = 0.04
@@ -19,7 +19,7 @@ _STRETCHES = (1, 2, 3)
 _CONTROL_S = 8.0
 _LEAST_CONTROL = 0.02
 # A selection takes this long, and is worth avoiding by as much again: clenching tires the jaw.
-_SELECTION_S = 4.0
+_SELECTION_S = 3.7
 # A choice that is missed must come round again.
 _MISSED = 0.1
 # Nobody holds a longer list in mind.
@@ -150,7 +150,7 @@ class _Rows:
                 if 0 < start == letters_from:
                     prompt = _("Letters {letters}").format(letters=prompt)
                 row = prompt, range(start, end)
-                options.append((self._cost_s(row, later) + best[end][0], [row, *best[end][1]]))
+                options.append((self._cost_s(row, later, start == 0) + best[end][0], [row, *best[end][1]]))
             best[start] = min(options, key=lambda option: option[0])
         return [Line(prompt, tuple(self._order[place] for place in places)) for prompt, places in best[0][1]]
 
@@ -177,10 +177,12 @@ class _Rows:
             cost_s, waiting = cost_s + self._cost_s(row, waiting), waiting - odd
         return cost_s, [row for _odd, row in ranked]
 
-    def _cost_s(self, row: _Row, waiting: float) -> float:
+    def _cost_s(self, row: _Row, waiting: float, first: bool = False) -> float:
         """What a row adds to the mean time, where `waiting` is the probability of it and all after it."""
         prompt, places = row
-        cost_s = dwell_s(prompt, self._settings) * (waiting + _MISSED)
+        # The scan waits longer on a list's first choice in any case.
+        least_s = self._settings.pace_s + SETTLE_S / 2 if first else 0.0
+        cost_s = max(least_s, dwell_s(prompt, self._settings)) * (waiting + _MISSED)
         if len(places) == 1:
             return cost_s
         reached_s = chosen = 0.0
