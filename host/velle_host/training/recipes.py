@@ -12,6 +12,9 @@ from velle_shared.stage import STEPS_PER_S
 
 _WHOLE_TRIAL_S = 4.0
 _EMD_RATE_HZ = 500
+# With fewer than four samples to a cycle of the mains, EMD's envelopes miss its peaks. On a humming Daisy that made
+# an error at 8 to 30 Hz of 3.1 times the EEG at 128 Hz, and of 0.5 times at 256 Hz or more.
+_LEAST_EMD_RATE_HZ = 256
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ def _band(low_hz: float, high_hz: float) -> Callable[[float], SignalSettings]:
 def _unfiltered(slowest_rate_hz: float) -> SignalSettings:
     """All that the recordings hold, but for the electrodes' offsets."""
     source_hz = min(max(slowest_rate_hz, 100), _EMD_RATE_HZ)
-    rate_hz = STEPS_PER_S * math.ceil(source_hz / STEPS_PER_S)
+    rate_hz = STEPS_PER_S * math.ceil(max(source_hz, _LEAST_EMD_RATE_HZ) / STEPS_PER_S)
     return SignalSettings(rate_hz, (1.0, rate_hz / 2), float(math.floor(0.45 * source_hz)))
 
 

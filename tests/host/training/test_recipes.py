@@ -23,7 +23,7 @@ PAPERS = {
     "dmd-cnn-lstm": ((1, 50), "dmd-outlier", 2.375, "cnn-lstm-deep"),
     "dbi-cnn-lstm": ((1, 50), "ica", 1.5, "cnn-lstm-wide"),
     "holssa-ann-svm": ((1, 45), "holssa-orica", 2, "csp-ann-svm"),
-    "emd-csp-svm": ((1, 64), "emd", 1, "csp-svm"),
+    "emd-csp-svm": ((1, 128), "emd", 1, "csp-svm"),
     "dmd-tfr-cnn": ((2, 40), "none", 2.875, "tfr-cnn-deep"),
 }
 TWO = {"events": {"a": "a", "b": "b"}, "channels": ("C3", "Cz")}
@@ -46,10 +46,20 @@ def test_a_recipe_is_its_paper_s_chain_and_runs_on_the_device(recipe, tmp_path):
 
 def test_emd_s_recipe_leaves_the_mains_and_all_above_45_hz_to_emd():
     job, sections, _ = make_job(*prepare([cued(1)], TrainOptions(recipe="emd-csp-svm", cleaner="none")))
-    assert np.abs(signal.sosfreqz(sections, [10, 50, 60], fs=128)[1]) == pytest.approx(1, abs=0.01)
-    assert np.abs(signal.sosfreqz(trial_covariances(job).sections[0], [3, 50], fs=128)[1]) == pytest.approx(
+    assert np.abs(signal.sosfreqz(sections, [10, 50, 60], fs=256)[1]) == pytest.approx(1, abs=0.01)
+    assert np.abs(signal.sosfreqz(trial_covariances(job).sections[0], [3, 46], fs=256)[1]) == pytest.approx(
         [0, 1], abs=0.03
     )
+
+
+def test_emd_s_recipe_takes_hum_out_without_spilling_it_into_the_rhythms():
+    humming = cued(1, "ab" * 4, electrodes=("C3", "Cz"))
+    humming.samples_uv[:] += 200 * np.sin(2 * np.pi * 50 * np.arange(humming.samples_uv.shape[1]) / 128)
+    cleaned_uv = make_job(*prepare([humming], TrainOptions(recipe="emd-csp-svm", **TWO)))[0].runs[0].samples_uv
+    _, power_uv2 = signal.welch(cleaned_uv[:, 512:], 256)
+    assert power_uv2[:, 48:53].sum(axis=1).max() < 0.01 * 200**2 / 2
+    # The noise has 100 / 64 squared microvolts in each hertz.
+    assert power_uv2[:, 15:30].mean() < 2 * 100 / 64
 
 
 def test_csp_by_trace_has_the_paper_s_one_filter():
