@@ -31,6 +31,8 @@ _WINDOW_TO_PIECE = 0.7
 # dimensions are left in effect, or their chance variance would hide an artifact.
 _RIDGE = 3e-3
 _MAX_DIMENSIONS = 48
+# Looking for a rhythm in muscle only twice a second saves a fifth of the cleaner's time, for 0.1 dB on jaw clenches.
+_MUSCLE_STEPS = 4
 
 
 class Settings(Struct, frozen=True):
@@ -62,6 +64,7 @@ def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str], c
         quiet_loudness=float(np.median([loudness(piece[:, :per_step].T) for piece in whitened[quiet]])),
         quiet_variance=float(_WINDOW_TO_PIECE * np.median(top[quiet])),
         rank=chosen.rank,
+        muscle_steps=_MUSCLE_STEPS,
     )
     # Bundles store the inverse of the whitener as `colourer`.
     return Stage.of("dmd", settings, whitener=whitener, colourer=dewhitener, slow_part=_slow_part(layout))

@@ -36,6 +36,8 @@ _OVERWHELMING_UV = (500.0, 80.0)
 
 
 class DmdSettings(msgspec.Struct, frozen=True):
+    """What the host learned of the baseline, and how the signal is decomposed."""
+
     delays: tuple[Annotated[int, msgspec.Meta(ge=0, le=4096)], ...]
     """In samples, starting with 0."""
     stride: Count
@@ -45,6 +47,8 @@ class DmdSettings(msgspec.Struct, frozen=True):
     quiet_variance: Positive
     """The variance that the strongest direction of a whitened window of the baseline has by chance."""
     rank: Count = 16
+    muscle_steps: Count = 1
+    """While muscle goes on with no rhythm in it, its modes are looked at once in this many steps."""
 
 
 def loudness(snapshots: Array) -> float:
@@ -54,13 +58,20 @@ def loudness(snapshots: Array) -> float:
 
 
 class DmdCleaner:
+    """Subtracts from each step the directions in which the last second is louder than the baseline.
+
+    With x a delay-embedded snapshot, W the baseline's whitener, and (v, u) the eigenpairs of the recent covariance
+    of W x that are over the chance variance q, the artifact is `inv(W) sum (1 - q / v) u u' W x`. The subspace does
+    the removing. Its DMD modes (Schmid 2010) only spare rhythms, which are regressed out of it first.
+    """
+
     def __init__(self, stage: Stage, layout: Layout) -> None:
         self._settings = settings = stage.read(DmdSettings)
         if settings.delays[:1] != (0,) or settings.stride > max(1, layout.step // 8):
             raise VelleError("The settings of 'dmd' don't suit the bundle's rate. Train the bundle again.")
         size, step = layout.n_channels * len(settings.delays), layout.step
         self._whitener = self._whole_whitener = stage.array("whitener", None, size)
-        self._colourer = stage.array("colourer", size, len(self._whitener))
+        self._dewhitener = stage.array("colourer", size, len(self._whitener))
         self._slow_part = stage.array("slow_part", 2 * step, step)
         self._embedding = DelayEmbedding(settings.delays, layout)
         self._snapshot_rate_hz = layout.rate_hz / settings.stride
@@ -70,6 +81,7 @@ class DmdCleaner:
         fade = np.exp(np.arange(len(self._window)) / (_FADE_S * self._snapshot_rate_hz))
         self._root_weights = np.sqrt(fade / fade.sum())[:, None]
         self._last_artifact_uv: Array | None = None
+        self._unlooked_steps = 0
         self.modes: Modes | None = None
         self.overwhelmed = False
 
@@ -84,13 +96,13 @@ class DmdCleaner:
         if found is None:
             return step_uv
         patterns_uv, courses = found
-        self._last_artifact_uv = artifact_uv = self._embedding.restore(patterns_uv @ courses)
+        self._last_artifact_uv = artifact_uv = self._embedding.restore(patterns_uv.dot(courses))
         energy = np.vdot(artifact_uv, artifact_uv)
         self.overwhelmed = bool(energy > _OVERWHELMING_UV[len(courses) >= _MANY_DIRECTIONS] ** 2 * artifact_uv.size)
         # Muscle has so many directions that they fit some slow EEG by chance. That part is given back.
-        slow_uv = artifact_uv @ self._slow_part[step:]
+        slow_uv = artifact_uv.dot(self._slow_part[step:])
         if last_uv is not None:
-            slow_uv += last_uv @ self._slow_part[:step]
+            slow_uv += last_uv.dot(self._slow_part[:step])
         if np.vdot(slow_uv, slow_uv) < _MUSCLE_SLOW_SHARE * energy:
             return step_uv - artifact_uv + slow_uv
         return step_uv - artifact_uv
@@ -119,17 +131,22 @@ class DmdCleaner:
         n_strong = len(variances) - int(variances.searchsorted(_STRONG * quiet))
         if n_strong < _MANY_DIRECTIONS:
             variances, directions = variances[-max(1, n_strong) :], directions[:, -max(1, n_strong) :]
-        courses = directions.T @ self._window.T
-        eigenvalues, readers = decompose(courses)
-        rhythms = find_rhythms(eigenvalues, readers, courses, self._snapshot_rate_hz)
-        newest = directions.T @ self._newest.T
-        if rhythms.any():
-            rest = without_modes(readers[rhythms], variances)
-            variances, turn = principal(np.sqrt(variances)[:, None] * rest.T, quiet, len(rest))
-            if len(variances) == 0 or variances[-1] < _BESIDE_RHYTHM * threshold:
-                self.modes = Modes(eigenvalues, np.zeros_like(rhythms), self._snapshot_rate_hz)
-                return None
-            directions, newest = directions @ turn, turn.T @ rest @ newest
-        self.modes = Modes(eigenvalues, ~rhythms, self._snapshot_rate_hz)
+        newest = self._newest.dot(directions).T
+        muscle = going_on and n_strong >= _MANY_DIRECTIONS
+        if muscle and self._unlooked_steps:
+            self._unlooked_steps -= 1
+        else:
+            courses = self._window.dot(directions).T
+            eigenvalues, readers = decompose(courses)
+            rhythms = find_rhythms(eigenvalues, readers, courses, self._snapshot_rate_hz)
+            self.modes = Modes(eigenvalues, ~rhythms, self._snapshot_rate_hz)
+            self._unlooked_steps = self._settings.muscle_steps - 1 if n_strong >= _MANY_DIRECTIONS else 0
+            if any(rhythms.tolist()):
+                self._unlooked_steps, rest = 0, without_modes(readers[rhythms], variances)
+                variances, turn = principal(np.sqrt(variances)[:, None] * rest.T, quiet, len(rest))
+                if len(variances) == 0 or variances[-1] < _BESIDE_RHYTHM * threshold:
+                    self.modes = self.modes._replace(removed=np.zeros_like(rhythms))
+                    return None
+                directions, newest = directions @ turn, turn.T @ rest @ newest
         # Wiener's gain: each direction keeps the share of its variance that the baseline accounts for.
-        return self._colourer @ (directions * (1 - quiet / variances)), newest
+        return self._dewhitener.dot(directions * (1 - quiet / variances)), newest
