@@ -11,7 +11,7 @@ from tools.portable import parse_arguments, small_bundle
 from tools.protocols import data_folder
 from velle_device import Controller
 from velle_device.sources.cyton_wire import UV_PER_COUNT
-from velle_device.sources.flipped_bits import FlipWatch
+from velle_device.sources.packet_checks import FlipWatch
 from velle_host.demo.wearer import RATE_HZ, SimulatedWearer
 from velle_host.readers import read_recording
 from velle_shared import Bundle, load_bundle

@@ -115,6 +115,7 @@ def start(checkout: Path | None, target: Callable[..., None], *args: object) -> 
 def measure(folder: Path, cleaner: str | None, beside: Path | None) -> dict[str, list[tuple[list[float], float]]]:
     """Each stack's rounds. Another checkout trains its own model, and is given the same signal."""
     own, other = folder / "own", folder / "other"
+    stacks: dict[str, tuple[Path | None, Callable[[Path], Step], Path]]
     stacks = {"Velle": (None, velle_stack, own), PEER: (None, peer_stack, own)}
     for checkout, place in [(None, own), (beside, other)] if beside else [(None, own)]:
         place.mkdir(parents=True, exist_ok=True)

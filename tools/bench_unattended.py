@@ -27,6 +27,7 @@ import psutil
 
 from tools.bench_loss import with_loss, with_off
 from tools.bench_step import PACKAGES, prepare, start
+from tools.portable import PROJECT
 from velle_device.sources.cyton_wire import CYTON
 from velle_host.demo.wearer import simulate_run
 from velle_host.emulator.board import Emulator
@@ -49,7 +50,7 @@ def device(
     speed: float = 1,
     wearer: Recording = WEARER,
     faults: Sequence[Fault] = (),
-    checkout: Path = Path(__file__).parents[1],
+    checkout: Path = PROJECT,
 ) -> Iterator[tuple[psutil.Process, Iterator[Line]]]:
     feed = play_recording(wearer, CYTON, loop=True)
     with (
@@ -70,8 +71,8 @@ def device(
         raise SystemExit(f"The device ended with status {process.returncode}.")
 
 
-def measure_live(model: Path, driver: str, seconds: float, **checkout: Path) -> str:
-    with device(model, driver, seconds + 6, **checkout) as (process, lines):
+def measure_live(model: Path, driver: str, seconds: float, checkout: Path = PROJECT) -> str:
+    with device(model, driver, seconds + 6, checkout=checkout) as (process, lines):
         next(line for line in lines if line.get("state") == "listening")
         time.sleep(2)
         began, before = time.monotonic(), _thread_counts(process)

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from velle_host.decoders.quantize import quantize, tf
-from velle_host.decoders.switch import FAST, muscle_filter
-from velle_host.decoders.switch.gate import REST_LOG_ODDS
+from velle_host.decoders.switch import FAST, REST_LOG_ODDS, muscle_filter
 from velle_host.demo.wearer import simulate_run
 from velle_host.filter_design import design_filter
 from velle_host.training.fit import with_gate
@@ -30,7 +29,7 @@ _GATE = GateSettings((-REST_LOG_ODDS,), gather_steps=1, rest_level=REST_LOG_ODDS
 def _logits(batch: Any) -> Any:
     """Either kind of clench will do. Rest has a logit of 0."""
     nearness = tf.reduce_max(batch, axis=1, keepdims=True)
-    return nearness @ np.float32([[-REST_LOG_ODDS, 0]]) + np.float32([REST_LOG_ODDS, 0])
+    return nearness @ np.array([[-REST_LOG_ODDS, 0]], np.float32) + np.array([REST_LOG_ODDS, 0], np.float32)
 
 
 def build() -> Bundle:

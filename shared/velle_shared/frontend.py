@@ -1,20 +1,47 @@
 """The first half of the signal path: quality watch, resampling, filtering and cleaning."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from velle_shared.cleaners import make_cleaner
-from velle_shared.filtering.bridge import Bridge
-from velle_shared.filtering.filters import BlockFilter
+from velle_shared.filtering.filters import BlockFilter, OffsetRemover
 from velle_shared.filtering.resample import Resampler, Stepper
-from velle_shared.quality.electrodes_off import ElectrodesOff
 from velle_shared.quality.watch import RAIL_UV, Fault, QualityWatch
-from velle_shared.stage import Array, Layout, Stage
+from velle_shared.stage import STEPS_PER_S, Array, Layout, Stage
+
+# Each change costs the wearer a moment, so an electrode must prove itself for longer each time that it fails.
+_FIRST_WAIT_STEPS = 2 * STEPS_PER_S
+_LONGEST_WAIT_STEPS = 32 * STEPS_PER_S
+_FORGIVEN_STEPS = 60 * STEPS_PER_S
 
 # The filters ring for about half a second after the signal starts or comes back.
 SETTLE_STEPS = 4
+
+
+class ElectrodesOff:
+    """Keeps a faulty electrode out until it has been good for a while, so that a loose one can't flicker."""
+
+    def __init__(self, most: int) -> None:
+        self.most = most
+        self._wait_steps: dict[int, int] = {}
+        self._back_at: dict[int, int] = {}
+        self.rows: tuple[int, ...] = ()
+
+    def process(self, faulty: Collection[int], step: int) -> bool:
+        """Whether enough electrodes are good at this step. If not, the fault is no one electrode's."""
+        if len(faulty) > self.most:
+            return False
+        for row in faulty:
+            if row not in self.rows:
+                again = row in self._back_at and step - self._back_at[row] < _FORGIVEN_STEPS
+                wait_steps = 2 * self._wait_steps[row] if again else _FIRST_WAIT_STEPS
+                self._wait_steps[row] = min(wait_steps, _LONGEST_WAIT_STEPS)
+            self._back_at[row] = step + self._wait_steps[row]
+        waiting = [row for row in {*self.rows, *faulty} if self._back_at[row] > step]
+        self.rows = tuple(sorted(waiting if len(waiting) <= self.most else faulty))
+        return True
 
 
 class Frame(NamedTuple):
@@ -43,7 +70,7 @@ class FrontEnd:
         self._rows = np.arange(layout.n_channels)
         self._stepper = Stepper(layout.n_channels, source_rate_hz)
         self._watch = QualityWatch(layout.n_channels, source_rate_hz, rail_uv)
-        self._bridge = Bridge(layout.n_channels)
+        self._bridge = OffsetRemover(layout.n_channels)
         self._resampler = Resampler(source_rate_hz, layout)
         self._filter = BlockFilter([sections], layout)
         self._cleaner = make_cleaner(cleaner, layout)

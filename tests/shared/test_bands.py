@@ -3,8 +3,7 @@ import pytest
 from scipy import linalg, signal
 
 from velle_shared.errors import VelleError
-from velle_shared.features.alignment import Alignment
-from velle_shared.features.bands import Bands, BandsSettings
+from velle_shared.features.bands import Alignment, Bands, BandsSettings
 from velle_shared.stage import Layout, Stage
 
 LAYOUT = Layout(2, 128)

@@ -1,7 +1,6 @@
 """Where samples come from. A source's library is imported only when it is opened."""
 
-from pathlib import Path
-
+from velle_device.home import expand_path
 from velle_device.sources.settings import SourceSettings
 from velle_device.sources.source import Source
 from velle_shared.errors import VelleError, unknown
@@ -15,7 +14,7 @@ def open_source(settings: SourceSettings, speed: float = 1.0, wait: bool = False
 
         if not detail:
             raise VelleError("The source names no file. Write it as file:X.edf.")
-        return EdfFile(Path(detail).expanduser(), speed)
+        return EdfFile(expand_path(detail), speed)
     from velle_device.sources.boards import SOURCES
 
     if kind not in SOURCES:

@@ -1,24 +1,58 @@
 """Chooses the board and the driver for each kind of live source."""
 
 import logging
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
+import numpy as np
 from msgspec.structs import replace
 
-from velle_device.sources.brainflow_board import GANGLION, SYNTHETIC, BrainFlowBoard
-from velle_device.sources.brainflow_stream import board_id, brainflow, need_brainflow
+from velle_device.sources.brainflow_board import (
+    GANGLION,
+    SYNTHETIC,
+    BrainFlowBoard,
+    board_id,
+    brainflow,
+    need_brainflow,
+)
 from velle_device.sources.cyton import BRAINFLOW_IDS, Cyton
 from velle_device.sources.cyton_wire import CYTON, DAISY, Board
-from velle_device.sources.live import LiveSource
+from velle_device.sources.live import LiveSource, Pull
 from velle_device.sources.lsl_stream import LslStream
 from velle_device.sources.settings import SourceSettings
-from velle_device.sources.synthetic import NoiseBoard
 from velle_shared.errors import VelleError
 from velle_shared.quality.watch import RAIL_UV
+from velle_shared.stage import Array
+
+_NOISE_UV = 10.0
 
 log = logging.getLogger(__name__)
 
 _NO_BRAINFLOW = "BrainFlow's library does not load on this machine, so %s."
+
+
+class NoiseBoard:
+    """Stands in for BrainFlow's synthetic board where its library does not load."""
+
+    name = "synthetic"
+    driver = "noise"
+    rate_hz = 250.0
+    n_channels = 16
+    channels: tuple[str, ...] | None = None
+    counter_turn = 0
+
+    @contextmanager
+    def connect(self) -> Iterator[Pull]:
+        random, started, n_given = np.random.default_rng(0), time.monotonic(), 0
+
+        def pull() -> Array:
+            nonlocal n_given
+            n_due = int((time.monotonic() - started) * self.rate_hz) - n_given
+            n_given += n_due
+            return random.normal(0, _NOISE_UV, (self.n_channels, n_due))
+
+        yield pull
 
 
 def cyton(port: str, settings: SourceSettings, wait: bool, board: Board = CYTON) -> LiveSource:

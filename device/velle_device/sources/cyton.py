@@ -1,4 +1,4 @@
-"""An OpenBCI Cyton, with or without a Daisy, through either driver."""
+"""An OpenBCI Cyton, with or without a Daisy, through either driver, and the impedance of its electrodes."""
 
 import math
 import time
@@ -8,13 +8,12 @@ from contextlib import ExitStack, closing, contextmanager
 import numpy as np
 
 from velle_device.sources import cyton_wire as wire
-from velle_device.sources.brainflow_stream import BrainFlowStream
-from velle_device.sources.counter import CounterWatch
+from velle_device.sources.brainflow_board import BrainFlowStream
 from velle_device.sources.cyton_serial import CytonControl, NoBoardError, SerialStream
+from velle_device.sources.cyton_wire import LEAD_OFF_HZ, LEAD_OFF_UA, SERIES_OHM
 from velle_device.sources.dongle import CYTON_DONGLE, DongleFinder, check_plugged_in, hold_port
-from velle_device.sources.flipped_bits import FlipWatch
-from velle_device.sources.impedance import impedances_ohm
-from velle_device.sources.receiver import POLL_S, Pull, SettingsChangedError
+from velle_device.sources.live import POLL_S, Pull, SettingsChangedError
+from velle_device.sources.packet_checks import CounterWatch, FlipWatch
 from velle_device.sources.settings import DEFAULT_GAIN, SourceSettings
 from velle_shared.errors import VelleError
 from velle_shared.quality.watch import RAIL_UV
@@ -24,6 +23,8 @@ BRAINFLOW_IDS = {wire.CYTON: 0, wire.DAISY: 2}
 _SETTLE_S, _MEASURE_S = 0.5, 1.5
 _MEASURE_PATIENCE_S = 8.0
 _RADIO_UNSEARCHED = "If it is, check the electrodes: that also looks for it on the other radio channels."
+
+_MOST_LOST = 0.5
 
 
 class Cyton:
@@ -79,8 +80,13 @@ class Cyton:
         self._set_pins(control, rows)
         stream.start()
         while rows == self._rows:
-            check_plugged_in(control.port)
-            yield offsets.process(flips.process(counter.process(*stream.pull()) * (DEFAULT_GAIN / gain)))
+            if isinstance(stream, BrainFlowStream):
+                check_plugged_in(control.port)
+            samples_uv = counter.process(*stream.pull())
+            if gain == DEFAULT_GAIN:
+                yield flips.process(samples_uv)
+            else:
+                yield offsets.process(flips.process(samples_uv * (DEFAULT_GAIN / gain)))
         raise SettingsChangedError
 
     def _set_pins(self, control: CytonControl, rows: Collection[int]) -> None:
@@ -93,6 +99,7 @@ class Cyton:
         samples_uv = np.empty((self.n_channels, 0))
         stream.start()
         while samples_uv.shape[1] < n_samples and time.monotonic() < deadline:
+            time.sleep(POLL_S)
             samples_uv = np.hstack([samples_uv, counter.process(*stream.pull())])
         return np.hstack([samples_uv, np.full((self.n_channels, n_samples), np.nan)])[:, :n_samples]
 
@@ -147,8 +154,6 @@ class WideOffsets:
         self._offsets_uv = np.zeros((n_channels, 1))
 
     def process(self, samples_uv: Array) -> Array:
-        if self._rail_uv == RAIL_UV:
-            return samples_uv
         railed = abs(samples_uv) >= self._rail_uv
         beyond = (abs(samples_uv - self._offsets_uv) >= RAIL_UV) & ~railed
         for row in np.flatnonzero(beyond.any(axis=1)):
@@ -164,3 +169,21 @@ def _radio_advice(own: int | None, found: int | None) -> str:
             f"radio_channel = {found} under [source], or give --board-option radio_channel={found} once."
         )
     return "" if own is None else "There was none on any other radio channel."
+
+
+def impedances_ohm(samples_uv: Array, rate_hz: float, gain: int = DEFAULT_GAIN) -> list[float] | None:
+    """`sqrt(2) * std / 6 nA - 2200`, where `std` is that of the tone alone, so that EEG and hum don't count.
+
+    The samples are scaled as if the `gain` were the default, so the rail is always the same.
+    A pin at its rail has no contact, which is infinite. None where too many samples were lost.
+    """
+    kept = np.flatnonzero(np.isfinite(samples_uv).all(axis=0))
+    if len(kept) < (1 - _MOST_LOST) * samples_uv.shape[1]:
+        return None
+    phase = 2 * np.pi * LEAD_OFF_HZ * kept / rate_hz
+    # The taper keeps strong hum from leaking into the fit.
+    taper = np.sqrt(np.hanning(samples_uv.shape[1]))[kept, None]
+    terms = np.column_stack([np.sin(phase), np.cos(phase), np.ones(len(kept)), kept / len(kept)])
+    fitted = np.linalg.lstsq(terms * taper, samples_uv[:, kept].T * taper, rcond=None)[0]
+    ohms = np.maximum(np.hypot(fitted[0], fitted[1]) * DEFAULT_GAIN / gain / LEAD_OFF_UA - SERIES_OHM, 0)
+    return np.where(np.median(abs(samples_uv[:, kept]), axis=1) >= RAIL_UV, math.inf, ohms).tolist()

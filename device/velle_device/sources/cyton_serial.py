@@ -7,7 +7,6 @@ from contextlib import suppress
 from serial import Serial
 
 from velle_device.sources import cyton_wire as wire
-from velle_device.sources.receiver import POLL_S
 from velle_shared.errors import VelleError
 from velle_shared.stage import Array
 
@@ -134,9 +133,7 @@ class SerialStream:
         self._port.write(wire.START)
 
     def pull(self) -> tuple[Array, wire.Counts]:
-        # Waking for each packet would cost more than all the decoding. Only a backlog is read without a rest.
-        if not self._behind:
-            time.sleep(POLL_S)
+        """Waits only after a backlog, for more of it."""
         data = self._port.read(_READ_BYTES if self._behind else self._port.in_waiting)
         self._behind = len(data) > _READ_BYTES // 2
         return self._decoder.decode(data)

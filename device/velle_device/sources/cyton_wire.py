@@ -38,7 +38,6 @@ LEAD_OFF_UA = 0.006
 SERIES_OHM = 2200.0
 
 _PACKET = re.compile(rb"\xa0.{31}[\xc0-\xcf]", re.DOTALL)
-_PLACE_VALUES = np.array([2**16, 2**8, 1])
 
 Counts = NDArray[np.int64]
 Packets = NDArray[np.uint8]
@@ -46,6 +45,8 @@ Packets = NDArray[np.uint8]
 
 @dataclass(frozen=True)
 class Board:
+    """A Cyton alone, or with its Daisy."""
+
     name: str
     n_channels: int
     rate_hz: int
@@ -90,15 +91,19 @@ class PacketDecoder:
     def decode(self, data: bytes) -> tuple[Array, Counts]:
         """Gives `(channels, samples)` in microvolts, and the counter of each sample's first packet."""
         data = self._unread + data
-        found = list(_PACKET.finditer(data))
-        self._unread = data[max(found[-1].end() if found else 0, len(data) - PACKET_BYTES + 1) :]
-        packets = np.frombuffer(b"".join(match[0] for match in found), np.uint8).reshape(-1, PACKET_BYTES)
-        counts = packets[:, COUNTER_BYTE].astype(np.int64)
-        unsigned = packets[:, SAMPLE_BYTES].reshape(-1, 8, 3) @ _PLACE_VALUES
-        samples_uv = ((unsigned ^ 2**23) - 2**23).T * UV_PER_COUNT
+        found = _PACKET.findall(data)
+        end = data.rindex(found[-1]) + PACKET_BYTES if found else 0
+        self._unread = data[max(end, len(data) - PACKET_BYTES + 1) :]
+        if not found:
+            return np.empty((self._board.n_channels, 0)), np.empty(0, np.int64)
+        packets = b"".join(found)
+        counts = np.array(list(packets[COUNTER_BYTE::PACKET_BYTES]))
+        # Each sample is read with the byte after it, which a shift that keeps the sign then drops.
+        words = np.ndarray((8, len(found)), ">i4", packets, SAMPLE_BYTES.start, (3, PACKET_BYTES))
+        samples_uv = (words >> 8) * UV_PER_COUNT
         if self._board.packets_per_sample == 1:
             return samples_uv, counts
-        if found and counts[-1] % 2 == 0:
-            self._unread = found[-1][0] + self._unread
+        if counts[-1] % 2 == 0:
+            self._unread = found[-1] + self._unread
         firsts = np.flatnonzero((counts[:-1] % 2 == 0) & (counts[1:] == counts[:-1] + 1))
         return np.vstack([samples_uv[:, firsts + 1], samples_uv[:, firsts]]), counts[firsts]

@@ -12,6 +12,8 @@ _PAGE_S = 30.0
 
 
 class EdfFile:
+    """A source that plays a file at `speed` times real time, or at 0 as fast as it is read."""
+
     live = False
     driver = "file"
     link: Link = "up"

@@ -1,13 +1,12 @@
 """A Lab Streaming Layer stream, from any amplifier that has an LSL program."""
 
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from velle_device.sources.receiver import POLL_S, Pull
+from velle_device.sources.live import Pull
 from velle_shared.electrodes import is_site, standard_names
 from velle_shared.errors import VelleError
 from velle_shared.stage import Array
@@ -23,6 +22,8 @@ _STEADY_S = 2.0
 
 
 class _Layout(NamedTuple):
+    """What must stay the same when a stream comes back."""
+
     rate_hz: float
     labels: tuple[str, ...]
     to_microvolts: tuple[float, ...]
@@ -53,7 +54,6 @@ class LslStream:
         gaps, scale = StampWatch(self.rate_hz), np.array(self._layout.to_microvolts)[:, None]
 
         def pull() -> Array:
-            time.sleep(POLL_S)
             try:
                 samples, stamps_s = inlet.pull_chunk(max_samples=_MOST_SAMPLES, as_numpy=True)
             except RuntimeError as error:

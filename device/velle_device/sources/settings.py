@@ -14,6 +14,8 @@ DEFAULT_GAIN = 24
 
 
 class SourceSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    """The board or file, and how to reach it."""
+
     name: str = "cyton"
     driver: Driver = "auto"
     """Of a Cyton or Daisy. `auto` is BrainFlow wherever its library loads."""

@@ -11,6 +11,8 @@ Link = Literal["up", "losing packets", "stalled", "reconnecting"]
 
 
 class Source(Protocol):
+    """A stream of samples at a fixed rate."""
+
     name: str
     rate_hz: float
     n_channels: int

@@ -15,8 +15,7 @@ from velle_host.settings import Changes
 from velle_shared.cleaners import make_cleaner
 from velle_shared.cleaners.modes import Modes
 from velle_shared.errors import VelleError
-from velle_shared.filtering.bridge import Bridge
-from velle_shared.filtering.filters import BlockFilter
+from velle_shared.filtering.filters import BlockFilter, OffsetRemover
 from velle_shared.quality.watch import Fault, QualityWatch
 from velle_shared.stage import Array, Layout, Mask
 
@@ -107,7 +106,7 @@ def _filter(recording: Recording) -> tuple[Array, Mask]:
     """The filtered signal, padded to whole steps, and which `(channel, step)` was lost and so held still."""
     layout = Layout(len(recording.channels), recording.rate_hz)
     samples_uv = np.pad(recording.samples_uv, ((0, 0), (0, -recording.samples_uv.shape[1] % layout.step)), "edge")
-    watch, bridge = QualityWatch(layout.n_channels, layout.rate_hz, recording.rail_uv), Bridge(layout.n_channels)
+    watch, bridge = QualityWatch(layout.n_channels, layout.rate_hz, recording.rail_uv), OffsetRemover(layout.n_channels)
     block_filter = BlockFilter([design_filter(EEG_BAND_HZ, layout.rate_hz)], layout)
     lost = np.zeros((layout.n_channels, samples_uv.shape[1] // layout.step), dtype=bool)
     for step, bad in zip(_steps(samples_uv, layout), lost.T, strict=True):

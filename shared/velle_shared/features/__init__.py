@@ -6,16 +6,17 @@ from typing import Protocol
 from velle_shared.chewing import ReadsJaw
 from velle_shared.errors import VelleError
 from velle_shared.features.bands import Bands
-from velle_shared.features.csp import Csp
+from velle_shared.features.covariance import Csp, Tangent
 from velle_shared.features.levels import Levels
 from velle_shared.features.muscle import Muscle
-from velle_shared.features.tangent import Tangent
 from velle_shared.features.tfr import Tfr
 from velle_shared.features.waveform import Waveform
 from velle_shared.stage import Array, Layout, LeavesOut, Stage
 
 
 class Features(Protocol):
+    """The stage between the cleaner and the model."""
+
     window_steps: int
     """How many of the latest steps one model input is made from."""
 

@@ -14,6 +14,8 @@ _LIMIT = 5.0
 
 
 class WaveformSettings(Struct, frozen=True):
+    """The window's length, and its decimation."""
+
     window_steps: Annotated[int, Meta(ge=1, le=4096)]
     every: Annotated[int, Meta(ge=1)] = 2
     """One sample in this many is kept. The band must end below half the rate that is left."""

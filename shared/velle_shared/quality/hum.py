@@ -20,6 +20,8 @@ _PATIENCE = 3
 
 
 class HumWatch:
+    """Fits the mains tones to a step by least squares, and sets each channel's amplitude against the others'."""
+
     def __init__(self, n_channels: int, rate_hz: float) -> None:
         self._rate_hz = rate_hz
         self._disagreements = np.zeros(n_channels, dtype=int)

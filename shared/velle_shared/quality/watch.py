@@ -12,6 +12,8 @@ from velle_shared.stage import Array
 
 
 class Fault(StrEnum):
+    """Why an electrode's step can't be used."""
+
     GAP = "gap"
     RAILED = "railed"
     FLAT = "flat"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.boards import COUNT_UV, DRIVERS, feed_of, noise_uv, read_samples, read_until, read_until_up, reading
-from velle_device.sources import SourceSettings, boards, brainflow_stream, open_source
+from velle_device.sources import SourceSettings, boards, brainflow_board, open_source
 from velle_device.sources.cyton_wire import CYTON, DAISY
 from velle_host.emulator.board import Emulator
 from velle_shared import VelleError
@@ -15,7 +15,7 @@ from velle_shared import VelleError
 @pytest.fixture
 def without_brainflow(monkeypatch):
     """As on a Raspberry Pi. tools/check_arm64.py shows the real failure to load."""
-    for module in (boards, brainflow_stream):
+    for module in (boards, brainflow_board):
         monkeypatch.setattr(module, "brainflow", lambda: None)
 
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from velle_device.sources.counter import CounterWatch
+from velle_device.sources.packet_checks import CounterWatch
 
 
 def passed(places, counts, step=1, block=1):

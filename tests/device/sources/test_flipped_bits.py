@@ -3,7 +3,7 @@ import pytest
 
 from tests.boards import COUNT_UV
 from velle_device import Controller
-from velle_device.sources.flipped_bits import FlipWatch
+from velle_device.sources.packet_checks import FlipWatch
 from velle_host.demo.wearer import SimulatedWearer, simulate_run
 
 

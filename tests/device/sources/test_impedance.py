@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tests.boards import noise_uv, read_samples, read_until_up, reading
+from velle_device.sources.cyton import impedances_ohm
 from velle_device.sources.cyton_wire import CYTON, DAISY
-from velle_device.sources.impedance import impedances_ohm
 from velle_host.emulator.faults import Fault
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tools.bench_words import W_OPTIONS, at_125_hz
-from velle_host.decoders.switch.gate import fit_switch_gate
+from velle_host.decoders.switch import fit_switch_gate
 from velle_host.demo.wearer import simulate_run
 from velle_host.readers import read_recording
 from velle_host.scoring.evaluation import evaluate_runs, evaluation_runs

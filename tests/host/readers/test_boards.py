@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.host.readers.texts import N, arrival_s, brainflow, gui, read, sd_card, signal_uv, without_rows
-from velle_device.sources import brainflow_stream
+from velle_device.sources import brainflow_board
 from velle_host import read_recording
 from velle_host.recording import Event
 
@@ -112,7 +112,7 @@ def test_brainflow_s_board_and_rate_need_no_flag(tmp_path, n_channels, width, ra
 
 
 def test_what_brainflow_itself_writes(tmp_path):
-    shim = brainflow_stream.brainflow()
+    shim = brainflow_board.brainflow()
     board = shim.BoardShim(-1, shim.BrainFlowInputParams())
     board.prepare_session()
     board.start_stream(streamer_params=f"file://{tmp_path}/stream.csv:w")

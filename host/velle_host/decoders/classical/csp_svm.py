@@ -13,7 +13,7 @@ from velle_host.decoders.crops import Crops
 from velle_host.decoders.graph import fitted_graph
 from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
 from velle_shared.errors import VelleError
-from velle_shared.features.csp import LIMIT
+from velle_shared.features.covariance import LIMIT
 from velle_shared.stage import Array
 
 if TYPE_CHECKING:

@@ -10,16 +10,24 @@ from scipy import signal
 from velle_host.decoders.graph import fitted_graph
 from velle_host.decoders.job import Decoder, Fitted, Job, read_settings
 from velle_host.decoders.switch.detector import MEASURES, VETO, Detector, fit_detector
-from velle_host.decoders.switch.gate import REST_LOG_ODDS, fit_switch_gate
-from velle_shared.bundle import SignalSettings
+from velle_host.scoring.replay import Trace, regate
+from velle_host.scoring.self_paced import score_self_paced
+from velle_shared.bundle import SignalSettings, Task
 from velle_shared.errors import VelleError
 from velle_shared.features.levels import BANDS, QUIET_SHARE, Levels, LevelsSettings, Measure, log_powers
+from velle_shared.gate import GateSettings
 from velle_shared.stage import Array, Stage
 
 # The low edge lets a shut eyelid's shift last for over a second. A clench shows well enough under 45 Hz,
 # so a switch that was trained on a fast board still runs on a 125 Hz one.
 FAST = SignalSettings(rate_hz=256, band_hz=(0.1, 110.0), needs_hz=45.0)
 _SLOW = SignalSettings(rate_hz=128, band_hz=(0.1, 60.0), needs_hz=45.0)
+
+REST_LOG_ODDS = -5.0
+"""The model gives this at the usual level of rest, and 0 at its threshold."""
+_RELEASE = 0.65
+# A false command that is as strong as the cued ones was a real clench. No threshold is raised to shut it out.
+_KEPT_HITS = 0.9
 
 
 class Settings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -94,6 +102,20 @@ def _logits(batch: Any, detectors: Sequence[Detector], used: Sequence[Measure]) 
     flat = tf.reshape(batch, (-1, weights[0, ..., 0].size))
     own, veto = (flat @ part.reshape(flat.shape[1], -1) + bias for part, bias in zip(weights, biases, strict=True))
     return tf.minimum(own, veto)
+
+
+def fit_switch_gate(held_out: Sequence[Trace], task: Task, false_per_min: float) -> GateSettings:
+    """A quick gate, at the lowest threshold that keeps to the budget, or that comes nearest and keeps the hits."""
+    options = []
+    for log_odds in np.arange(0, -REST_LOG_ODDS, 0.5).tolist():
+        thresholds = (log_odds - REST_LOG_ODDS,) * len(task.commands)
+        gate = GateSettings(thresholds, gather_steps=2, rest_level=REST_LOG_ODDS, release=_RELEASE)
+        options.append((gate, score_self_paced([regate(trace, gate, task) for trace in held_out], task)))
+    most_hits = options[0][1].hit_rate
+    # A switch that makes several false commands a minute is no switch, and then silence matters more than hits.
+    sound = options[0][1].false_per_min <= 3 * max(false_per_min, 1.0)
+    kept = [option for option in options if not sound or option[1].hit_rate >= _KEPT_HITS * most_hits]
+    return min(kept, key=lambda option: max(option[1].false_per_min, false_per_min))[0]
 
 
 DECODER = Decoder(

@@ -1,12 +1,8 @@
-"""Finds the one-sample spike that a flipped bit makes, since a Cyton's packets have no checksum.
-
-A seven-tap filter with zeros at 0, 50 and 60 Hz leaves what a sample's neighbours can't explain. A flipped bit
-leaves a copy of those taps there, and nothing else. Muscle and blinks leave other shapes.
-tools/bench_flips.py measures these constants.
-"""
+"""Finds lost and damaged samples, since a Cyton's packets have a counter and no checksum."""
 
 import numpy as np
 
+from velle_device.sources.cyton_wire import N_COUNTS, Counts
 from velle_shared.stage import Array
 
 # Bit 11 is worth 46 uV. Smaller flips are no larger than the EEG itself.
@@ -26,8 +22,57 @@ _WAIT_UV = 500.0
 _WAIT_TIMES = 3.0
 
 
+class CounterWatch:
+    """Puts a NaN in the place of each sample that the counter skips.
+
+    The counter has no checksum either, and one wrong count would read as a whole turn of lost samples. So a jump
+    is believed only when the next sample follows on from it. Otherwise that one sample is dropped.
+    """
+
+    def __init__(self, step: int) -> None:
+        self._step = step
+        self._in_turn = list(range(N_COUNTS)) * 2
+        self._expected: int | None = None
+        self._doubted: tuple[Array, Counts] | None = None
+
+    def process(self, samples_uv: Array, counts: Counts) -> Array:
+        if self._doubted is not None:
+            samples_uv, counts = np.hstack([self._doubted[0], samples_uv]), np.hstack([self._doubted[1], counts])
+            self._doubted = None
+        kept, places, n_places = [], [], 0
+        listed = counts.tolist()
+        end = (self._expected or 0) + self._step * len(listed)
+        if self._expected is not None and listed == self._in_turn[self._expected : end : self._step]:
+            self._expected = end % N_COUNTS
+            return samples_uv
+        for index, count in enumerate(listed):
+            following = (count + self._step) % N_COUNTS
+            if count != self._expected:
+                if index + 1 == len(listed):
+                    self._doubted = samples_uv[:, index:], counts[index:]
+                    break
+                if listed[index + 1] != following:
+                    continue
+                if self._expected is not None:
+                    n_places += (count - self._expected) % N_COUNTS // self._step
+            kept.append(index)
+            places.append(n_places)
+            n_places += 1
+            self._expected = following
+        if n_places == len(kept) == len(listed):
+            return samples_uv
+        placed_uv = np.full((len(samples_uv), n_places), np.nan)
+        placed_uv[:, places] = samples_uv[:, kept]
+        return placed_uv
+
+
 class FlipWatch:
-    """Makes a damaged sample NaN. Where a small one has been passed on already, a later one marks the loss."""
+    """Finds the one-sample spike that a flipped bit makes, and makes that sample NaN.
+
+    A seven-tap filter with zeros at 0, 50 and 60 Hz leaves what a sample's neighbours can't explain. A flipped bit
+    leaves a copy of those taps there, and nothing else. Muscle and blinks leave other shapes. Where a small spike has
+    been passed on already, a later sample marks the loss. tools/bench_flips.py measures the constants.
+    """
 
     def __init__(self, n_channels: int, rate_hz: float) -> None:
         notch = np.poly(np.exp(2j * np.pi * np.array([50, -50, 60, -60]) / rate_hz)).real
@@ -42,8 +87,11 @@ class FlipWatch:
             return samples_uv
         signal_uv = np.concatenate([self._recent_uv, samples_uv], axis=1)
         first = _HISTORY - self._n_waiting
-        passed_uv = signal_uv[:, first:].copy()
         odd_uv = np.correlate(signal_uv.ravel(), self._taps, "same").reshape(signal_uv.shape)
+        if not self._n_waiting and _is_calm(odd_uv):
+            self._recent_uv = signal_uv[:, -_HISTORY:]
+            return samples_uv
+        passed_uv = signal_uv[:, first:].copy()
         for column in self._mend(signal_uv, odd_uv):
             passed_uv[:, max(column - first, 0)] = np.nan
         self._recent_uv, self._n_waiting = signal_uv[:, -_HISTORY:], 0
@@ -79,3 +127,15 @@ class FlipWatch:
                 odd_uv[row, column - _BEFORE : column + _AFTER + 1] = left_uv
                 columns.append(int(column))
         return columns
+
+
+def _is_calm(odd_uv: Array) -> bool:
+    """Whether there is nothing to mend and nothing to wait for, which is found at a fraction of the cost."""
+    end = odd_uv.shape[1] - _REACH
+    starts = (_REACH, end + 2 * _REACH - _HISTORY, end - _LOOKS_AHEAD, end - _AFTER, end)
+    return all(
+        earlier + usual + between + newest >= 0  # No NaN.
+        and max(earlier, usual, between, newest) <= _LEAST_UV
+        and newest <= _WAIT_TIMES * usual
+        for earlier, usual, between, newest, _ in np.maximum.reduceat(abs(odd_uv), starts, axis=1).tolist()
+    )
