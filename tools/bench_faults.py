@@ -32,8 +32,8 @@ from velle_shared.stage import STEP_S
 FAULTS = {
     "30% of packets lost": Fault("lose-packets", 12, 4),
     "Garbage": Fault("garbage", 28, 4),
-    "Flipped data bit": Fault("flip-bit", 42, 1, pin=3, bit=18),
-    "Flipped counter bit": Fault("flip-bit", 58, 1, pin=0, bit=5),
+    "Flipped data bit": Fault("flip-bit", 45, 1, pin=3, bit=18),
+    "Flipped counter bit": Fault("flip-bit", 61, 1, pin=0, bit=5),
     "Electrode off": Fault("electrode-off", 76, 4, pin=5),
     "Short stall": Fault("stall", 92, 2),
     "Long stall": Fault("stall", 108, 4),

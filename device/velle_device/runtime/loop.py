@@ -10,7 +10,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from velle_device.dialogue.messages import Labelled
+from velle_device.dialogue.messages import Labelled, Turn
 from velle_device.language import _
 from velle_device.messages import Call, Models, StateName
 from velle_device.outputs import Outputs
@@ -29,6 +29,9 @@ from velle_shared.errors import VelleError
 from velle_shared.filtering.resample import Stepper
 from velle_shared.pipeline import Command
 from velle_shared.stage import STEP_S, Array
+
+# A relaxed source may already have planned its next two looks, of two steps each.
+_WARNING_S = 4 * STEP_S
 
 
 class Runtime:
@@ -55,6 +58,7 @@ class Runtime:
         self.attended = False
         """A carer has the console open, and can work the page set with no signal."""
         self._acting = False
+        self._tones_s: tuple[float, ...] = ()
         decoding = Decoding(bundles, source, settings.pins, home)
         if not forgiving:
             check_pause(settings.pause, decoding.commands)
@@ -129,6 +133,8 @@ class Runtime:
             case Labelled(trials, withdrawn):
                 for recorder in self.recorders:
                     recorder.label(trials, withdrawn)
+            case Turn():
+                self._tones_s = (message.go_s, message.stop_s)
             case Spoken():
                 self.outputs.say(message.text, message.t)
                 self.bell.hear(message)
@@ -156,6 +162,14 @@ class Runtime:
         if not self.decoding.ready:
             return "bad_signal" if any_bad or self.decoding.was_ready else "warming_up"
         return "paused" if self.pause.on else "listening"
+
+    @property
+    def can_wait(self) -> bool:
+        """Nobody would notice a step that is handled 125 ms late: no switch, cue or tone is being timed."""
+        if self.attended or self.calibrating or self.practising or self.bell.deciding:
+            return False
+        tone_due = any(0 < tone_s - self.t <= _WARNING_S for tone_s in self._tones_s)
+        return self.pause.on or not (self.decoding.switch or tone_due)
 
     @property
     def now_s(self) -> float:

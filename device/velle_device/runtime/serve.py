@@ -18,6 +18,7 @@ from velle_device.runtime.requests import Requests
 from velle_device.service.watchdog import Watchdog
 from velle_device.settings import SettingsFile
 from velle_device.sources import open_source
+from velle_device.sources.live import LiveSource
 from velle_device.store.models import ModelStore
 from velle_shared.bundle import Bundle
 from velle_shared.errors import VelleError
@@ -47,6 +48,8 @@ def serve(
             if runtime.source.live:
                 now = time.localtime()
                 runtime.talker.set_night(runtime.settings.turns.is_night(60 * now.tm_hour + now.tm_min))
+        if step_uv is None and isinstance(runtime.source, LiveSource):
+            runtime.source.set_relaxed(runtime.can_wait)
         watchdog.pet()
         if finished():
             break

@@ -135,7 +135,7 @@ class SerialStream:
     def pull(self) -> tuple[Array, wire.Counts]:
         """Waits only after a backlog, for more of it."""
         data = self._port.read(_READ_BYTES if self._behind else self._port.in_waiting)
-        self._behind = len(data) > _READ_BYTES // 2
+        self._behind = len(data) > 3 * _READ_BYTES // 4
         return self._decoder.decode(data)
 
     def close(self) -> None:

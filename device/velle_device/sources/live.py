@@ -22,6 +22,8 @@ log = logging.getLogger(__name__)
 _LATE_S = 0.022
 POLL_S = STEP_S / 2
 """Between looks at a board that is silent."""
+# So much at once is a backlog, and the rest of it is fetched without a wait.
+_BACKLOG_S = 3 * STEP_S
 # After so many samples at once the source is an emulator that runs flat out, and it is emptied more often.
 _HURRY_FROM_SAMPLES = 1000
 _HURRIED_POLL_S, _HURRIED_POLLS = 0.015, 8
@@ -87,6 +89,8 @@ class Receiver:
         self._n_received = 0
         self.n_extra = 0
         """How many more samples the run loop has had than were received, which tells where its steps end."""
+        self.n_steps = 1
+        """How many are fetched at a time."""
         self._stopping = threading.Event()
         self._connection = ExitStack()
         self._pull = None if wait else self._connect()
@@ -130,30 +134,36 @@ class Receiver:
             self._stopping.wait(RETRY_S)
 
     def _receive(self, pull: Pull) -> None:
-        silent_s, n_hurried = 0.0, _HURRIED_POLLS
+        silent_s, wait_s, n_hurried = 0.0, 0.0, _HURRIED_POLLS
         while not self._stopping.is_set():
             asked_s = time.monotonic()
+            if wait_s:
+                time.sleep(wait_s)
             samples_uv = pull()
-            n_samples = samples_uv.shape[1]
-            n_hurried = _HURRIED_POLLS if n_samples >= _HURRY_FROM_SAMPLES else max(n_hurried - 1, 0)
-            if n_samples:
-                silent_s, self.problem, self._patience_s = 0.0, "", RECONNECT_S
-                self._n_received += n_samples
-                self._tell(Arrival("up", samples_uv, time.monotonic(), self._n_received))
-                if n_samples < 2 * STEP_S * self._board.rate_hz:
-                    time.sleep(_HURRIED_POLL_S if n_hurried else self._until_step_ends_s())
-                continue
-            time.sleep(_HURRIED_POLL_S if n_hurried else POLL_S)
+            now_s, n_samples = time.monotonic(), samples_uv.shape[1]
             # Time in which this machine was too busy to listen says nothing about the board.
-            silent_s += min(time.monotonic() - asked_s, 1.5 * POLL_S)
+            unfilled_s = min(now_s - asked_s, wait_s + POLL_S / 2) - n_samples / self._board.rate_hz
+            self._n_received += n_samples
+            n_hurried = _HURRIED_POLLS if n_samples >= _HURRY_FROM_SAMPLES else max(n_hurried - 1, 0)
+            wait_s = self._next_wait_s(n_samples, n_hurried > 0)
+            if n_samples:
+                silent_s, self.problem, self._patience_s = max(unfilled_s, 0.0), "", RECONNECT_S
+                self._tell(Arrival("up", samples_uv, now_s, self._n_received))
+                continue
+            silent_s += unfilled_s
             if silent_s >= STALL_S and self._link == "up":
                 self._tell(Arrival("stalled"))
             if silent_s >= self._patience_s:
                 self._patience_s = min(2 * self._patience_s, _MOST_PATIENCE_S)
                 raise VelleError(f"{self._board.name} sends nothing. Check that it is switched on and in range.")
 
-    def _until_step_ends_s(self) -> float:
-        return STEP_S - (self._n_received + self.n_extra) / self._board.rate_hz % STEP_S + _LATE_S
+    def _next_wait_s(self, n_samples: int, hurried: bool) -> float:
+        rate_hz = self._board.rate_hz
+        if n_samples >= _BACKLOG_S * rate_hz:
+            return 0.0
+        if hurried or not n_samples:
+            return _HURRIED_POLL_S if hurried else POLL_S
+        return self.n_steps * STEP_S - (self._n_received + self.n_extra) / rate_hz % STEP_S + _LATE_S
 
     def _tell(self, arrival: Arrival) -> None:
         """Waits while the queue is full, which holds back an emulator that is faster than the run loop."""
@@ -212,10 +222,14 @@ class LiveSource:
         if isinstance(self._board, PowersPins):
             self._board.use_rows(rows)
 
+    def set_relaxed(self, relaxed: bool) -> None:
+        """While relaxed, two steps are fetched at a time. That nearly halves the load, and delays every other step."""
+        self._receiver.n_steps = 2 if relaxed else 1
+
     def read(self) -> Array:
         self._receiver.start()
         try:
-            arrival = self._receiver.arrivals.get(timeout=STEP_S if self._silent else 1.5 * STEP_S)
+            arrival = self._receiver.arrivals.get(timeout=STEP_S if self._silent else 2.5 * STEP_S)
         except queue.Empty:
             return self._fill(self._n_since_heard(time.monotonic() - _FILL_LAG_S) if self._silent else 0)
         if (samples_uv := arrival.samples_uv) is None:

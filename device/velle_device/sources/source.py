@@ -27,7 +27,7 @@ class Source(Protocol):
     """As of the last `read`."""
 
     def read(self) -> Array | None:
-        """Waits about a step at most, and gives `(channels, samples)` in microvolts, or None at the end.
+        """Waits under three steps, and gives `(channels, samples)` in microvolts, or None at the end.
 
         It may give no samples, and never raises for a fault. A lost sample is NaN, so that the sample count stays
         the clock.

@@ -1,5 +1,6 @@
 """The fixed-rank DMD cleaner: subtracts the modes that are louder than the baseline and are no rhythm."""
 
+import math
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -54,7 +55,7 @@ class DmdSettings(msgspec.Struct, frozen=True):
 def loudness(snapshots: Array) -> float:
     """The Frobenius norm of the scatter matrix: a cheap stand-in for its top eigenvalue."""
     scatter = snapshots.T.dot(snapshots)
-    return float(np.vdot(scatter, scatter) ** 0.5)
+    return math.sqrt(np.vdot(scatter, scatter))
 
 
 class DmdCleaner:
@@ -75,10 +76,12 @@ class DmdCleaner:
         self._slow_part = stage.array("slow_part", 2 * step, step)
         self._embedding = DelayEmbedding(settings.delays, layout)
         self._snapshot_rate_hz = layout.rate_hz / settings.stride
-        self._whitened = np.zeros((_WINDOW_STEPS * step, len(self._whitener)))
-        self._newest = self._whitened[-step:]
-        self._window = self._whitened[(len(self._whitened) - 1) % settings.stride :: settings.stride]
-        fade = np.exp(np.arange(len(self._window)) / (_FADE_S * self._snapshot_rate_hz))
+        # The window slides along a buffer of twice its length, so that it is seldom copied.
+        self._end = n_samples = _WINDOW_STEPS * step
+        self._whitened = np.zeros((2 * n_samples, len(self._whitener)))
+        self._newest = self._whitened[:step]
+        self._n_back = n_samples - (n_samples - 1) % settings.stride
+        fade = np.exp(np.arange(len(range(0, self._n_back, settings.stride))) / (_FADE_S * self._snapshot_rate_hz))
         self._root_weights = np.sqrt(fade / fade.sum())[:, None]
         self._last_artifact_uv: Array | None = None
         self._unlooked_steps = 0
@@ -86,9 +89,12 @@ class DmdCleaner:
         self.overwhelmed = False
 
     def process(self, step_uv: Array) -> Array:
-        step = len(self._newest)
-        self._whitened[:-step] = self._whitened[step:]
-        np.dot(self._embedding.embed(step_uv).T, self._whitener.T, out=self._newest)
+        step, end = step_uv.shape[1], self._end
+        if end == len(self._whitened):
+            end = (_WINDOW_STEPS - 1) * step
+            self._whitened[:end] = self._whitened[-end:]
+        self._end = end + step
+        self._newest = self._embedding.embed(step_uv).T.dot(self._whitener.T, self._whitened[end : self._end])
         last_uv, self._last_artifact_uv = self._last_artifact_uv, None
         self.modes, self.overwhelmed = None, False
         going_on = last_uv is not None
@@ -125,7 +131,8 @@ class DmdCleaner:
         """The artifact in the newest snapshots, if there is one: its patterns and their time courses."""
         quiet = self._settings.quiet_variance
         threshold = _TOP_VARIANCE[going_on] * quiet
-        variances, directions = principal(self._window * self._root_weights, quiet, self._settings.rank)
+        window = self._whitened[self._end - self._n_back : self._end : self._settings.stride]
+        variances, directions = principal(window * self._root_weights, quiet, self._settings.rank)
         if len(variances) == 0 or variances[-1] < threshold:
             return None
         n_strong = len(variances) - int(variances.searchsorted(_STRONG * quiet))
@@ -136,7 +143,7 @@ class DmdCleaner:
         if muscle and self._unlooked_steps:
             self._unlooked_steps -= 1
         else:
-            courses = self._window.dot(directions).T
+            courses = window.dot(directions).T
             eigenvalues, readers = decompose(courses)
             rhythms = find_rhythms(eigenvalues, readers, courses, self._snapshot_rate_hz)
             self.modes = Modes(eigenvalues, ~rhythms, self._snapshot_rate_hz)

@@ -40,17 +40,19 @@ class BlockFilter:
     """
 
     def __init__(self, filters: Sequence[Array], layout: Layout) -> None:
-        self._step = layout.step
         self._matrix = _step_matrix(filters, layout.step)
         self._input = np.zeros((layout.n_channels, len(self._matrix)))
+        self._samples, self._state = self._input[:, : layout.step], self._input[:, layout.step :]
         self._shape = (layout.n_channels, len(filters), layout.step)
         self._n_out = len(filters) * layout.step
 
     def process(self, step_uv: Array) -> Array:
         """`(channels, step)` in, `(filters, channels, step)` out."""
-        self._input[:, : self._step] = step_uv
+        self._samples[...] = step_uv
         result = self._input.dot(self._matrix)
-        self._input[:, self._step :] = result[:, self._n_out :]
+        self._state[...] = result[:, self._n_out :]
+        if self._shape[1] == 1:
+            return result[None, :, : self._n_out]
         return result[:, : self._n_out].reshape(self._shape).swapaxes(0, 1)
 
     def reset(self) -> None:

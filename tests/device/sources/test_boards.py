@@ -1,6 +1,7 @@
 import logging
 import time
 from contextlib import closing
+from itertools import count
 
 import numpy as np
 import pytest
@@ -113,3 +114,13 @@ def test_a_source_that_waits_keeps_time_until_its_board_comes(tmp_path):
         assert links == ["reconnecting"]
         with Emulator(feed_of(noise_uv(CYTON, 60)), CYTON, link=tmp_path / "dongle"):
             assert read_until_up(source)[1] == ["reconnecting", "up"]
+
+
+@pytest.mark.parametrize(("relaxed", "n_steps"), [(False, 1), (True, 2)])
+def test_a_live_board_is_read_in_whole_steps(relaxed, n_steps):
+    with reading(noise_uv(CYTON, 60), CYTON, "pyserial", speed=1) as source:
+        source.set_relaxed(relaxed)
+        n_samples = read_samples(source, 100)[0].shape[1]
+        # A busy machine only makes the reads fewer. Polling twice a step would take 16 for each second.
+        n_reads = next(n for n in count(1) if (n_samples := n_samples + source.read().shape[1]) > 600)
+    assert n_reads <= 16 / n_steps + 5
