@@ -2,7 +2,7 @@
 
     python -m tools.bench_faults FOLDER
 
-Each lasting fault covers a cue of the simulated wearer, so a device that went on would give a command.
+Each lasting fault covers a cue of the simulated wearer, so a device that goes on gives that command.
 """
 
 import json
@@ -40,8 +40,6 @@ FAULTS = {
     "Unplugged": Fault("unplug", 124, 2),
 }
 SECONDS = 160
-CARRIED = ("flip-bit", "electrode-off")
-"""The kinds through which the device goes on, so that the cued command is no mistake."""
 WEARER = simulate_run(11, seed=3)
 _DRIFT_S = 6
 _CUE_AND_REST_S = 8
@@ -70,7 +68,7 @@ class Outcome:
 
     reported: set[str]
     n_commands: int
-    """Those that the wearer did not mean, or that the device could not know of."""
+    """Those that the wearer did not mean, or that came in an outage, when the device could not know of them."""
     back_after_s: float
     talk_share: float
     core_share: float
@@ -119,7 +117,7 @@ def outcome(lines: list[Line], fault: Fault) -> Outcome:
     labels = [line.message["label"] for line in during if line.message["type"] == "command"]
     return Outcome(
         links | bad,
-        sum(fault.kind not in CARRIED or label not in cued for label in labels),
+        sum(fault.kind in OUTAGES or label not in cued for label in labels),
         back_s - end_s,
         heard_s / _CUE_AND_REST_S,
         (last.cpu_s - first.cpu_s) / max(last.wall_s - first.wall_s, 1e-3),

@@ -85,6 +85,7 @@ class DmdCleaner:
         self._root_weights = np.sqrt(fade / fade.sum())[:, None]
         self._last_artifact_uv: Array | None = None
         self._unlooked_steps = 0
+        self._last_modes: Modes | None = None
         self.modes: Modes | None = None
         self.overwhelmed = False
 
@@ -141,12 +142,12 @@ class DmdCleaner:
         newest = self._newest.dot(directions).T
         muscle = going_on and n_strong >= _MANY_DIRECTIONS
         if muscle and self._unlooked_steps:
-            self._unlooked_steps -= 1
+            self._unlooked_steps, self.modes = self._unlooked_steps - 1, self._last_modes
         else:
             courses = window.dot(directions).T
             eigenvalues, readers = decompose(courses)
             rhythms = find_rhythms(eigenvalues, readers, courses, self._snapshot_rate_hz)
-            self.modes = Modes(eigenvalues, ~rhythms, self._snapshot_rate_hz)
+            self.modes = self._last_modes = Modes(eigenvalues, ~rhythms, self._snapshot_rate_hz)
             self._unlooked_steps = self._settings.muscle_steps - 1 if n_strong >= _MANY_DIRECTIONS else 0
             if any(rhythms.tolist()):
                 self._unlooked_steps, rest = 0, without_modes(readers[rhythms], variances)
