@@ -1,5 +1,6 @@
 """Runs a bundle's `.tflite` model: the one inference path of the device and of evaluation."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -46,9 +47,11 @@ class Model:
         self._input()[0] = features
         self._interpreter.invoke()
         # The output's zero point shifts every logit alike, so the softmax does not need it.
-        logits = self._output().ravel() * float(self._output_scale)
-        odds = np.exp(logits - max(logits.tolist()), dtype=np.float64)
-        return odds / sum(odds.tolist())
+        counts = self._output().ravel().tolist()
+        top, scale = max(counts), float(self._output_scale)
+        odds = [math.exp((count - top) * scale) for count in counts]
+        total = sum(odds)
+        return np.array([one / total for one in odds])
 
 
 def _interpreter(tflite: bytes) -> Any:

@@ -18,14 +18,15 @@ class Jaw:
 
     name, rate_hz, channels, live, driver, link, rail_uv = "the board", RATE_HZ, None, True, "array", "up", 170_000
 
-    def __init__(self, monkeypatch, home, toml="", bundles=None, n_channels=2, forgiving=False):
+    def __init__(self, monkeypatch, home, toml="", bundles=None, n_channels=2, unworn=()):
         self.told, self.heard, self.repeats, self.n_channels = [], [], [], n_channels
         monkeypatch.setattr(Silence, "announce", lambda voice, text: self.heard.append(text))
         monkeypatch.setattr(Silence, "repeat", lambda voice, text: self.repeats.append(text))
+        self._unworn = list(unworn)
         self._rng = np.random.default_rng(0)
         settings = parse_toml(f"speech.board = true\n{toml}", Settings, "the test")
         bundles = [load_bundle("builtin:switch")] if bundles is None else bundles
-        self.runtime = Runtime(self, bundles, settings, home, self.told.append, silent=True, forgiving=forgiving)
+        self.runtime = Runtime(self, bundles, settings, home, self.told.append, silent=True)
         self._requests = Requests(self.runtime)
         self.rest(5)
 
@@ -42,6 +43,7 @@ class Jaw:
 
     def rest(self, seconds, level_uv=4, stuck=(), at_uv=187_500):
         samples_uv = level_uv * self._rng.standard_normal((self.n_channels, round(seconds * RATE_HZ)))
+        samples_uv[self._unworn] = 0
         samples_uv[list(stuck)] = at_uv
         list(self.runtime.push(samples_uv))
 

@@ -159,8 +159,9 @@ def test_a_button_drives_an_output_and_says_when_it_has_none(wear, receiver, tmp
     assert (jaw.said, jaw.heard) == ([], ["That button is not connected to anything that works."])
 
 
-def test_a_loose_electrode_is_named_once_and_the_switch_goes_on(wear):
-    jaw = wear('pins = ["C3", "C4"]')
+def test_a_loose_electrode_is_named_once_and_one_that_was_never_worn_is_not(wear):
+    jaw = wear('pins = ["C3", "C4", "Cz"]', n_channels=3, unworn=[2])
+    jaw.rest(10)
     jaw.rest(20, stuck=[1])
     jaw.rest(0.5, level_uv=80, stuck=[1])
     assert (jaw.heard, len(jaw.of(Command))) == (["Please check electrode C4. I can still hear you."], 1)

@@ -50,7 +50,8 @@ class BdfWriter:
         self._n_records = 0
         self._size = 0
         self._file: int | None = None
-        self._closed = threading.Event()
+        self._closed = False
+        self._unsynced = threading.Event()
         self.warning: str | None = None
 
     @property
@@ -69,9 +70,9 @@ class BdfWriter:
 
     def close(self) -> None:
         """Completes the last second as a gap."""
-        while (self._waiting.size or self._notes) and not self._closed.is_set():
+        while (self._waiting.size or self._notes) and not self._closed:
             self.write(np.full((len(self._waiting), self._per_record - self._waiting.shape[1]), np.nan))
-        self._closed.set()
+        self._end()
 
     def _fill_gaps(self, record_uv: Array) -> Array:
         """One electrode that is lost alone is held flat, and costs the others nothing."""
@@ -109,6 +110,7 @@ class BdfWriter:
             self._size += written
             self._n_records += 1
             os.pwrite(self._file, encode_n_records(self._n_records), N_RECORDS_OFFSET)
+            self._unsynced.set()
         except OSError as error:
             self._give_up()
             raise VelleError(
@@ -129,13 +131,19 @@ class BdfWriter:
                 os.ftruncate(self._file, self._size)
             elif self._file is not None:
                 self.path.unlink()
-        self._closed.set()
+        self._end()
+
+    def _end(self) -> None:
+        self._closed = True
+        self._unsynced.set()
 
     def _keep_on_disk(self, file: int) -> None:
         """Guards against a flat battery. A memory card can take half a second over this, so it has a thread."""
         closed = False
         while not closed:
-            closed = self._closed.wait(0.5) or not threading.main_thread().is_alive()
+            self._unsynced.wait(2.0)
+            self._unsynced.clear()
+            closed = self._closed or not threading.main_thread().is_alive()
             with suppress(OSError):
                 os.fsync(file)
         os.close(file)

@@ -77,6 +77,8 @@ class Notices:
         self._announce = announce
         self._losses: defaultdict[object, _Loss] = defaultdict(_Loss)
         self._t = 0.0
+        self._worn: set[int] = set()
+        self._worn_with: Decoding | None = None
         self.deaf_commands: tuple[str, ...] = ()
         """Those of a model that has gone deaf while another still hears."""
 
@@ -90,13 +92,23 @@ class Notices:
             self._announce(_("I can't hear you. {advice}").format(advice=_advice(decoding, monitor, link)))
         if not decoding.ready:
             return
-        loose = decoding.used_rows.intersection(monitor.electrode_faults) if monitor.faults else ()
+        loose = self._loose_rows(decoding, monitor)
         if len(decoding.decoders) > 1:
             self._follow_each_model(decoding, monitor, link)
         else:
             self.deaf_commands = ()
         if self._is_due("electrode", bool(loose) and all(one.ready for one in decoding.decoders), repeat_s=math.inf):
-            self._announce(_("{advice} I can still hear you.").format(advice=_advice(decoding, monitor, link)))
+            advice = _name_electrodes(decoding.named({row: monitor.electrode_faults[row] for row in loose}))
+            self._announce(_("{advice} I can still hear you.").format(advice=advice))
+
+    def _loose_rows(self, decoding: Decoding, monitor: Monitor) -> set[int]:
+        """A switch needs only one electrode, so one of its own that has never had a signal is simply not worn."""
+        if self._worn_with is not decoding:
+            named = (decoder.rows for decoder in decoding.decoders if not decoder.is_switch)
+            self._worn, self._worn_with = set[int]().union(*named), decoding
+        if len(self._worn) < len(decoding.used_rows):
+            self._worn |= decoding.used_rows - monitor.faults.keys()
+        return self._worn.intersection(monitor.electrode_faults) if monitor.faults else set()
 
     def _follow_each_model(self, decoding: Decoding, monitor: Monitor, link: str) -> None:
         deaf: list[str] = []
@@ -128,9 +140,14 @@ class Notices:
 
 
 def _advice(decoding: Decoding, monitor: Monitor, link: str) -> str:
-    loose = list(decoding.named(monitor.electrode_faults, used_only=True))
+    loose = decoding.named(monitor.electrode_faults, used_only=True)
     if link in ("stalled", "reconnecting") or (not loose and (monitor.radio_fault or link != "up")):
         return _("Please check the board and its dongle.")
+    return _name_electrodes(loose)
+
+
+def _name_electrodes(faults: dict[str, str]) -> str:
+    loose = list(faults)
     if len(loose) == 1:
         return _("Please check electrode {name}.").format(name=loose[0])
     if len(loose) == 2:
