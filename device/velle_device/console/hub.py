@@ -218,7 +218,7 @@ class Hub:
         if kind in ("command", "speech"):
             for page in self.pages.values():
                 page.tell(line)
-        if kind in ("call", "answer", "models"):
+        if kind in ("call", "answer", "models", "speech", "unheard"):
             self._stale.set()
 
     def on_lost(self) -> None:

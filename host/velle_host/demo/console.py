@@ -69,7 +69,7 @@ class Follower:
 
     def _step(self, tick: Tick) -> None:
         state = tick.turns.state if tick.turns else "resting"
-        if state == "resting":
+        if state in ("resting", "waking"):
             self._has_spoken = False
         # A switch answers by a scan, which has no turns and starts at Yes.
         if state == "asking" != self._state and tick.turns and tick.turns.sides and tick.turns.go_s is None:

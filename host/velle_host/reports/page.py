@@ -18,12 +18,16 @@ PLAIN_TEXT: Any = {"text.parse_math": False}
 
 @dataclass(frozen=True)
 class Table:
+    """Cells of text, under a header."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True)
 class Section:
+    """One heading of a report, and whatever stands under it."""
+
     title: str
     text: str = ""
     table: Table | None = None

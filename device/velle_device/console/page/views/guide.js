@@ -13,6 +13,7 @@ let guide = JSON.parse(sessionStorage.getItem("guide")) ?? { step: "choose", mod
 let view = "";
 let nClenches = 0;
 let answered = false;
+let spoken = null;
 
 function viewOf({ step, model }) {
   if (step === "try") return model === "switch" ? "practise" : "talk";
@@ -21,7 +22,7 @@ function viewOf({ step, model }) {
 
 function go(step, model = guide.model) {
   guide = { step, model };
-  [nClenches, answered] = [0, false];
+  [nClenches, answered, spoken] = [0, false, null];
   sessionStorage.setItem("guide", JSON.stringify(guide));
   if (step !== "closed") location.hash = viewOf(guide);
   show();
@@ -72,6 +73,12 @@ const CARDS = {
       el("p", {}, el("b", {}, _("Unplug every charger first. While it is worn, Velle must run on batteries alone."))),
       ...lines(_("Put the cap on, with each electrode on the pin listed here and at its place on the map below.")),
       el("ol", { class: "pins" }, pins.map(([pin, name]) => el("li", {}, `${pin}: `, el("b", {}, name)))),
+      ["C3", "Cz", "C4"].every((site) => pins.some(([, name]) => name === site)) &&
+      el(
+        "p",
+        {},
+        _("Cz is at the very top of the head. On an adult, C3 and C4 are about 7 cm from it toward each ear, and the rows in front and behind are 3.5 cm away."),
+      ),
       ...lines(
         _("Put a clip on each earlobe: one goes to the pin SRB, and the other to BIAS. Then switch the board on."),
       ),
@@ -165,6 +172,7 @@ function show() {
 
 on("state", ({ device }) => {
   answered ||= Boolean(device?.turns?.answer?.text);
+  if (guide.step === "speak" && device?.said?.text === spoken && device.said.state === "said") go("done");
   show();
 });
 on("view", (name) => {
@@ -175,5 +183,5 @@ on("command", () => {
   nClenches++;
   show();
 });
-on("speech", () => guide.step === "speak" && go("done"));
+on("speech", ({ text }) => (spoken = text));
 document.addEventListener("visibilitychange", show);

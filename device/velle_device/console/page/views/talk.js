@@ -54,9 +54,16 @@ for (const type of ["wheel", "touchmove"]) {
   addEventListener(type, () => (heldUntil = performance.now() + HELD_MS), { passive: true });
 }
 
-function showSpeech({ sentence, said }) {
+// The phrase that the device has begun, until its status says how the voice got on.
+let begun = null;
+on("speech", ({ text }) => (begun = text));
+
+/** The device forgets a phrase that was not heard, so any other that it still shows was said. */
+function showSpeech({ sentence, said: shown }) {
   const voiced = latest.state?.device?.said;
-  const state = voiced?.text === said ? voiced.state : "saying";
+  if (voiced?.text === begun) begun = null;
+  const said = shown || (voiced?.state === "unheard" ? voiced.text : "");
+  const state = voiced?.text === said ? voiced.state : begun === said ? "saying" : "said";
   setText(byId("speech-kind"), sentence ? _("Spelling") : said ? SAID[state] : _("Nothing said yet"));
   setText(byId("speech"), sentence || said);
   byId("speech").classList.toggle("spelling", Boolean(sentence));

@@ -21,6 +21,7 @@ const lay = whenChanged((names, rateHz, cleanedNames, cleanedRateHz) => {
 
 function hint({ models: [model], state }) {
   if (!model) return _("Ask the wearer to blink, and look for the bump. Cleaning starts once a model is installed.");
+  if (model.decoder === "switch") return _("Ask the wearer to clench their jaw, and look for the burst.");
   if (state === "bad_signal") return _("Cleaning waits until the electrodes are good.");
   return _("Ask the wearer to blink. It shows on the left, and should be gone on the right.");
 }
