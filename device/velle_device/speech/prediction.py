@@ -158,7 +158,7 @@ class _Vocabulary:
         # Its own pairs are counted already.
         likeness[likeness.argmax()] = 0
         weights = likeness**2 / sizes if likeness.any() else sizes == 1
-        borrowed = np.bincount(seconds, weights[firsts], len(odds))
+        borrowed = np.bincount(seconds, weights[firsts], len(odds)).astype(float, copy=False)
         share = _ALIKE if borrowed.any() else 0.0
         borrowed *= share / (borrowed.sum() or 1)
         borrowed += (1 - share) * odds

@@ -37,7 +37,7 @@ class Scan:
         self._settings = settings
         self._dwells_s = [dwell_s(prompt, settings) for prompt in prompts]
         self._first_s = max(self._dwells_s[0], settings.pace_s + max(0.0, SETTLE_S - wait_s))
-        self._on_choice_s = -wait_s
+        self._on_last_s, self._on_choice_s = 0.0, -wait_s
         self._moves = 0
         self._prompted = False
 
@@ -56,7 +56,7 @@ class Scan:
 
     def step(self) -> None:
         self._moves += 1
-        self._on_choice_s = 0.0
+        self._on_last_s, self._on_choice_s = self._on_choice_s, 0.0
         self._prompted = False
 
     def take_prompt(self) -> str | None:
@@ -77,7 +77,7 @@ class Scan:
         moves = self._moves - self._is_late()
         if moves < 1 or self._dwells_s[moves % len(self._prompts)] > self._settings.pace_s:
             return None
-        return self._on_choice_s + (self._settings.pace_s if self._is_late() else 0.0)
+        return self._on_choice_s + (self._on_last_s if self._is_late() else 0.0)
 
     def _is_late(self) -> bool:
         return self._on_choice_s < min(self._settings.lag_s, self._settings.pace_s)

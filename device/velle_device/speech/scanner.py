@@ -117,8 +117,8 @@ class Scanner:
         if outcome.corrects:
             self._pace.corrected()
         elif (reaction_s := self._scan.reaction_s()) is not None:
-            # A command that is late by less than the lag still takes the choice that it was meant for.
-            self._pace.reacted(reaction_s - self._settings.lag_s)
+            # A command that is late by less than the lag still takes its choice. Half is left as a margin.
+            self._pace.reacted(reaction_s - self._settings.lag_s / 2)
         self._settings = replace(self._settings, pace_s=self._pace.seconds)
 
     def _wake(self) -> bool:
