@@ -1,7 +1,7 @@
 """What lost packets and a loose electrode cost on real recordings. `VELLE_DATA` names their folder.
 
     python -m tools.bench_loss switch
-    python -m tools.bench_loss imagery --bundles FOLDER
+    python -m tools.bench_loss imagery --bundles FOLDER [--runs 12]
 
 The faults are simulated: packets are lost at random, and an electrode that is off sits at the rail. FOLDER keeps
 the bundles of protocol P, named for their test run. Those that it lacks are trained.
@@ -17,7 +17,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from tools.bench_words import switch_splits
-from tools.protocols import P_CHANNELS, Split, fair_options, protocol_p
+from tools.protocols import P_CHANNELS, P_RUNS, Split, fair_options, protocol_p
 from velle_device.sources.cyton_wire import RAIL_UV
 from velle_host.readers import read_recording
 from velle_host.recording import Recording
@@ -96,8 +96,9 @@ def trained(split: Split, folder: Path) -> Bundle:
     return load_bundle(path)
 
 
-def imagery(folder: Path) -> None:
-    bundles = [(trained(split, folder), read_recording(split.test[0])) for split in protocol_p()]
+def imagery(folder: Path, runs: Sequence[int]) -> None:
+    splits = [split for split in protocol_p() if int(split.name[-2:]) in runs]
+    bundles = [(trained(split, folder), read_recording(split.test[0])) for split in splits]
     tests = [(bundle, recording.pick(bundle.electrodes)) for bundle, recording in bundles]
     cases = LOSSES | {f"{name} off": [partial(with_off, rows=[row])] for row, name in enumerate(P_CHANNELS)}
     cases["C3 and CP4 off"] = [partial(with_off, rows=[2, 7])]
@@ -112,12 +113,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=("switch", "imagery"))
     parser.add_argument("--bundles", type=Path, default=Path("build/p"))
+    parser.add_argument("--runs", type=int, nargs="+", choices=P_RUNS, default=P_RUNS, help="those that are tested")
     args = parser.parse_args()
     if args.part == "switch":
         switch()
     else:
         args.bundles.mkdir(parents=True, exist_ok=True)
-        imagery(args.bundles)
+        imagery(args.bundles, args.runs)
 
 
 if __name__ == "__main__":

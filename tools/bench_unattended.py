@@ -114,11 +114,7 @@ def hours(model: Path, n_hours: float, speed: float, drivers: Sequence[str]) -> 
     end_s = 3600 * n_hours
     faults = [Fault(kind, at_s) for kind, at_s in zip(cycle(KINDS), range(60, int(end_s) - 120, FAULT_EVERY_S))]
     wearer = with_loss(with_off(WEARER, [7], every_s=20), 0.005)
-    print(
-        f"| Driver | After 10 min | After {n_hours:g} h | Faults | Could talk | Commands | Notices |\n"
-        + "|---" * 7
-        + "|"
-    )
+    print(f"| Driver | After 10 min | After {n_hours:g} h | Faults | Could talk | Commands |\n" + "|---" * 6 + "|")
     for driver in drivers:
         marks_s, memory_mb, states = [600.0, end_s - 60], [], []
         counts: Counter[str] = Counter()
@@ -133,7 +129,7 @@ def hours(model: Path, n_hours: float, speed: float, drivers: Sequence[str]) -> 
         heard_s = sum(b["t"] - a["t"] for a, b in pairwise(states) if a["state"] == "listening")
         print(
             f"| {driver} | {memory_mb[0]:.1f} MB | {memory_mb[1]:.1f} MB | {len(faults)} | {heard_s / end_s:.1%} | "
-            f"{counts['command']} | {counts['notice']} |",
+            f"{counts['command']} |",
             flush=True,
         )
 
