@@ -62,6 +62,7 @@ nav:
   - Results:
       - results/decoding.md
       - results/turns.md
+      - results/switch.md
       - results/speech.md
       - results/cleaning.md
       - results/papers.md

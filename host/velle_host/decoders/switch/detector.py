@@ -43,6 +43,8 @@ _LEAST_MARGIN = 0.3
 
 
 class Detector(NamedTuple):
+    """One command's rule: a weighted sum of one measure over the electrodes, against a threshold."""
+
     measure: Measure
     weights: Array
     """One for each electrode. They sum to 1."""
