@@ -227,4 +227,7 @@ def test_one_setting_changes_the_language_of_prompts_notices_and_cues(wear):
 
 def test_with_no_language_set_notices_follow_the_page_sets(wear, tmp_path):
     (tmp_path / "board.toml").write_text('language = "es"\n[[pages]]\nname = "Casa"\nrows = [{ buttons = ["Sí"] }]')
-    assert wear().ask(ask.GetStatus()).language == "es"
+    jaw = wear()
+    assert jaw.ask(ask.GetStatus()).language == "es"
+    (tmp_path / "board.toml").write_text((tmp_path / "board.toml").read_text().replace('"es"', '"fr"'))
+    assert jaw.ask(ask.ReloadBoard()).language == "fr"

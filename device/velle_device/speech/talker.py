@@ -51,6 +51,7 @@ class Talker:
         self._lock = RLock()
         self._t: float | None = None
         self._held_from_s = self._held_until_s = 0.0
+        self._language = language
         self._models: tuple[ModelListener | None, Sequence[str]] = None, ()
         self._scanner: Scanner | None = None
         self.turns: TurnTaking
@@ -118,7 +119,7 @@ class Talker:
             raise
         with self._lock:
             same = replace(self._settings, voice=settings.voice, wav_dir=settings.wav_dir) == settings
-            self._settings = settings
+            self._settings, self._language = settings, language
             if same and page_set == self.page_set and spoken == current_language() and not forgiving:
                 self._settle(faults)
             else:
@@ -231,6 +232,8 @@ class Talker:
     def reload(self) -> None:
         """Reads the page set again, and turns it on if it was off. A broken one changes nothing."""
         page_set = load_page_set(self._settings, self._home)
+        if self._language == "":
+            self._follow_language(page_set)
         with self._lock:
             if self._scanner:
                 self._scanner.change(page_set)
@@ -273,9 +276,13 @@ class Talker:
         if not settings.board:
             return settings, None, faults | {"phrases": None}
         page_set = works("phrases", load_page_set) or spare_page_set(self._home)
-        if language == "" and language_files(page_set.language, CATALOGUE, self._home):
-            set_language(page_set.language, self._home)
+        if language == "":
+            self._follow_language(page_set)
         return settings, page_set, faults
+
+    def _follow_language(self, page_set: PageSet) -> None:
+        known = language_files(page_set.language, CATALOGUE, self._home)
+        set_language(page_set.language if known else "", self._home)
 
     def _share_models(self) -> None:
         self.turns.use_models(*self._models)

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from velle_device.home import expand_path
-from velle_device.language import _, current_language
+from velle_device.language import CATALOGUE, _, current_language, language_files
 from velle_device.messages import Said
 from velle_device.speech.engines import Engine, Espeak, Piper, find_piper_voice, patience_s
 from velle_device.speech.settings import SpeechSettings
@@ -38,6 +38,7 @@ class Voice:
         self._queue = SpeechQueue()
         self._warned: set[str] = set()
         self._problems: dict[str, str | None] = dict.fromkeys(("phrase", "folder", "prompt", "tone"))
+        self._name = ""
         self._engines: list[Engine] = []
         self.configure(settings, sound or SoundSettings())
 
@@ -49,11 +50,13 @@ class Voice:
     def configure(self, settings: SpeechSettings, sound: SoundSettings) -> None:
         """What is waiting is still said. Settings that are refused change nothing."""
         folder, former = open_wav_folder(settings, self._home), self._engines
-        self._engines, self._prompters = _engines(settings, self._home)
-        self._folder, self._sound = folder, sound
+        # A natural voice takes a Pi many seconds to load.
+        if settings.voice != self._name or not former:
+            self._engines, self._prompters = _engines(settings, self._home)
+            for engine in former:
+                self.later(engine.close)
+        self._name, self._folder, self._sound = settings.voice, folder, sound
         self._problems = dict.fromkeys(self._problems)
-        for engine in former:
-            self.later(engine.close)
         if not self._engines and (settings.board or settings.speak_labels):
             self._warn("phrase", _INSTALL)
 
@@ -76,7 +79,9 @@ class Voice:
             self._speak(text, self.language, "repeat", lambda heard: setattr(self, "_repeating", False))
 
     def announce(self, text: str) -> None:
-        self._speak(text, current_language(), "notice")
+        """With no catalogue a notice is still English, and needs an English voice."""
+        translated = language_files(current_language(), CATALOGUE, self._home)
+        self._speak(text, current_language() if translated else "en", "notice")
 
     def prompt(self, text: str) -> None:
         """Anything newer cuts a prompt short. Prompts are never written to files."""
