@@ -15,7 +15,9 @@ from velle_device.store.models import ModelStore
 
 def test_a_helper_fits_the_cap_calibrates_trains_and_the_wearer_speaks(open_page, tmp_path):
     need_program("espeak-ng")
-    with wearing() as (wearer, source), console(tmp_path, source, "--select=right", "--step=left") as link:
+    # With these roles named, the page set is stepped through and not worked by turns.
+    (tmp_path / "settings.toml").write_text('[speech]\nselect = "right"\nstep = "left"\n')
+    with wearing() as (wearer, source), console(tmp_path, source) as link:
         wearer.loose = "C4"
         page = open_page(link)
         follow_cues(page, wearer)
