@@ -152,6 +152,17 @@ def talk_builtin(person: str, seed: int) -> Result:
     return talk(load_bundle(without(person)[1]), physionet_runs(person), 1, seed)
 
 
+def count_unmeant_answers(person: str, seed: int) -> int:
+    """Of `N_QUESTIONS` that are put to a wearer who pays no heed to the turns, how many get a yes or a no."""
+    body = SplicedWearer(physionet_pieces(physionet_runs(person)), RATE_HZ, _LEAD_S, np.random.default_rng(seed))
+    wearer = TurnTaker(Communicator([load_bundle(without(person)[1])], RATE_HZ), body)
+    wearer.live(_WARM_UP_S)
+    for _ in range(N_QUESTIONS):
+        wearer.device.ask()
+        wearer.live(_QUESTION_S, None, "answer")
+    return sum(message["type"] == "answer" and message["text"] is not None for message in wearer.messages)
+
+
 def print_row(name: str, results: Sequence[Result]) -> None:
     cells = []
     for kind in ("questions", "phrases", "mornings"):
@@ -177,6 +188,13 @@ def main() -> None:
     for name, parts in jobs.items():
         numbered = enumerate(tqdm(parts.items(), name, leave=False, disable=None))
         print_row(name, [cached(folder, f"talk {name} {key}", Result, partial(job, k)) for k, (key, job) in numbered])
+    n_unmeant = sum(
+        cached(folder, f"unmeant {person}", int, partial(count_unmeant_answers, person, seed))
+        for seed, person in enumerate(P_PEOPLE)
+    )
+    print(
+        f"\nA wearer who does not answer gets a yes or a no in {n_unmeant} of {N_QUESTIONS * len(P_PEOPLE)} questions."
+    )
 
 
 if __name__ == "__main__":
