@@ -16,10 +16,12 @@ def fitted_graph(
 ) -> Fitted:
     from velle_host.decoders.quantize import quantize, tf
 
+    # A report replays every step through the float model, which is slow operation by operation.
+    traced = tf.function(lambda batch: graph(batch), autograph=False)
     return Fitted(
         features=features,
         tflite=quantize(graph, inputs),
-        float_logits=lambda batch: graph(tf.constant(batch, tf.float32)).numpy(),
+        float_logits=lambda batch: traced(tf.constant(batch, tf.float32)).numpy(),
         losses=losses,
         patterns=patterns or {},
     )

@@ -1,11 +1,11 @@
 """The two networks: one reads the last few steps, and the other a whole turn."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import helmert
 
+from velle_host.decoders.networks.layers import lstm, open_forget_gate
 from velle_host.decoders.quantize import tf
 from velle_shared.stage import Array
 
@@ -19,7 +19,7 @@ _CELL_SLOPE = 0.8
 
 
 class Weights(NamedTuple):
-    """Arrays, or tensors while training."""
+    """The step network's weights: arrays, or tensors while training."""
 
     spatial: Any
     """`(features, maps)`."""
@@ -49,7 +49,7 @@ def initial_weights(
         temporal=rng.normal(0, (n_taps * n_maps) ** -0.5, (n_taps, n_maps, n_units)),
         temporal_bias=np.zeros(n_units),
         lstm=rng.normal(0, n_units**-0.5, (2 * n_units, 4 * n_units)),
-        lstm_bias=np.repeat([0.0, 0.0, 0.0, 1.0], n_units),
+        lstm_bias=open_forget_gate(n_units),
         head=np.zeros((n_units, n_classes)),
     )
     return Weights(*(part.astype(np.float32) for part in weights))
@@ -63,13 +63,15 @@ def logits(weights: Weights, windows: Any) -> Any:
     changes = tf.nn.relu(changes + weights.temporal_bias)
     n_changes = changes.shape[2]
     inputs = tf.split(tf.reshape(changes, (-1, n_changes * n_units)), n_changes, axis=1)
-    output = _lstm(inputs, weights.lstm, [weights.lstm_bias] * n_changes)
+    output = lstm(inputs, weights.lstm, [weights.lstm_bias] * n_changes)[-1]
     # The mean is folded into the product, as TFLite's own is slow in int8.
     direct = tf.tile(weights.direct / n_steps, (n_steps, 1))
     return tf.reshape(maps, (-1, direct.shape[0])) @ direct + weights.bias + output @ weights.head
 
 
 class TurnWeights(NamedTuple):
+    """The whole-turn network's weights."""
+
     spatial: Array
     """`(features, maps)`, the same for every slot."""
     lstm: Array
@@ -95,12 +97,12 @@ def turn_weights(linear: Array, bias: Array, slots: Array) -> TurnWeights:
     # A slot that training never saw, as where trials follow at once, will still be as loud as the others in use.
     least = np.linalg.norm(spatial, axis=0) * np.sqrt(np.mean(slots**2))
     scales = _CELL_INPUT / (np.maximum(usual, least) + 1e-9)
-    lstm = np.zeros((2 * n_cells, 4 * n_cells))
-    lstm[:n_cells, 2 * n_cells : 3 * n_cells] = np.eye(n_cells)
+    kernel = np.zeros((2 * n_cells, 4 * n_cells))
+    kernel[:n_cells, 2 * n_cells : 3 * n_cells] = np.eye(n_cells)
     opened = np.where(own_slot == np.arange(n_slots)[:, None], _OPEN, -_OPEN)
     biases = np.hstack([opened, *(np.full_like(opened, level) for level in (_OPEN, 0.0, _OPEN))])
     head = np.tile(contrasts, (n_slots, 1)) / (_CELL_SLOPE * scales[:, None])
-    return TurnWeights(*(part.astype(np.float32) for part in (spatial * scales, lstm, biases, head, bias)))
+    return TurnWeights(*(part.astype(np.float32) for part in (spatial * scales, kernel, biases, head, bias)))
 
 
 def turn_logits(weights: TurnWeights, slots: Any) -> Any:
@@ -108,23 +110,7 @@ def turn_logits(weights: TurnWeights, slots: Any) -> Any:
     n_slots, n_maps = slots.shape[1], weights.spatial.shape[1]
     maps = tf.nn.conv2d(tf.expand_dims(slots, 1), weights.spatial[None, None], 1, "VALID")
     inputs = tf.split(tf.reshape(maps, (-1, n_slots * n_maps)), n_slots, axis=1)
-    return _lstm(inputs, weights.lstm, list(weights.lstm_biases)) @ weights.head + weights.bias
-
-
-def _lstm(inputs: Sequence[Any], kernel: Any, biases: Sequence[Any]) -> Any:
-    """The last output of an unrolled LSTM. Its columns are the input gate, output gate, candidate and forget gate."""
-    n_inputs, n_sums = inputs[0].shape[1], 3 * kernel.shape[1] // 4
-    # The first step has nothing to forget. Given a gate that goes unused, the converter may leave it in float.
-    sums = inputs[0] @ kernel[:n_inputs, :n_sums] + biases[0][:n_sums]
-    input_gate, output_gate, candidate = tf.split(sums, 3, axis=1)
-    cell = tf.sigmoid(input_gate) * tf.tanh(candidate)
-    output = tf.sigmoid(output_gate) * tf.tanh(cell)
-    for given, bias in zip(inputs[1:], biases[1:], strict=True):
-        sums = tf.concat([given, output], axis=1) @ kernel + bias
-        input_gate, output_gate, candidate, forget_gate = tf.split(sums, 4, axis=1)
-        cell = tf.sigmoid(forget_gate) * cell + tf.sigmoid(input_gate) * tf.tanh(candidate)
-        output = tf.sigmoid(output_gate) * tf.tanh(cell)
-    return output
+    return lstm(inputs, weights.lstm, list(weights.lstm_biases))[-1] @ weights.head + weights.bias
 
 
 def _stride(n_steps: int) -> int:

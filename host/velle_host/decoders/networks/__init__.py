@@ -1,1 +1,1 @@
-"""The papers' own networks, trained from random weights on the band-passed signal."""
+"""What the neural decoders share (Adam and the layers), and the papers' own CNN-LSTMs."""

@@ -1,86 +1,63 @@
-"""Trains a network from random weights, with Adam."""
+"""Gradient descent for every network. It is in NumPy, so a network that finds its own gradient needs no TensorFlow."""
 
-from collections.abc import Callable
-from functools import lru_cache
-from typing import Any
+import math
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from velle_host.decoders.crops import Crops
-from velle_host.decoders.networks.layers import Layers
-from velle_host.decoders.networks.literal import Network, Settings
-from velle_host.decoders.quantize import tf
 from velle_shared.stage import Array
 
-_BATCH = 32
-_MEASURED_WINDOWS = 256
+BATCH = 32
+_BETA_1 = 0.9
+
+Shapes = tuple[tuple[int, ...], ...]
+Gradient = Callable[[Array], tuple[float, Array]]
+"""From all weights, packed as one vector, to the loss and its gradient."""
 
 
-def _turn_over(windows: Array, rng: np.random.Generator) -> Array:
-    """A rhythm's sign says nothing, so a window turned upside down is one more example."""
-    return windows * rng.choice(np.array([-1, 1], np.float32), (_BATCH, 1, 1))
+def adam(
+    gradient: Gradient, start: Sequence[Array], rates: Array, beta_2: float = 0.999, epsilon: float = 1e-7
+) -> tuple[list[Array], list[float]]:
+    """The weights after one update at each of the learning `rates`, and the loss before each update.
 
-
-def descend(
-    network: Network,
-    crops: Crops,
-    n_classes: int,
-    settings: Settings,
-    seed: int,
-    vary: Callable[[Array, np.random.Generator], Array] = _turn_over,
-    anneal: bool = False,
-) -> tuple[Callable[[Any], Any], list[float]]:
-    """The trained network as a function from windows to logits, and each update's loss.
-
-    `vary` makes new examples of each batch. With `anneal`, the learning rate falls evenly to zero.
+    With `m` and `v` the running means of the gradient and of its square, update `t` takes
+    `rate * sqrt(1 - beta_2^t) / (1 - beta_1^t) * m / (sqrt(v) + epsilon)` off the weights (Kingma and Ba, 2015).
     """
-    rng = np.random.default_rng(seed)
-    start = Layers([], rng)
-    network(start, tf.constant(crops.inputs[:1]), n_classes, settings)
-    shapes = tuple(weight.shape for weight in start.weights)
-    update = _update(network, shapes, crops.inputs.shape[1:], n_classes, settings.dropout)
-    flat = np.concatenate([weight.ravel() for weight in start.weights])
-    state = tf.constant(np.stack([flat, 0 * flat, 0 * flat]))
-    # Every class is drawn equally often, however few trials it has.
-    chances = 1 / np.bincount(crops.labels)[crops.labels]
-    losses = []
-    for number, batch in enumerate(rng.choice(len(chances), (settings.updates, _BATCH), p=chances / chances.sum()), 1):
-        windows = vary(crops.inputs[batch], rng)
-        rate = settings.learning_rate * (1 - 0.999**number) ** 0.5 / (1 - 0.9**number)
-        rate *= 1 - (number - 1) / settings.updates if anneal else 1
-        loss, state = update(state, windows, np.int32(crops.labels[batch]), np.float32(rate), np.int32(seed ^ number))
-        losses.append(float(loss))
-    weights = _unpack(state[0], shapes)
-    measured = Layers(weights)
-    network(measured, tf.constant(rng.permutation(crops.inputs)[:_MEASURED_WINDOWS]), n_classes, settings)
-    return lambda windows: network(Layers(weights, moments=measured.moments), windows, n_classes, settings), losses
+    packed = pack(start)
+    mean, square, losses = np.zeros_like(packed), np.zeros_like(packed), []
+    for number, rate in enumerate(rates.tolist(), 1):
+        loss, slope = gradient(packed)
+        mean += (1 - _BETA_1) * (slope - mean)
+        square += (1 - beta_2) * (slope**2 - square)
+        packed -= rate * (1 - beta_2**number) ** 0.5 / (1 - _BETA_1**number) * mean / (np.sqrt(square) + epsilon)
+        losses.append(loss)
+    return unpack(packed, tuple(part.shape for part in start)), losses
 
 
-def _unpack(flat: Any, shapes: tuple[tuple[int, ...], ...]) -> list[Any]:
-    return list(map(tf.reshape, tf.split(flat, [int(np.prod(shape)) for shape in shapes]), shapes))
+def annealed(learning_rate: float, n_updates: int) -> Array:
+    """Learning rates that fall evenly toward zero."""
+    return np.linspace(learning_rate, 0, n_updates, endpoint=False)
 
 
-@lru_cache(maxsize=8)
-def _update(
-    network: Network, shapes: tuple[tuple[int, ...], ...], window_shape: tuple[int, ...], n_classes: int, dropout: float
-) -> Any:
-    """One step of Adam on the weights and their two running moments. Every fit of one shape shares its graph."""
+def balanced_batches(labels: NDArray[np.intp], n_batches: int, rng: np.random.Generator) -> Iterator[NDArray[np.intp]]:
+    """The examples of each batch. Every class is drawn equally often, however few trials it has."""
+    chances = 1 / np.bincount(labels)[labels]
+    return iter(rng.choice(len(chances), (n_batches, BATCH), p=chances / chances.sum()))
 
-    def update(state: Any, windows: Any, labels: Any, rate: Any, seed: Any) -> tuple[Any, Any]:
-        flat, mean, square = tf.unstack(state)
-        with tf.GradientTape() as tape:
-            tape.watch(flat)
-            layers = Layers(_unpack(flat, shapes), dropout_seed=seed)
-            logits = network(layers, windows, n_classes, Settings(dropout=dropout))
-            loss = tf.reduce_mean(tf.nn.sparse_softmax_cross_entropy_with_logits(labels, logits))
-        slope = tape.gradient(loss, flat)
-        mean, square = 0.9 * mean + 0.1 * slope, 0.999 * square + 0.001 * slope * slope
-        return loss, tf.stack([flat - rate * mean * tf.math.rsqrt(square + 1e-14), mean, square])
 
-    return tf.function(update, autograph=False).get_concrete_function(
-        tf.TensorSpec((3, sum(int(np.prod(shape)) for shape in shapes))),
-        tf.TensorSpec((_BATCH, *window_shape)),
-        tf.TensorSpec((_BATCH,), tf.int32),
-        tf.TensorSpec(()),
-        tf.TensorSpec((), tf.int32),
-    )
+def random_weights(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+    """A kernel of variance `1 / inputs` (LeCun's rule), with its outputs on the last axis. A vector starts at zero."""
+    return rng.normal(0, math.prod(shape[:-1]) ** -0.5 if len(shape) > 1 else 0.0, shape).astype(np.float32)
+
+
+def pack(parts: Sequence[Array]) -> Array:
+    return np.concatenate([part.ravel() for part in parts])
+
+
+def unpack(packed: Array, shapes: Shapes) -> list[Array]:
+    parts, end = [], 0
+    for shape in shapes:
+        start, end = end, end + math.prod(shape)
+        parts.append(packed[start:end].reshape(shape))
+    return parts

@@ -2,41 +2,65 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from msgspec import Meta, Struct, structs
 
+from velle_host.decoders.crops import Crops
 from velle_host.decoders.graph import fitted_graph
 from velle_host.decoders.job import Axis, Between, Decoder, Fitted, Job, read_settings
-from velle_host.decoders.networks.literal import Settings as DescentSettings
 from velle_host.decoders.tfr_cnn.images import levels_tell, make_images, mean_images
+from velle_host.decoders.tfr_cnn.networks import forward, to_int8, train_bands
 from velle_shared.bundle import SignalSettings
 from velle_shared.features.tfr import LIMIT, TfrSettings
 from velle_shared.stage import STEP_S, Stage
+
+if TYPE_CHECKING:
+    from velle_host.decoders.networks.layers import Layers
 
 # A mouthed word is jaw movement, from 1 Hz, and muscle signal, up to whatever the board can carry.
 _FAST = SignalSettings(rate_hz=200, band_hz=(1.0, 99.0), needs_hz=90.0)
 _SLOW = SignalSettings(rate_hz=128, band_hz=(1.0, 63.0), needs_hz=50.0)
 _EDGES_HZ = (4.0, 10.0, 25.0, 50.0)
+# The rows from 25 Hz up hold muscle signal, and those below it movement.
+_FIRST_MUSCLE_ROW = 3
 _COLUMNS_PER_STEP = 2
+_MOST_RANGED_IMAGES = 512
 # Six poolings bring this down to one cell.
 _DEEP_SIDE = 64
 
 
 class Settings(Struct, frozen=True, forbid_unknown_fields=True):
+    """What `--set` changes of `tfr-cnn`'s image and training."""
+
     delays: Annotated[int, Meta(ge=4, le=64)] = 12
     rank: Annotated[int, Meta(ge=2, le=64)] = 35
     """The most modes that a decomposition keeps."""
     together: bool = False
     """One decomposition of all channels, in place of one for each."""
-    updates: Annotated[int, Meta(ge=1, le=100_000)] = 400
-    learning_rate: Annotated[float, Meta(gt=0, le=0.1)] = 0.005
+    updates: Annotated[int, Meta(ge=1, le=100_000)] = 200
+    learning_rate: Annotated[float, Meta(gt=0, le=0.1)] = 0.015
 
 
 class DeepSettings(Settings, frozen=True):
+    """The same for `tfr-cnn-deep`. The delays, learning rate and penalty are the thesis's."""
+
     delays: Annotated[int, Meta(ge=4, le=64)] = 35
+    updates: Annotated[int, Meta(ge=1, le=100_000)] = 400
     learning_rate: Annotated[float, Meta(gt=0, le=0.1)] = 0.001
+    l2: Annotated[float, Meta(ge=0, le=1)] = 1e-4
+    """The weight decay of the kernels."""
+
+
+def six_blocks(layers: "Layers", x: Any, n_classes: int) -> Any:
+    """From `(batch, columns, rows, planes)`. Each block is a 3x3 convolution, batch norm, ReLU and 2x2 max-pooling."""
+    from velle_host.decoders.quantize import tf
+
+    for n_filters in (8, 16, 32, 64, 128, 256):
+        # ReLU and the maximum commute, and this order gives ReLU a quarter of the cells.
+        x = tf.nn.relu(tf.nn.max_pool2d(layers.normalize(layers.convolve_image(x, n_filters)), 2, 2, "SAME"))
+    return layers.dense(tf.reshape(x, (-1, x.shape[1] * x.shape[2] * x.shape[3])), n_classes)
 
 
 def _fit(deep: bool, job: Job) -> Fitted:
@@ -48,19 +72,23 @@ def _fit(deep: bool, job: Job) -> Fitted:
         crops = replace(crops, inputs=crops.inputs - crops.inputs.mean(axis=1, keepdims=True))
     usual = crops.inputs.mean(axis=(0, 1))
     crops = replace(crops, inputs=(crops.inputs - usual).clip(-LIMIT, LIMIT))
-    from velle_host.decoders.quantize import tf
-    from velle_host.decoders.tfr_cnn.networks import learn_compact, learn_six_blocks
-
-    descent = DescentSettings(settings.updates, settings.learning_rate, dropout=0)
-    graph, losses = (learn_six_blocks if deep else learn_compact)(crops, len(job.task.classes), descent, job.seed)
-    # A report replays every step through the float model, which is slow operation by operation.
-    traced = tf.function(lambda images: graph(images), autograph=False)
     return replace(
-        fitted_graph(Stage.of("tfr", form, usual=usual), graph, crops.inputs, losses),
-        float_logits=lambda images: traced(tf.constant(images, tf.float32)).numpy(),
+        _fit_network(Stage.of("tfr", form, usual=usual), crops, settings, len(job.task.classes), job.seed),
         images=mean_images(crops, form, job),
         image_axes=(Axis("Time (s)", 0, job.window_s), Axis("Frequency (Hz)", 0, job.layout.rate_hz / 2)),
     )
+
+
+def _fit_network(features: Stage, crops: Crops, settings: Settings, n_classes: int, seed: int) -> Fitted:
+    if isinstance(settings, DeepSettings):
+        from velle_host.decoders.networks.layers import train_network
+
+        rates = np.full(settings.updates, settings.learning_rate)
+        graph, losses = train_network(six_blocks, crops, n_classes, rates, seed, l2=settings.l2)
+        return fitted_graph(features, graph, crops.inputs, losses)
+    weights, losses = train_bands(crops, _FIRST_MUSCLE_ROW, n_classes, settings.updates, settings.learning_rate, seed)
+    tflite = to_int8(weights, crops.inputs[:: 1 + len(crops.inputs) // _MOST_RANGED_IMAGES])
+    return Fitted(features, tflite, lambda images: forward(weights, images).logits, losses)
 
 
 def _form(job: Job, settings: Settings, deep: bool) -> TfrSettings:
@@ -78,6 +106,11 @@ DECODER = Decoder(
     cleaner="none",
     skip_s=0.0,
     settings=Settings,
-    search={"delays": Between(8, 24), "updates": Between(200, 1200), "learning_rate": Between(1e-3, 1e-2)},
+    search={"delays": Between(8, 24), "updates": Between(100, 600), "learning_rate": Between(3e-3, 3e-2)},
 )
-DEEP = replace(DECODER, fit=partial(_fit, True), settings=DeepSettings)
+DEEP = replace(
+    DECODER,
+    fit=partial(_fit, True),
+    settings=DeepSettings,
+    search={"delays": Between(8, 35), "updates": Between(200, 1200), "learning_rate": Between(5e-4, 1e-2)},
+)

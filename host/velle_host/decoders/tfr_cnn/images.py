@@ -20,7 +20,6 @@ _INNER_FOLDS = 4
 _TELLING_KAPPA = 0.5
 _MOST_SHIFT_COLUMNS = 3
 _MOST_STRETCH = 0.15
-_ROWS_DROPPED = 0.1
 
 
 def make_images(job: Job, form: TfrSettings) -> Crops:
@@ -80,14 +79,13 @@ def _inner_accuracy(inputs: Array, crops: Crops) -> float:
 
 
 def vary_images(images: Array, rng: np.random.Generator) -> Array:
-    """The same words a little sooner or later, faster or slower, and with some rows missing."""
+    """The same words a little sooner or later, and faster or slower."""
     n_images, n_columns = images.shape[:2]
     middle = (n_columns - 1) / 2
     speeds = 1 + rng.uniform(-_MOST_STRETCH, _MOST_STRETCH, (n_images, 1))
     shifts = rng.uniform(-_MOST_SHIFT_COLUMNS, _MOST_SHIFT_COLUMNS, (n_images, 1))
     columns = np.rint((np.arange(n_columns) - middle) * speeds + middle + shifts).astype(int) % n_columns
-    kept = rng.random((n_images, 1, *images.shape[2:])) >= _ROWS_DROPPED
-    return images[np.arange(n_images)[:, None], columns] * kept
+    return images[np.arange(n_images)[:, None], columns]
 
 
 def mean_images(crops: Crops, form: TfrSettings, job: Job) -> dict[str, Array]:
