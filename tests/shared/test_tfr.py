@@ -81,3 +81,12 @@ def test_flat_pure_and_bridged_signals_give_a_finite_image(changes):
     ):
         with np.errstate(all="raise", under="ignore"):
             assert np.isfinite(imager.log_image(np.array([row_uv, row_uv])[:, -25 * form.window_steps :])).all()
+
+
+@pytest.mark.parametrize("n_samples", range(1, 8))
+def test_a_signal_that_has_only_just_begun_gives_a_finite_image(n_samples):
+    """Its predictor has a huge root, whose 35th power overflows."""
+    window_uv = np.zeros((6, 400))
+    window_uv[:, -n_samples:] = np.logspace(1, 6, 6)[:, None] ** np.linspace(-1, 1, n_samples)
+    with np.errstate(all="raise", under="ignore"):
+        assert np.isfinite(Imager(PAPER_FORM, LAYOUT).log_image(window_uv)).all()

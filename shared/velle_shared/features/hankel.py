@@ -12,9 +12,13 @@ Complex = NDArray[np.complex128]
 
 # A share of the signal's power that is added in every direction. It keeps a silent or pure window finite.
 _RIDGE = 1e-13
+# A larger waveform is rounding error, and its square would overflow single precision.
+_LARGEST = 1e15
 
 
 class Modes(NamedTuple):
+    """A window's oscillations."""
+
     eigenvalues: Complex
     """`(groups, rank)`: one group for each channel, or one for all together."""
     waveforms: Array
@@ -25,6 +29,7 @@ class Modes(NamedTuple):
     """The eigenvalue of each waveform. Its angle is the frequency, in radians a sample."""
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def decompose(samples: Array, delays: int, rank: int, together: bool = False) -> Modes:
     """Fits `Y = A X` between a Hankel matrix's columns and their successors, within its `rank` strongest directions.
 
@@ -53,6 +58,8 @@ def decompose(samples: Array, delays: int, rank: int, together: bool = False) ->
     filters[groups, kept] = taps
     middles = filters @ _windows(samples.astype(np.float32), 2 * delays - 1).reshape(len(hankel), taps.shape[1], -1)
     waveforms = np.concatenate((heads, middles[groups, kept], tails), axis=1, dtype=np.float32)
+    # Where a signal has only just begun, a root is so large that its powers overflow. That is no mode.
+    waveforms[~(np.abs(waveforms).max(axis=1) < _LARGEST)] = 0
     return Modes(eigenvalues, waveforms, channels, owners)
 
 

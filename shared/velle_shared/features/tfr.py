@@ -19,6 +19,8 @@ LIMIT = 6.0
 
 
 class TfrSettings(Struct, frozen=True):
+    """The form of the image."""
+
     window_steps: Annotated[int, Meta(ge=1, le=256)]
     delays: Annotated[int, Meta(ge=2, le=256)]
     rank: Annotated[int, Meta(ge=1, le=256)]
