@@ -90,7 +90,12 @@ def _whole_modes(hankel: Array) -> tuple[Complex, Complex, Complex]:
     before = hankel[..., :-1]
     gram = before @ before.swapaxes(1, 2)
     gram.reshape(n_groups, -1)[:, :: delays + 1] += _RIDGE * gram[:, 0, :1] + 1e-30
-    predictor = np.linalg.solve(gram, before @ hankel[:, -1, 1:, None])[..., 0]
+    products = before @ hankel[:, -1, 1:, None]
+    try:
+        predictor = np.linalg.solve(gram, products)[..., 0]
+    except np.linalg.LinAlgError:
+        # The ridge is a share of the oldest row's power, which is zero where a signal has only just begun.
+        predictor = (np.linalg.pinv(gram) @ products)[..., 0]
     companion = np.zeros(gram.shape)
     companion.reshape(n_groups, -1)[:, 1 :: delays + 1] = 1
     companion[:, -1] = predictor
