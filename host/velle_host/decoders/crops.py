@@ -15,6 +15,8 @@ from velle_shared.stage import Array, Stage
 
 @dataclass(frozen=True, eq=False)
 class Crops:
+    """The model inputs that a decoder learns from."""
+
     inputs: Array
     """`(crops, *model input)`."""
     labels: NDArray[np.intp]
@@ -30,7 +32,8 @@ def usable_steps(run: CleanRun, trial: Trial, skip_s: float, window_steps: int) 
 
 def make_crops(job: Job, stage: Stage, runs: Sequence[CleanRun] | None = None, every: int = 1) -> Crops:
     """Plays the job's runs (or these) through the features, and keeps `every` so many of each trial's inputs."""
-    inputs, labels, trials = [], [], []
+    # The inputs grow in one buffer, for a list and its stacked copy would take twice the memory.
+    inputs, labels, trials = bytearray(), [], []
     n_trials = 0
     for run in job.runs if runs is None else runs:
         features = make_features(stage, job.layout)
@@ -44,11 +47,13 @@ def make_crops(job: Job, stage: Stage, runs: Sequence[CleanRun] | None = None, e
             block = run.samples_uv[:, step * job.layout.step : (step + 1) * job.layout.step]
             made = features.process(block, trusted)
             if step in wanted:
-                inputs.append(made.astype(np.float32))
+                inputs += made.astype(np.float32).tobytes()
                 labels.append(wanted[step][0])
                 trials.append(wanted[step][1])
-    if not inputs:
+    if not labels:
         raise VelleError(
             f"No trial has {job.window_s:g} s of usable signal. Check the electrodes with `velle inspect`."
         )
-    return Crops(np.stack(inputs), np.array(labels), np.array(trials))
+    return Crops(
+        np.frombuffer(inputs, np.float32).reshape(len(labels), *made.shape), np.array(labels), np.array(trials)
+    )

@@ -29,8 +29,7 @@ _SOURCES_BY_PLACE = 12
 def fit_bands(job: Job, runs: Sequence[CleanRun], rows: NDArray[np.intp]) -> Stage:
     """Features whose sources are these rows of the electrodes, each freed of what the others share."""
     settings = BandsSettings(window_steps=round(job.window_s / STEP_S))
-    steps_uv = np.concatenate([_band_steps(run, job.layout)[:, run.trusted] for run in runs], axis=1)
-    steps_uv = steps_uv[:, :: 1 + steps_uv.shape[1] // _MOST_STEPS]
+    steps_uv = _some_trusted_steps(runs, job.layout)
     whitener, floor_uv = _whiten(steps_uv)
     whitener = whitener[:, rows]
     sources = whitener[:, None] @ steps_uv
@@ -67,11 +66,26 @@ def _sections(layout: Layout) -> Array:
     return np.array([signal.butter(_ORDER, band, "bandpass", fs=layout.rate_hz, output="sos") for band in BANDS_HZ])
 
 
-def _band_steps(run: CleanRun, layout: Layout) -> Array:
-    """`(bands, steps, channels, step)`, scaled so that a product of samples is their mean."""
-    bands_uv = np.array([signal.sosfilt(sections, run.samples_uv) for sections in _sections(layout)])
-    shape = (len(BANDS_HZ), layout.n_channels, -1, layout.step)
-    return bands_uv.reshape(shape).swapaxes(1, 2) / np.sqrt(layout.step)
+def _some_trusted_steps(runs: Sequence[CleanRun], layout: Layout) -> Array:
+    """The `_band_steps` of at most `_MOST_STEPS` trusted steps, spread evenly over all the runs."""
+    trusted = [np.flatnonzero(run.trusted) for run in runs]
+    every, parts, n_before = 1 + sum(map(len, trusted)) // _MOST_STEPS, [], 0
+    for run, steps in zip(runs, trusted, strict=True):
+        parts.append(_band_steps(run, layout, steps[-n_before % every :: every]))
+        n_before += len(steps)
+    return np.concatenate(parts, axis=1)
+
+
+def _band_steps(run: CleanRun, layout: Layout, steps: NDArray[np.intp] | None = None) -> Array:
+    """`(bands, steps, channels, step)` of these steps or of all, scaled so that a product of samples is their mean."""
+    steps = np.arange(len(run.trusted)) if steps is None else steps
+    bands_uv = np.empty((len(BANDS_HZ), len(steps), layout.n_channels, layout.step))
+    # One electrode at a time, so that a long recording is never copied whole.
+    for band_uv, sections in zip(bands_uv, _sections(layout), strict=True):
+        for row, samples_uv in enumerate(run.samples_uv):
+            band_uv[:, row] = signal.sosfilt(sections, samples_uv).reshape(-1, layout.step)[steps]
+    bands_uv /= np.sqrt(layout.step)
+    return bands_uv
 
 
 def _whiten(steps_uv: Array) -> tuple[Array, Array]:
