@@ -66,6 +66,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--recipe", action="append", choices=RECIPES, help="default: all")
     add_subset_arguments(parser)
+    parser.add_argument("--only-p", action="store_true", help="leave out protocol D")
     parser.add_argument("--cache", type=Path, help="a folder that keeps each result, to resume from")
     args = parser.parse_args()
     logging.disable(logging.WARNING)
@@ -75,8 +76,9 @@ def main() -> None:
         for ablated in (False, True) if RECIPES[name].contribution else (False,):
             on_p = accuracies(name, ablated, subset_of_p(args), args.cache)
             by_person = on_p.reshape(-1, len(args.runs), 2).mean(axis=1)
-            arms.append([*by_person.T, accuracies(name, ablated, protocol_d(), args.cache)[:, 0]])
-        for at, test in enumerate(("P", "P with artifacts", "D")):
+            on_d = [] if args.only_p else [accuracies(name, ablated, protocol_d(), args.cache)[:, 0]]
+            arms.append([*by_person.T, *on_d])
+        for at, test in enumerate(("P", "P with artifacts", "D")[: len(arms[0])]):
             print(f"| `{name}` | {test} | {cells(arms[0][at], arms[1][at] if arms[1:] else None)} |", flush=True)
 
 
