@@ -68,7 +68,7 @@ PARTS = {
     "without the recurrent part": Row(constants=_mixing_slots(np.full((N_SLOTS, N_SLOTS), 1 / N_SLOTS))),
     "without the rebound": Row(constants=_mixing_slots(np.diag([1.0, 1, 1, 0, 0]))),
     "without the start": Row({"start": False}),
-    "without the mirror prior": Row(constants={f"{_OWN}.turns._ALIKE": (0.5, 0.5)}),
+    "without the mirror prior": Row(constants={f"{_OWN}.turns._ALIKE": (0.5, 0.5, 0.5)}),
 }
 
 

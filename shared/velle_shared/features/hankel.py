@@ -40,15 +40,20 @@ def decompose(samples: Array, delays: int, rank: int, together: bool = False) ->
     n_channels, n_samples = samples.shape
     hankel = _windows(samples, delays).reshape(1 if together else n_channels, -1, n_samples - delays + 1)
     whole = rank >= delays and not together
-    eigenvalues, shapes, projectors = _whole_modes(hankel) if whole else _truncated_modes(hankel, rank)
-    groups, kept = np.nonzero(eigenvalues.imag >= 0)
-    owners = eigenvalues[groups, kept]
+    if whole:
+        eigenvalues, roots, shapes, projectors = _whole_modes(hankel)
+    else:
+        eigenvalues, shapes, projectors = _truncated_modes(hankel, rank)
+        roots = eigenvalues
+    groups, kept = np.nonzero(roots.imag >= 0)
+    owners = roots[groups, kept]
     n_inputs = n_channels if together else 1
     # A conjugate pair adds up to twice the real part of either.
     shapes = (shapes[groups, :, kept] * (1 + np.sign(owners.imag))[:, None]).reshape(-1, n_inputs, delays)
-    end_courses = projectors.swapaxes(1, 2) @ np.concatenate((hankel[..., :delays], hankel[..., -delays:]), axis=2)
+    ends = np.concatenate((hankel[..., :delays], hankel[..., -delays:]), axis=2)
+    end_courses = _real_times(ends.swapaxes(1, 2), projectors)[groups, :, kept]
     heads, taps, tails = _average_diagonals(
-        shapes, projectors[groups, :, kept].reshape(shapes.shape), end_courses[groups, kept].reshape(-1, 2, delays)
+        shapes, projectors[groups, :, kept].reshape(shapes.shape), end_courses.reshape(-1, 2, delays)
     )
     channels = groups
     if together:
@@ -70,6 +75,11 @@ def _windows(rows: Array, count: int) -> Array:
     return np.ndarray(shape, rows.dtype, rows, strides=(*rows.strides, rows.itemsize)).copy()
 
 
+def _real_times(real: Array, columns: Complex) -> Complex:
+    """`real @ columns`, in half the work of a complex product."""
+    return (real @ np.ascontiguousarray(columns).view(float)).view(complex)
+
+
 def _truncated_modes(hankel: Array, rank: int) -> tuple[Complex, Complex, Complex]:
     """The eigenvalues, and for each a column of its shape and one that projects the data on it."""
     before = hankel[..., :-1].swapaxes(1, 2)
@@ -80,11 +90,12 @@ def _truncated_modes(hankel: Array, rank: int) -> tuple[Complex, Complex, Comple
     return eigenvalues + 0j, basis @ vectors + 0j, basis @ np.linalg.pinv(vectors, 1e-10).swapaxes(1, 2) + 0j
 
 
-def _whole_modes(hankel: Array) -> tuple[Complex, Complex, Complex]:
+def _whole_modes(hankel: Array) -> tuple[Complex, Complex, Complex, Complex]:
     """The same at full rank, where `A` only shifts a column and predicts its newest sample.
 
     The eigenvalues of such a companion matrix are its predictor's roots, each shape is a root's powers,
-    and each projector is the predictor's polynomial divided by that root's factor.
+    and each projector is the predictor's polynomial divided by that root's factor. The columns are only for the
+    roots that are given second, which leave out nearly all conjugates.
     """
     n_groups, delays, _ = hankel.shape
     before = hankel[..., :-1]
@@ -99,16 +110,20 @@ def _whole_modes(hankel: Array) -> tuple[Complex, Complex, Complex]:
     companion = np.zeros(gram.shape)
     companion.reshape(n_groups, -1)[:, 1 :: delays + 1] = 1
     companion[:, -1] = predictor
-    roots = np.linalg.eigvals(companion) + 0j
-    shapes = np.ones(gram.shape, np.complex128)
+    # Reversed, it is already in Hessenberg form.
+    eigenvalues = np.linalg.eigvals(companion[:, ::-1, ::-1]) + 0j
+    below = eigenvalues.imag < 0
+    upper_first = below.argsort(axis=1, kind="stable")[:, : delays - below.sum(axis=1).min()]
+    roots = eigenvalues[np.arange(n_groups)[:, None], upper_first]
+    shapes = np.ones((n_groups, delays, roots.shape[1]), np.complex128)
     shapes[:, 1:] = roots[:, None]
     shapes = shapes.cumprod(axis=1)
     polynomial = np.zeros((n_groups, 2 * delays - 1))
     polynomial[:, : delays - 1], polynomial[:, delays - 1] = -predictor[:, 1:], 1
-    quotients = _windows(polynomial, delays) @ shapes
+    quotients = _real_times(_windows(polynomial, delays), shapes)
     slopes = (quotients * shapes).sum(axis=1, keepdims=True)
     # A repeated root, as a flat signal has, makes no mode.
-    return roots, shapes, quotients / np.where(np.abs(slopes) > 1e-9, slopes, np.inf)
+    return eigenvalues, roots, shapes, quotients / np.where(np.abs(slopes) > 1e-9, slopes, np.inf)
 
 
 def _average_diagonals(shapes: Complex, projectors: Complex, end_courses: Complex) -> tuple[Array, Array, Array]:

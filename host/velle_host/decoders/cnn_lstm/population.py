@@ -9,7 +9,6 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from pyriemann.geometry.base import invsqrtm, sqrtm
 
 from velle_host.decoders.cnn_lstm.scalp import nearest_sites
 from velle_host.decoders.cnn_lstm.summary import Summary
@@ -88,6 +87,8 @@ class Start:
 
 def _carry(weights: Array, covariance: Array, sites: np.ndarray) -> Array:
     """Q W Q' as rows of pairs, where Q = C[s, s]^(-1/2) C^(1/2)[s] takes whitened sources to those of the sites s."""
+    from pyriemann.geometry.base import invsqrtm, sqrtm
+
     known = sites[sites >= 0]
     turn = np.zeros((len(covariance), len(sites), covariance.shape[1]))
     turn[:, sites >= 0] = invsqrtm(covariance[:, known][:, :, known]) @ sqrtm(covariance)[:, known]
