@@ -5,7 +5,7 @@ from scipy import signal
 
 from velle_host.cleaners import fit_cleaner
 from velle_shared.cleaners import make_cleaner
-from velle_shared.stage import Layout
+from velle_shared.core.stage import Layout
 
 
 def band_noise(n_rows, seconds, rate_hz, band_hz, seed=0):

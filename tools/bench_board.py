@@ -26,7 +26,7 @@ from velle_device.speech.scan import speaking_s
 from velle_device.speech.scanner import Scanner
 from velle_device.speech.settings import SpeechSettings
 from velle_host.demo.chooser import is_spelled, is_wanted, next_in_spelling
-from velle_shared.stage import STEP_S
+from velle_shared.core.stage import STEP_S
 
 MISSED = 0.1
 WRONG = 0.05

@@ -23,7 +23,7 @@ from velle_host.cleaners import CLEANERS, fit_cleaner
 from velle_host.cleaners.recording import clean_recording
 from velle_host.recording import Recording
 from velle_shared.cleaners import make_cleaner
-from velle_shared.stage import STEP_S, Array, Layout
+from velle_shared.core.stage import STEP_S, Array, Layout
 
 # No setting was chosen on these runs. The first of each pair gives the EEG, and the second the blinks.
 PAIRS = ((2, 3), (4, 9), (5, 10), (7, 13), (8, 6), (11, 9), (12, 3), (14, 10), (15, 13), (16, 6))

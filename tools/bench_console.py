@@ -37,8 +37,8 @@ from velle_device.settings import Settings
 from velle_device.sources.source import Link
 from velle_device.speech.settings import SpeechSettings
 from velle_shared import Bundle, Command, load_bundle
+from velle_shared.core.stage import STEP_S, Array
 from velle_shared.filtering.resample import Stepper
-from velle_shared.stage import STEP_S, Array
 
 RATE_HZ = 250.0
 N_READING = 4

@@ -32,9 +32,9 @@ from velle_host.training.plan import Plan
 from velle_host.training.prepare import prepare
 from velle_host.trials import Run, find_trials
 from velle_shared.bundle import Task
+from velle_shared.core.stage import Array
+from velle_shared.decision.turns import N_SLOTS, Slots, TurnFeatures
 from velle_shared.pipeline import Predict
-from velle_shared.stage import Array
-from velle_shared.whole_turn import N_SLOTS, Slots, TurnFeatures
 
 _OWN = "velle_host.decoders.cnn_lstm"
 # The trainer cleans another person's run only once for as long as it is given the same object.
@@ -60,7 +60,7 @@ def _mixing_slots(mixing: Array) -> dict[str, Any]:
         slots = process(*given)
         return Slots(mixing @ slots.inputs, mixing @ slots.shares, slots.trusted)
 
-    return {"velle_shared.whole_turn.TurnFeatures.process": mixed}
+    return {"velle_shared.decision.turns.TurnFeatures.process": mixed}
 
 
 PARTS = {

@@ -26,7 +26,7 @@ from velle_host.demo.wearer import simulate_run
 from velle_host.emulator.board import Emulator
 from velle_host.emulator.faults import OUTAGES, Fault
 from velle_host.emulator.playback import play_recording
-from velle_shared.stage import STEP_S
+from velle_shared.core.stage import STEP_S
 
 # A cue runs from 4 to 8 s, and again every 8 s.
 FAULTS = {

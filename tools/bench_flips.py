@@ -15,7 +15,7 @@ from velle_device.sources.packet_checks import FlipWatch
 from velle_host.demo.wearer import RATE_HZ, SimulatedWearer
 from velle_host.readers import read_recording
 from velle_shared import Bundle, load_bundle
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 BITS = (8, 10, 11, 12, 13, 14, 16, 19, 23)
 _BOARD_FILES = {"Cyton": ("switch/*", "formats/gui-v6*", "formats/labelled-run*"), "Daisy": ("daisy/*/*.fif",)}

@@ -26,7 +26,7 @@ from velle_host.scoring.self_paced import answers, idle_steps, score_self_paced
 from velle_host.training.trainer import run_training
 from velle_host.trials import Run, find_trials
 from velle_shared.bundle import Bundle, load_bundle, save_bundle
-from velle_shared.stage import STEP_S
+from velle_shared.core.stage import STEP_S
 
 Damage = Callable[[Recording], Recording]
 

@@ -29,7 +29,7 @@ from velle_host.training.prepare import prepare
 from velle_host.training.recipes import RECIPES
 from velle_host.training.trainer import choose_and_fit
 from velle_host.trials import Run, find_trials
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 
 def measure(split: Split, options: TrainOptions) -> list[float]:

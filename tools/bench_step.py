@@ -24,7 +24,7 @@ from pathlib import Path
 
 import numpy as np
 
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 RATE_HZ = 250
 BLOCK = 31

@@ -19,7 +19,7 @@ from velle_host.readers import read_recording
 from velle_host.recording import Recording
 from velle_host.scoring.self_paced import GRACE_S
 from velle_shared import Bundle, load_bundle
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 MEAL_S = 120
 _SETTLING_S = 10

@@ -26,7 +26,7 @@ from velle_host.demo.turn_taker import TurnTaker
 from velle_host.readers import read_recording
 from velle_host.training.trainer import run_training
 from velle_shared import Bundle, load_bundle
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 RATE_HZ = 160
 N_QUESTIONS, N_PHRASES, NIGHT_S = 12, 6, 1800.0

@@ -22,9 +22,9 @@ from velle_host.filter_design import design_filter
 from velle_host.training.fit import fit_bundle
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
+from velle_shared.core.stage import Array, Layout
 from velle_shared.features.hankel import Complex, decompose
 from velle_shared.features.tfr import Imager, TfrSettings
-from velle_shared.stage import Array, Layout
 
 LAYOUT = Layout(6, 200)
 DEFAULT_FORM = TfrSettings(16, 12, 35, (4.0, 10.0, 25.0, 50.0), 32, whiten=False)

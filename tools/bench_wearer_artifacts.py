@@ -28,7 +28,7 @@ from velle_host.readers import read_recording
 from velle_host.recording import Recording
 from velle_host.scoring.evaluation import evaluate_runs, evaluation_runs
 from velle_host.training.trainer import run_training
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 # Protocol C's files hold four bursts each.
 BURSTS_S = tuple((start_s, start_s + 3.5) for start_s in (26.0, 31.5, 37.0, 43.0))

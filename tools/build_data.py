@@ -18,7 +18,7 @@ import pooch
 from tqdm import tqdm
 
 from tools.protocols import MOTOR_STRIP, P_PEOPLE, P_RUNS
-from velle_shared.atomic import write_atomic
+from velle_shared.core.files import write_atomic
 
 PHYSIONET_URL = "https://physionet.org/files/eegmmidb/1.0.0/"
 SENTENCES_URL = "https://www.aactext.org/imagine/aac_comm.zip"

@@ -41,12 +41,12 @@ from velle_host.training.fit import clean_run, with_gate
 from velle_host.training.gate_fit import fit_gate
 from velle_host.training.options import DEFAULT_FALSE_PER_MIN
 from velle_host.trials import Run, find_trials
-from velle_shared.atomic import write_atomic
 from velle_shared.bundle import Bundle, SelfTest, Task, load_bundle, save_bundle
 from velle_shared.bundle.archive import BUILTIN_FOLDER
-from velle_shared.gate import GateSettings
-from velle_shared.stage import Array, Layout, Stage
-from velle_shared.whole_turn import TurnSettings
+from velle_shared.core.files import write_atomic
+from velle_shared.core.stage import Array, Layout, Stage
+from velle_shared.decision.gate import GateSettings
+from velle_shared.decision.turns import TurnSettings
 
 CREDIT = (
     "Contains information from the EEG Motor Movement/Imagery Dataset (Schalk et al. 2004, on PhysioNet), "

@@ -16,9 +16,9 @@ from velle_host.filter_design import design_filter
 from velle_host.training.fit import with_gate
 from velle_shared.bundle import Bundle, SelfTest, SignalSettings, Task, save_bundle
 from velle_shared.bundle.archive import BUILTIN_FOLDER
+from velle_shared.core.stage import Stage
+from velle_shared.decision.gate import GateSettings
 from velle_shared.features.muscle import MOST, MuscleSettings
-from velle_shared.gate import GateSettings
-from velle_shared.stage import Stage
 
 # A Daisy's 125 Hz is the least. Under that, too little of the muscle's band is left.
 _SIGNAL = SignalSettings(FAST.rate_hz, band_hz=(1.0, FAST.band_hz[1]), needs_hz=60.0)

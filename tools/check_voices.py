@@ -23,7 +23,7 @@ from velle_device.dialogue.menu import board_phrases
 from velle_device.speech.page_files import daily_needs
 from velle_device.speech.settings import SpeechSettings
 from velle_device.speech.voice import Voice
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 MOST_WORD_ERRORS = 0.15
 _WHISPER_HZ = 16_000

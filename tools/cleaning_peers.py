@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from velle_shared.stage import Array, Layout
+from velle_shared.core.stage import Array, Layout
 
 Process = tuple[Callable[[Array], Array], int]
 """What cleans a `(channels, samples)` block, and the samples in each block."""

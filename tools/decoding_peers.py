@@ -14,7 +14,7 @@ from sklearn.pipeline import make_pipeline
 
 from velle_host.trials import Run
 from velle_shared.bundle import Task
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 PEERS: dict[str, Callable[[], Any]] = {
     "CSP + LDA": lambda: make_pipeline(Covariances(), CSP(6), LinearDiscriminantAnalysis()),

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import signal
 
 from velle_host.readers import read_recording
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 ARTIFACTS = ("blink", "jaw", "motion")
 BASELINE_S = 24.0

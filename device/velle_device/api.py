@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from velle_device.model import open_pipeline, run_self_test
 from velle_shared.bundle import Bundle
-from velle_shared.electrodes import pin_name
-from velle_shared.errors import VelleError
+from velle_shared.core.electrodes import pin_name
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 from velle_shared.pipeline import Command, check_rate
 from velle_shared.quality.watch import RAIL_UV
-from velle_shared.stage import Array
 
 if TYPE_CHECKING:
     from velle_device.runtime.loop import Runtime

@@ -30,8 +30,8 @@ from velle_device.settings import Settings, SettingsFile, check_source_name
 from velle_device.settings_editor import read_document, same_broker
 from velle_device.speech.page_files import EDITED_FILE, page_set_path, page_set_toml, read_page_set, spare_page_set
 from velle_device.store.models import ModelStore
-from velle_shared.atomic import write_atomic
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import write_atomic
 
 _log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from argparse import ArgumentParser, ArgumentTypeError
 from contextlib import suppress
 from pathlib import Path
 
-from velle_shared.atomic import write_atomic
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import write_atomic
 
 SETTINGS_FILE = "settings.toml"
 RECORDINGS_FOLDER = "recordings"

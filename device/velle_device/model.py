@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from velle_shared.bundle import Bundle, load_bundle
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
+from velle_shared.decision.turns import Span
 from velle_shared.pipeline import Pipeline
 from velle_shared.quality.watch import RAIL_UV
-from velle_shared.stage import Array
-from velle_shared.whole_turn import Span
 
 # Runtimes and processors round int8 arithmetic differently, by a few counts of a logit.
 _SELF_TEST_TOLERANCE = 0.15

@@ -23,7 +23,7 @@ from typing import NoReturn
 import msgspec
 import shtab
 
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 MISTAKE = 2
 _INTERRUPTED = 130

@@ -18,7 +18,7 @@ from velle_device.sources.settings import SourceSettings, add_source_arguments, 
 from velle_device.speech.settings import SpeechSettings, with_speech_flags
 from velle_device.speech.sound import SoundSettings
 from velle_device.toml_file import MOST_BYTES, read_toml
-from velle_shared.errors import VelleError, unknown
+from velle_shared.core.errors import VelleError, unknown
 
 
 class PauseSettings(Struct, frozen=True, forbid_unknown_fields=True):

@@ -31,9 +31,8 @@ from velle_device.speech.settings import assign_roles
 from velle_device.speech.voice import check_voice
 from velle_device.store.models import ModelStore
 from velle_device.toml_file import MOST_BYTES, parse_leniently, parse_toml
-from velle_shared.atomic import write_atomic
-from velle_shared.errors import VelleError
-from velle_shared.reading.text import decode_text
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import decode_text, write_atomic
 
 Table = MutableMapping[str, Any]
 

@@ -13,7 +13,7 @@ from contextlib import closing, contextmanager
 
 import msgspec
 
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 # Some hours of a scan's prompts.
 _MOST_LINES = 10_000

@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 import msgspec
 from msgspec import inspect
 
-from velle_shared.errors import VelleError
-from velle_shared.reading.text import decode_text
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import decode_text
 
 Record = TypeVar("Record", bound=msgspec.Struct)
 Keys = Sequence[str | int]

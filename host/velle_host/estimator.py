@@ -18,9 +18,9 @@ from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
 from velle_host.training.trainer import choose_and_fit
 from velle_host.trials import Run, Trial
-from velle_shared.electrodes import standard_name
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array
+from velle_shared.core.electrodes import standard_name
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 
 # No EEG varies by less than this many microvolts, nor by more than this many volts.
 _VOLTS_UNDER = 0.01

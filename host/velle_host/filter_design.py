@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import signal
 
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 EEG_BAND_HZ = (1.0, 45.0)
 MAINS_HZ = (50.0, 60.0)

@@ -12,8 +12,8 @@ import numpy as np
 from scipy import fft, signal
 
 from velle_host.recording import Recording
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 
 _VERSION = "signs1"
 _BITS_PER_S = 32

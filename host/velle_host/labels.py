@@ -9,7 +9,7 @@ from msgspec import structs
 
 from velle_host.recording import Recording
 from velle_shared.bundle.contents import REST, Task
-from velle_shared.errors import VelleError, unknown
+from velle_shared.core.errors import VelleError, unknown
 
 log = logging.getLogger(__name__)
 

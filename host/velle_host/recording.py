@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Self
 
-from velle_shared.electrodes import find_electrodes, is_pin, is_site
-from velle_shared.errors import VelleError
+from velle_shared.core.electrodes import find_electrodes, is_pin, is_site
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 from velle_shared.quality.watch import RAIL_UV
-from velle_shared.stage import Array
 
 
 @dataclass(frozen=True)

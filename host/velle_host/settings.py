@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import msgspec
 
-from velle_shared.errors import VelleError
-from velle_shared.stage import Settings
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Settings
 
 Changes = Mapping[str, float | str]
 """By a setting's name. The values may still be text."""

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from velle_host.recording import Event, Recording
 from velle_shared.bundle import Task
+from velle_shared.core.stage import STEP_S
+from velle_shared.decision.turns import Span
 from velle_shared.filtering.resample import DELAY_S
 from velle_shared.quality.gaps import longest_gap
-from velle_shared.stage import STEP_S
-from velle_shared.whole_turn import Span
 
 # An event shorter than this is a trigger pulse, and says nothing of its trial's length.
 SHORTEST_EVENT_S = 0.25

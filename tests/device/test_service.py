@@ -12,7 +12,7 @@ from tests.support import DEVICE, assert_refused, device, need_program, succeede
 from velle_device.outputs.hid import REPORT_DESCRIPTOR
 from velle_device.service.watchdog import Watchdog
 from velle_shared import save_bundle
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 USER = "daemon" if os.geteuid() == 0 else pwd.getpwuid(os.geteuid()).pw_name
 

@@ -14,7 +14,7 @@ import pytest
 from tests.support import assert_refused, device, succeeded
 from velle_device.store.models import ModelStore
 from velle_shared.bundle import encode_bundle
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 
 @pytest.fixture

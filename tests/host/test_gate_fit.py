@@ -11,7 +11,7 @@ from velle_host.training.gate_fit import fit_gate
 from velle_host.training.gate_trial import GateTrial
 from velle_host.trials import Trial
 from velle_shared.bundle import Task
-from velle_shared.gate import GateSettings
+from velle_shared.decision.gate import GateSettings
 
 TWO = Task({"l": "left", "r": "right"}, ("rest",))
 NO_REST = Task({"l": "left", "r": "right", "f": "feet"})

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import linalg, signal
 
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Layout, Stage
 from velle_shared.features.bands import Alignment, Bands, BandsSettings
-from velle_shared.stage import Layout, Stage
 
 LAYOUT = Layout(2, 128)
 SECTIONS = np.array([signal.butter(4, band, "bandpass", fs=128, output="sos") for band in ((8, 14), (20, 30))])

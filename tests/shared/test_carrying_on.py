@@ -19,9 +19,9 @@ from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
 from velle_host.trials import lasting_breaks
 from velle_shared import load_bundle
+from velle_shared.decision.turns import Span
 from velle_shared.filtering.resample import Stepper
 from velle_shared.quality.watch import Fault, QualityWatch
-from velle_shared.whole_turn import Span
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 RAIL_UV = 187_500.0

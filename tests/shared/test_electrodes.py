@@ -1,7 +1,7 @@
 import pytest
 
 from velle_shared import VelleError
-from velle_shared.electrodes import find_electrodes, standard_name, standard_names
+from velle_shared.core.electrodes import find_electrodes, standard_name, standard_names
 
 
 @pytest.mark.parametrize(

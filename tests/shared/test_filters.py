@@ -3,11 +3,11 @@ import pytest
 from scipy import signal
 
 from velle_host.filter_design import EEG_BAND_HZ, design_filter
+from velle_shared.core.stage import Layout, Stage
 from velle_shared.filtering.filters import BlockFilter
 from velle_shared.filtering.resample import DELAY_S
-from velle_shared.frontend import FrontEnd
+from velle_shared.pipeline import FrontEnd
 from velle_shared.quality.watch import Fault
-from velle_shared.stage import Layout, Stage
 
 LAYOUT = Layout(1, 128)
 SECTIONS = design_filter(EEG_BAND_HZ, 128)

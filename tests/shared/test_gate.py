@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from velle_shared.gate import Gate, GateSettings
+from velle_shared.decision.gate import Gate, GateSettings
 
 LEFT, RIGHT, REST = np.array([0.9, 0.05, 0.05]), np.array([0.05, 0.9, 0.05]), np.array([0.05, 0.05, 0.9])
 SETTINGS = GateSettings(thresholds=(2.0, 2.0), gather_steps=4)

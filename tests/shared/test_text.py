@@ -3,7 +3,7 @@ import unicodedata
 import pytest
 
 from velle_shared import VelleError
-from velle_shared.reading.text import decode_text
+from velle_shared.core.files import decode_text
 
 TEXT = "«\xa0Café\xa0», s\u2019il vous plaît\nGrüße\n"
 

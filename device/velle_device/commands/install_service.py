@@ -9,7 +9,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from velle_device.home import add_home_argument, default_home
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 _SYSTEM_FOLDER = Path("/etc/systemd/system")
 
@@ -35,7 +35,7 @@ def run(args: Namespace) -> None:
 
     from velle_device.home import make_folder
     from velle_device.service import units
-    from velle_shared.atomic import write_atomic
+    from velle_shared.core.files import write_atomic
 
     flags = _console_flags(args)
     user, groups = units.service_user(args.user), units.device_groups()

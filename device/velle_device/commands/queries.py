@@ -17,7 +17,7 @@ from velle_device.link.client import LinkClient, ask_if_running, connect
 from velle_device.link.protocol import Ask, GetStatus, MeasureImpedance, Status
 from velle_device.program import add_json_argument, not_negative, print_json, printable
 from velle_device.settings import add_settings_arguments
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 _POLL_S = 0.2
 _N_STEPS = 480
@@ -129,8 +129,8 @@ def bench(args: Namespace) -> None:
 
     from velle_device.model import load_tested, open_pipeline
     from velle_device.store.models import ModelStore
+    from velle_shared.core.stage import STEP_S
     from velle_shared.filtering.resample import Stepper
-    from velle_shared.stage import STEP_S
 
     bundles = [load_tested(args.model)] if args.model else ModelStore(args.home).current()
     if not bundles:

@@ -13,7 +13,7 @@ from velle_device.program import catch_stop_signals, count, names
 from velle_device.recorder.cues import CALIBRATIONS, LONGEST_WAIT_S, REBOUND_S, Cue, make_cues
 from velle_device.settings import add_settings_arguments
 from velle_shared.bundle.contents import REST
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 if TYPE_CHECKING:
     from velle_device.runtime.attach import Device

@@ -12,7 +12,7 @@ from velle_device.service.watchdog import Watchdog
 from velle_device.settings import SettingsFile, add_settings_arguments
 from velle_device.speech.settings import add_speech_arguments
 from velle_device.spool import spooled_output
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 if TYPE_CHECKING:
     from velle_device.runtime.loop import Runtime

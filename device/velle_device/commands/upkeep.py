@@ -6,8 +6,8 @@ from pathlib import Path
 
 from velle_device.home import add_home_argument
 from velle_device.program import printable
-from velle_shared.atomic import check_writable, write_atomic
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import check_writable, write_atomic
 
 _SLOTS = ("main", "switch")
 

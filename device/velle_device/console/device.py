@@ -17,7 +17,7 @@ import msgspec
 from velle_device.link.client import connect
 from velle_device.link.protocol import Reply, Request, Status, Watch
 from velle_device.program import MISTAKE
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 _RETRY_S = 0.1
 _RESTART_S = 2.0

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from velle_shared.atomic import replacing
+from velle_shared.core.files import replacing
 
 LOOPBACK = ("127.0.0.1", "::1", "localhost")
 TOKEN_FILE = "console-token"

@@ -25,7 +25,7 @@ from velle_device.link.protocol import Electrode, GetStatus, Practise, ReloadBoa
 from velle_device.settings_editor import ShownSettings, save_settings, show_settings
 from velle_device.speech.page_files import load_page_set, save_page_set
 from velle_device.speech.settings import SpeechSettings
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 from velle_shared.pipeline import Command
 
 # Two seconds of signal. A page that is further behind would only draw the past.

@@ -12,7 +12,7 @@ from velle_device.home import RECORDINGS_FOLDER
 from velle_device.recorder.cues import CALIBRATIONS
 from velle_device.recorder.recorder import REDONE_LABEL
 from velle_shared.bundle.contents import REST
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 _MOST_LISTED = 30
 # Over three hours of eight electrodes: no calibration, and too much to read for a list.

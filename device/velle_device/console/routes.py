@@ -26,7 +26,7 @@ from velle_device.speech import obf
 from velle_device.speech.page_files import export_page_set, import_page_set, load_picture
 from velle_device.store.models import ModelStore
 from velle_shared.bundle.members import MOST_BYTES
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 PAGE_CATALOGUE = "console.po"
 

@@ -18,7 +18,7 @@ from velle_device.console.guard import Guard
 from velle_device.console.hub import ConsoleSettings, Hub
 from velle_device.console.routes import PageSessions, make_app
 from velle_device.program import MISTAKE
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 # SIOCGIFADDR in netdevice(7), which fills a 40-byte `ifreq` that starts with the interface's name.
 _GET_ADDRESS = 0x8915

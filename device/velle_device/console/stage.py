@@ -24,7 +24,7 @@ from velle_device.link.protocol import (
 from velle_device.recorder.cues import CALIBRATIONS, REBOUND_S, Cue, make_cues
 from velle_device.recorder.recorder import new_recording_path
 from velle_shared.bundle.contents import REST
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 from velle_shared.pipeline import Command
 
 _MOST_WORDS = 16

@@ -18,7 +18,7 @@ from velle_device.store.model_list import Entry
 from velle_device.store.models import Installed, ModelStore
 from velle_shared.bundle import Scores
 from velle_shared.bundle.archive import BUILTIN_PREFIX
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 _HOST_LIBRARIES = ("velle_host", "tensorflow", "mne", "sklearn", "pyriemann")
 # How the trainer's verdicts open. They weigh more than a bundle's figures can show, such as the links between folds.

@@ -17,7 +17,7 @@ from velle_device.dialogue.speller import Speller
 from velle_device.language import _
 from velle_device.speech.messages import OutputAsked, Spoken
 from velle_device.speech.page_set import Button, PageSet
-from velle_shared.stage import Array, Mask
+from velle_shared.core.stage import Array, Mask
 
 # Odds against "the wearer is not talking". Signal that ignores the turns reaches each once in that many tries at most.
 WAKE_ODDS = 20.0

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from velle_shared.stage import Array, Mask
+from velle_shared.core.stage import Array, Mask
 
 # How far a model's log-odds may be trusted, from a wearer with little control to one whom it underrates.
 _SCALES = np.array([0.4, 0.7, 1.1, 1.8, 3.0])

@@ -7,7 +7,7 @@ import numpy as np
 
 from velle_device.language import _
 from velle_device.speech.page_set import Button, Page, PageSet, Row
-from velle_shared.stage import Array, Mask
+from velle_shared.core.stage import Array, Mask
 
 # Each letter of a prompt lengthens its turn by about this share.
 _COST_PER_LETTER = 0.006

@@ -15,10 +15,10 @@ from velle_device.speech.messages import Prompt
 from velle_device.speech.scan import speaking_s
 from velle_device.speech.sound import Tone
 from velle_shared.bundle import Bundle
+from velle_shared.core.stage import STEP_S, STEPS_PER_S, Array
+from velle_shared.decision.turns import REBOUND_S, Span
 from velle_shared.features import make_features
 from velle_shared.pipeline import Pipeline, Step
-from velle_shared.stage import STEP_S, STEPS_PER_S, Array
-from velle_shared.whole_turn import REBOUND_S, Span
 
 IMAGERY_S = 4.0
 _LEAST_NOTICE_S = 1.0

@@ -20,8 +20,8 @@ from velle_device.speech.messages import Prompt
 from velle_device.speech.page_set import PageSet
 from velle_device.speech.scan import Scan
 from velle_device.speech.settings import SpeechSettings
-from velle_shared.atomic import write_atomic
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import write_atomic
 
 _log = logging.getLogger(__name__)
 

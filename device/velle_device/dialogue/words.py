@@ -9,7 +9,7 @@ from velle_device.dialogue.messages import SideView, TurnView
 from velle_device.dialogue.pacer import Pacer, Speaker
 from velle_device.language import _
 from velle_device.speech.messages import Spoken
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 SURE = 0.97
 MOST_TRIES = 10

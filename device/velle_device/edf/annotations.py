@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import BinaryIO, NamedTuple
 
 from velle_device.edf.header import Header
-from velle_shared.reading.text import decode_text
+from velle_shared.core.files import decode_text
 
 _LIST = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\0]*)")
 # Writers round a record's start time, so a smaller slip is no pause.

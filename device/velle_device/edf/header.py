@@ -8,8 +8,8 @@ from datetime import datetime
 from itertools import accumulate
 from pathlib import Path
 
-from velle_shared.errors import VelleError
-from velle_shared.reading.text import decode_text
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import decode_text
 
 log = logging.getLogger(__name__)
 

@@ -13,12 +13,20 @@ from numpy.typing import NDArray
 from velle_device.edf import openbci
 from velle_device.edf.annotations import Annotation, read_annotations
 from velle_device.edf.header import Header, Signal, read_header
-from velle_shared.electrodes import standard_names
-from velle_shared.errors import VelleError
-from velle_shared.reading.amplifiers import find_rail_uv
-from velle_shared.reading.channel_kinds import Kind, electrode_rows, kind_of
-from velle_shared.reading.units import JUDGED_S, UNIT_UV, guess_unit, parse_unit, unit_correction
-from velle_shared.stage import Array
+from velle_device.sources.channels import (
+    JUDGED_S,
+    UNIT_UV,
+    Kind,
+    electrode_rows,
+    find_rail_uv,
+    guess_unit,
+    kind_of,
+    parse_unit,
+    unit_correction,
+)
+from velle_shared.core.electrodes import standard_names
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ import msgspec
 
 from velle_device.home import SOCKET_FILE
 from velle_device.link.protocol import Reply, Request, Status
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 # Long enough for the device to measure impedance on sixteen pins.
 _PATIENCE_S = 90.0

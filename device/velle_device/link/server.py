@@ -13,7 +13,7 @@ import msgspec
 from velle_device.home import SOCKET_FILE
 from velle_device.link.client import peer_user, socket_address, spare_address
 from velle_device.link.protocol import Reply, Request, Status, Watch
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 _MOST_CLIENTS = 16
 _LONGEST_REQUEST = 65_536

@@ -25,8 +25,8 @@ from bumble.transport.common import Transport
 from velle_device.home import default_home, make_folder
 from velle_device.outputs.hid import RELEASED, REPORT_DESCRIPTOR, Keyboard, KeyboardSettings
 from velle_device.outputs.output import STALE_S, DeviceState, Pairing
-from velle_shared.atomic import replacing
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import replacing
 
 log = logging.getLogger(__name__)
 

@@ -10,7 +10,7 @@ from velle_device.messages import CallState
 from velle_device.outputs.keyboards import BluetoothKeyboardSettings
 from velle_device.outputs.output import CALL, TEST, Call, DeviceState, Pairing, Phrase, Settings
 from velle_device.outputs.worker import Worker
-from velle_shared.errors import VelleError, unknown
+from velle_shared.core.errors import VelleError, unknown
 from velle_shared.pipeline import Command
 
 _OPEN_S = 0.5

@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar
 from msgspec import Meta, Struct
 
 from velle_device.outputs.output import HoldSeconds, Library
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 from velle_shared.pipeline import Command
 
 HeaderPin = Annotated[int, Meta(ge=0, le=27)]

@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from velle_device.outputs.hid import RELEASED, Keyboard, KeyboardSettings
 from velle_device.outputs.output import STALE_S, Library, Output, Text
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 _RELEASE_PATIENCE_S = 5.0
 _NO_HOST = "Nothing takes its keys. Plug the USB cable into the tablet or computer, and wake that."

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 from msgspec import Meta, Struct
 
 from velle_device.outputs.output import HoldSeconds, Library, Text
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 from velle_shared.pipeline import Command
 
 _SHORT_NAMES = {"ctrl": "leftctrl", "alt": "leftalt", "shift": "leftshift", "meta": "leftmeta"}

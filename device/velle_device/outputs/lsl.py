@@ -7,7 +7,7 @@ from typing import ClassVar
 from msgspec import Struct
 
 from velle_device.outputs.output import STALE_S, Library, Text
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 from velle_shared.pipeline import Command
 
 

@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Struct
 
 from velle_device.outputs.output import STALE_S, DeviceState, Library, Phrase, Port, Text
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 from velle_shared.pipeline import Command
 
 _CONNECT_S = 3.0

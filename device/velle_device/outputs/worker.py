@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from velle_device.outputs.output import STALE_S, DeviceState, Output, Phrase, Settings, TakesPhrases, TakesState
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 from velle_shared.pipeline import Command
 
 # The tries slow down as an outage goes on, for some cost a library's whole import.

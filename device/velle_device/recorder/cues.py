@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from msgspec import Struct
 
 from velle_shared.bundle.contents import REST
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 REBOUND_S = 3.0
 """Beta rebounds after imagery ends, and a decoder reads that. No cue follows a trial sooner than this."""

@@ -11,7 +11,7 @@ from velle_device.home import RECORDINGS_FOLDER, make_folder
 from velle_device.link.protocol import RecordingStatus
 from velle_device.recorder.writer import BdfWriter
 from velle_shared.bundle.contents import REST
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 REDONE_LABEL = "BAD redone"
 # A cue that the next one ends this much early still counts, for the two are timed by different clocks.

@@ -17,9 +17,9 @@ from pathlib import Path
 import numpy as np
 
 from velle_device.home import RESERVE_BYTES, spare_bytes
-from velle_shared.atomic import check_writable
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import check_writable
+from velle_shared.core.stage import Array
 
 GAP_LABEL = "BAD gap"
 # More gaps than this in one second are noted as one, so that the notes keep up with the samples.

@@ -17,7 +17,7 @@ from velle_device.link.protocol import GetStatus, Status
 from velle_device.remote.protocol import MARK, VERSION, Done, Flash, Flashed, Refused, Reply, Request, Sending, Skipped
 from velle_device.store.models import ModelStore
 from velle_shared.bundle.members import MOST_BYTES
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 _MOST_REQUEST_BYTES = 16_000_000
 _NOTICE_S = 10.0

@@ -17,7 +17,7 @@ from velle_device.runtime.wiring import trained_pins
 from velle_device.settings import Settings, settings_from
 from velle_device.sources import open_source
 from velle_device.store.models import ModelStore
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from velle_device.messages import Call, CallState
 from velle_device.settings import CallSettings, PauseSettings
 from velle_device.speech.messages import Spoken
 from velle_device.speech.talker import Talker
-from velle_shared.errors import VelleError, unknown
+from velle_shared.core.errors import VelleError, unknown
 from velle_shared.pipeline import Command
 
 # Time to hear the offer, let go, and clench again.

@@ -14,11 +14,11 @@ from velle_device.home import SENSITIVITY_FILE
 from velle_device.model import open_pipeline
 from velle_device.runtime.wiring import wire
 from velle_device.sources.source import Source
-from velle_shared.atomic import write_atomic
 from velle_shared.bundle import Bundle
+from velle_shared.core.files import write_atomic
+from velle_shared.core.stage import Array
 from velle_shared.pipeline import Command, Pipeline, Step
 from velle_shared.quality.watch import Fault, QualityWatch
-from velle_shared.stage import Array
 
 
 @dataclass

@@ -25,10 +25,10 @@ from velle_device.sources.source import Source
 from velle_device.speech.messages import OutputAsked, PauseAsked, Spoken
 from velle_device.speech.talker import Talker
 from velle_shared.bundle import Bundle
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import STEP_S, Array
 from velle_shared.filtering.resample import Stepper
 from velle_shared.pipeline import Command
-from velle_shared.stage import STEP_S, Array
 
 # A relaxed source may already have planned its next two looks, of two steps each.
 _WARNING_S = 4 * STEP_S

@@ -2,8 +2,8 @@
 
 from collections import Counter, deque
 
+from velle_shared.core.stage import STEPS_PER_S, Array
 from velle_shared.quality.watch import RAIL_UV, Fault, QualityWatch
-from velle_shared.stage import STEPS_PER_S, Array
 
 _LOSS_STEPS = 10 * STEPS_PER_S
 

@@ -11,7 +11,7 @@ from velle_device.messages import Link, Problem, Quality, State, StateName
 from velle_device.runtime.decoding import Decoding
 from velle_device.runtime.monitor import Monitor
 from velle_device.sources.source import Source
-from velle_shared.stage import STEP_S
+from velle_shared.core.stage import STEP_S
 
 # A sneeze or a few lost packets pass without a word.
 _PATIENCE_S = 6.0

@@ -7,8 +7,8 @@ from velle_device.language import _, current_language
 from velle_device.link import protocol as ask
 from velle_device.recorder.recorder import Recorder, new_recording_path
 from velle_device.runtime.loop import Runtime
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 
 
 class Requests:

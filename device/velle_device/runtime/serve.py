@@ -21,7 +21,7 @@ from velle_device.sources import open_source
 from velle_device.sources.live import LiveSource
 from velle_device.store.models import ModelStore
 from velle_shared.bundle import Bundle
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 _log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from itertools import zip_longest
 from velle_device.sources.live import PowersPins
 from velle_device.sources.source import Source
 from velle_shared.bundle import Bundle
-from velle_shared.electrodes import find_electrodes, is_site, pin_name, standard_name
-from velle_shared.errors import VelleError
+from velle_shared.core.electrodes import find_electrodes, is_site, pin_name, standard_name
+from velle_shared.core.errors import VelleError
 
 STANDARD_CAP = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 _MOST_PINS = 16

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from velle_device.outputs.hid import RELEASED, REPORT_DESCRIPTOR
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 DEVICE_UNIT = "velle.service"
 CONSOLE_UNIT = "velle-console.service"

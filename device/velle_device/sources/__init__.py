@@ -3,7 +3,7 @@
 from velle_device.home import expand_path
 from velle_device.sources.settings import SourceSettings
 from velle_device.sources.source import Source
-from velle_shared.errors import VelleError, unknown
+from velle_shared.core.errors import VelleError, unknown
 
 
 def open_source(settings: SourceSettings, speed: float = 1.0, wait: bool = False) -> Source:

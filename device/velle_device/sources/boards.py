@@ -21,9 +21,9 @@ from velle_device.sources.cyton_wire import CYTON, DAISY, Board
 from velle_device.sources.live import LiveSource, Pull
 from velle_device.sources.lsl_stream import LslStream
 from velle_device.sources.settings import SourceSettings
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 from velle_shared.quality.watch import RAIL_UV
-from velle_shared.stage import Array
 
 _NOISE_UV = 10.0
 

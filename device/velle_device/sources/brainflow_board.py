@@ -15,8 +15,8 @@ from velle_device.sources.dongle import GANGLION_DONGLE, DongleFinder, check_plu
 from velle_device.sources.live import Pull
 from velle_device.sources.packet_checks import CounterWatch
 from velle_device.sources.settings import CONNECTION_OPTIONS, SourceSettings
-from velle_shared.errors import VelleError, unknown
-from velle_shared.stage import Array
+from velle_shared.core.errors import VelleError, unknown
+from velle_shared.core.stage import Array
 
 # BrainFlow's own ring of 450,000 samples grows a Cyton's process by 86 MB in its first half hour. This holds a
 # minute of a Cyton, or 0.15 s of an emulator that runs flat out.

@@ -15,9 +15,9 @@ from velle_device.sources.dongle import CYTON_DONGLE, DongleFinder, check_plugge
 from velle_device.sources.live import POLL_S, Pull, SettingsChangedError
 from velle_device.sources.packet_checks import CounterWatch, FlipWatch
 from velle_device.sources.settings import DEFAULT_GAIN, SourceSettings
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 from velle_shared.quality.watch import RAIL_UV
-from velle_shared.stage import Array
 
 BRAINFLOW_IDS = {wire.CYTON: 0, wire.DAISY: 2}
 _SETTLE_S, _MEASURE_S = 0.5, 1.5

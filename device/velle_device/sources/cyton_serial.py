@@ -7,8 +7,8 @@ from contextlib import suppress
 from serial import Serial
 
 from velle_device.sources import cyton_wire as wire
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 
 # A reset takes about a second.
 _REPLY_S = 3.0

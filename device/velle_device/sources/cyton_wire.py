@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from velle_device.sources.settings import DEFAULT_GAIN, GAINS
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 BAUD = 115_200
 PACKET_BYTES = 33

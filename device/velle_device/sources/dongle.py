@@ -7,7 +7,7 @@ from serial import Serial, SerialException
 from serial.tools import list_ports
 
 from velle_device.sources.cyton_wire import BAUD
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 UsbId = tuple[int, int]
 CYTON_DONGLE: UsbId = (0x0403, 0x6015)  # FTDI FT231X

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from velle_device.edf.reader import EdfReader
 from velle_device.sources.source import Link
-from velle_shared.stage import STEP_S, Array
+from velle_shared.core.stage import STEP_S, Array
 
 # Only this much is read at a time, so that a day's recording needs little memory.
 _PAGE_S = 30.0

@@ -12,8 +12,8 @@ from typing import NamedTuple, Protocol, runtime_checkable
 import numpy as np
 
 from velle_device.sources.source import Link
-from velle_shared.errors import VelleError
-from velle_shared.stage import STEP_S, Array
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import STEP_S, Array
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from velle_device.sources.live import Pull
-from velle_shared.electrodes import is_site, standard_names
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array
+from velle_shared.core.electrodes import is_site, standard_names
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 
 _SEARCH_S, _N_SEARCHES = 0.7, 4
 _ANSWER_S = 3.0

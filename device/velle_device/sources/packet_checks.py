@@ -3,7 +3,7 @@
 import numpy as np
 
 from velle_device.sources.cyton_wire import N_COUNTS, Counts
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 # Bit 11 is worth 46 uV. Smaller flips are no larger than the EEG itself.
 _LEAST_UV = 35.0

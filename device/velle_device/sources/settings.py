@@ -6,7 +6,7 @@ from typing import Annotated, Literal, get_args
 import msgspec
 from msgspec import Meta, Struct
 
-from velle_shared.errors import VelleError, unknown
+from velle_shared.core.errors import VelleError, unknown
 
 Driver = Literal["auto", "brainflow", "pyserial"]
 GAINS = (1, 2, 4, 6, 8, 12, 24)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Literal, Protocol
 
 if TYPE_CHECKING:
-    from velle_shared.stage import Array
+    from velle_shared.core.stage import Array
 
 Link = Literal["up", "losing packets", "stalled", "reconnecting"]
 

@@ -17,7 +17,7 @@ from typing import NamedTuple, Protocol
 
 from velle_device.home import expand_path
 from velle_device.speech.sound import find_player
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 # Prompts are faster, quieter and higher than the wearer's own voice, so that a listener can tell them apart.
 _PROMPT_STYLE = ("-s", "230", "-a", "60", "-p", "70", "-z")

@@ -34,8 +34,8 @@ from velle_device.speech.page_set import (
     Row,
     Wording,
 )
-from velle_shared.errors import VelleError
-from velle_shared.reading.text import decode_text
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import decode_text
 
 Record = TypeVar("Record")
 # The format asks for strings, but some aids write numbers.

@@ -30,8 +30,8 @@ from velle_device.speech.page_set import (
 )
 from velle_device.speech.settings import SpeechSettings
 from velle_device.toml_file import MOST_BYTES, read_toml
-from velle_shared.atomic import write_atomic
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import write_atomic
 
 _log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from msgspec import Meta, Struct, to_builtins
 from msgspec.structs import replace
 
 from velle_device.language import current_language, in_language, language_tag
-from velle_shared.errors import VelleError, unknown
+from velle_shared.core.errors import VelleError, unknown
 
 Action = Literal["back", "home", "undo", "repeat", "speak", "ask", "space", "clear", "capital", "pause"]
 

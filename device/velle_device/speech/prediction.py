@@ -25,7 +25,7 @@ import numpy as np
 from velle_device.language import catalogue, in_language, language_files
 from velle_device.speech.page_set import PageSet, capital
 from velle_device.speech.sentence import read_history
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 _log = logging.getLogger(__name__)
 

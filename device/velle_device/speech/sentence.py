@@ -6,9 +6,8 @@ from pathlib import Path
 
 from velle_device.home import make_folder
 from velle_device.speech.page_set import MOST_CHARACTERS, capital
-from velle_shared.atomic import replacing
-from velle_shared.errors import VelleError
-from velle_shared.reading.text import decode_text
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import decode_text, replacing
 
 _log = logging.getLogger(__name__)
 _HISTORY = "spelled.txt"

@@ -9,7 +9,7 @@ from msgspec import Meta, Struct
 from msgspec.structs import replace
 
 from velle_device.program import not_negative
-from velle_shared.errors import VelleError, unknown
+from velle_shared.core.errors import VelleError, unknown
 
 FASTEST_PACE_S = 0.3
 SLOWEST_PACE_S = 30.0

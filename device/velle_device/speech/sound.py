@@ -16,8 +16,8 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from velle_device.home import spare_bytes
-from velle_shared.atomic import write_atomic
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import write_atomic
 
 MOST_WAV_BYTES = 500_000_000
 _RECOUNT_S = 60.0

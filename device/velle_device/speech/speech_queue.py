@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 _log = logging.getLogger(__name__)
 _MOST_WAITING = 1000

@@ -22,7 +22,7 @@ from velle_device.speech.scanner import Scanner
 from velle_device.speech.settings import SpeechSettings, assign_roles
 from velle_device.speech.sound import SoundSettings, Tone
 from velle_device.speech.voice import Silence, Voice, check_voice, open_wav_folder
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 _log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from velle_device.speech.engines import Engine, Espeak, Piper, find_piper_voice,
 from velle_device.speech.settings import SpeechSettings
 from velle_device.speech.sound import MOST_WAV_BYTES, SoundSettings, Tone, WavFolder, at_volume, find_player, tone_wav
 from velle_device.speech.speech_queue import SpeechQueue
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 _log = logging.getLogger(__name__)
 _INSTALL = "No speech engine is installed, so phrases are only printed. Install one: sudo apt install espeak-ng"

@@ -12,7 +12,7 @@ from msgspec import Meta, Struct
 
 from velle_shared.bundle import Bundle, Scores, decode_bundle
 from velle_shared.bundle.archive import read_bundle_file
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 FORMAT_VERSION = 1
 # The flash's number keeps the order when the list is lost: a Pi has no clock that file dates could trust.

@@ -15,10 +15,10 @@ from velle_device.home import make_folder
 from velle_device.model import run_self_test
 from velle_device.store import model_list
 from velle_device.store.model_list import Entry, Slot
-from velle_shared.atomic import write_atomic
 from velle_shared.bundle import Bundle, decode_bundle
 from velle_shared.bundle.archive import BUILTIN_FOLDER, BUILTIN_PREFIX, read_bundle_file
-from velle_shared.errors import VelleError, unknown
+from velle_shared.core.errors import VelleError, unknown
+from velle_shared.core.files import write_atomic
 
 KEPT_PER_SLOT = 5
 BUILTIN_MODELS = ("switch", "hands")

@@ -11,8 +11,8 @@ from velle_host.settings import Changes, read_settings
 from velle_shared.cleaners.dmd_outlier import OutlierSettings
 from velle_shared.cleaners.emd import EmdSettings
 from velle_shared.cleaners.holssa_orica import HolssaSettings
-from velle_shared.errors import VelleError, unknown
-from velle_shared.stage import Array, Layout, Stage
+from velle_shared.core.errors import VelleError, unknown
+from velle_shared.core.stage import Array, Layout, Stage
 
 # The rate of BCI Competition IIIa, on which the paper of `dmd-outlier` found its distance.
 _OUTLIER_RATE_HZ = 250.0

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array, Layout
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array, Layout
 
 MIN_BASELINE_S = 10.0
 # More than this changes no fit, and would make a long file slow to start.

@@ -10,7 +10,7 @@ from scipy.linalg import toeplitz
 from velle_host.cleaners.baseline import usable_pieces
 from velle_shared.cleaners.dmd import DmdSettings, loudness
 from velle_shared.cleaners.modes import snapshot_stride
-from velle_shared.stage import Array, Layout, Mask, Stage
+from velle_shared.core.stage import Array, Layout, Mask, Stage
 
 # 0, 1, 2 and 4 samples at 128 Hz. The uneven last one is worth 0.8 dB on jaw clenches.
 _DELAYS_S = (0.0, 1 / 128, 2 / 128, 4 / 128)

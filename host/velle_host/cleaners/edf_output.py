@@ -11,7 +11,7 @@ import numpy as np
 
 from velle_host.filter_design import EEG_BAND_HZ
 from velle_host.recording import Event, Recording
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 log = logging.getLogger(__name__)
 

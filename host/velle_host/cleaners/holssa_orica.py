@@ -6,7 +6,7 @@ import numpy as np
 
 from velle_host.cleaners.baseline import usable_pieces
 from velle_shared.cleaners.holssa_orica import N_GROUPS, STEP, WINDOW, HolssaSettings, Orica, l_scale, resampling, split
-from velle_shared.stage import STEPS_PER_S, Array, Layout, Stage
+from velle_shared.core.stage import STEPS_PER_S, Array, Layout, Stage
 
 _MOST_WINDOWS = 120
 # A group that is empty in the baseline, or a flat channel, must not make every ripple an artifact.

@@ -11,8 +11,8 @@ from msgspec import Meta, Struct
 from scipy import signal, stats
 
 from velle_host.cleaners.baseline import usable_pieces
-from velle_shared.electrodes import standard_name
-from velle_shared.stage import STEPS_PER_S, Array, Layout, Mask, Stage
+from velle_shared.core.electrodes import standard_name
+from velle_shared.core.stage import STEPS_PER_S, Array, Layout, Mask, Stage
 
 log = logging.getLogger(__name__)
 

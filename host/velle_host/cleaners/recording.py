@@ -14,10 +14,10 @@ from velle_host.recording import Recording
 from velle_host.settings import Changes
 from velle_shared.cleaners import make_cleaner
 from velle_shared.cleaners.modes import Modes
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array, Layout, Mask
 from velle_shared.filtering.filters import BlockFilter, OffsetRemover
 from velle_shared.quality.watch import Fault, QualityWatch
-from velle_shared.stage import Array, Layout, Mask
 
 log = logging.getLogger(__name__)
 

@@ -9,8 +9,8 @@ from typing import Any
 from velle_device.program import names, not_negative
 from velle_host.commands.reading import read_recordings
 from velle_host.training.options import TrainOptions
-from velle_shared.atomic import check_writable
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import check_writable
 
 
 def renames(text: str) -> dict[str, str]:

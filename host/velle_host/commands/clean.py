@@ -7,9 +7,9 @@ from velle_device.program import add_json_argument, print_json
 from velle_host.commands.arguments import check_outputs, settings, span
 from velle_host.commands.reading import add_reading_arguments, read_one
 from velle_host.settings import CLEANER
-from velle_shared.atomic import replacing
 from velle_shared.cleaners import CLEANERS
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import replacing
 
 
 def add_arguments(parser: ArgumentParser) -> None:

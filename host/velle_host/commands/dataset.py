@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from velle_device.program import add_json_argument, names, print_json
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 log = logging.getLogger(__name__)
 

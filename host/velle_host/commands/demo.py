@@ -4,7 +4,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 _DEFAULT_PORT = 8765
 

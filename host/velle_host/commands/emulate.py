@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from velle_device.program import catch_stop_signals, names, not_negative
 from velle_host.commands.reading import add_reading_arguments, read_one
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 if TYPE_CHECKING:
     from velle_host.emulator.faults import Fault, Kind

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 if TYPE_CHECKING:
     from velle_host.recording import Recording

@@ -18,7 +18,7 @@ from velle_host.training.prepare import prepare, without_leak
 from velle_host.training.recipes import find_recipe
 from velle_host.trials import Run
 from velle_shared.bundle import Task
-from velle_shared.errors import VelleError, unknown
+from velle_shared.core.errors import VelleError, unknown
 
 log = logging.getLogger(__name__)
 

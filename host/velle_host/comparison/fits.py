@@ -22,10 +22,10 @@ from velle_host.training.folds import Fold
 from velle_host.training.plan import Plan
 from velle_host.training.trainer import choose_and_fit
 from velle_host.trials import Run, Trial
-from velle_shared import errors
-from velle_shared.atomic import write_atomic
-from velle_shared.errors import VelleError
-from velle_shared.whole_turn import Reading
+from velle_shared.core import errors
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import write_atomic
+from velle_shared.decision.turns import Reading
 
 log = logging.getLogger(__name__)
 
@@ -63,7 +63,6 @@ class Outcome(Struct, frozen=True):
 
 def fit_and_replay(fold: Fold, plan: Plan, budget_s: float) -> Outcome:
     # Imported here, so that its seconds are not put down to whichever method a worker happens to fit first.
-    from velle_host.decoders import quantize  # noqa: F401
 
     started_s = time.thread_time()
     try:
@@ -191,7 +190,7 @@ def _run_digest(run: Run) -> str:
 def _code() -> str:
     """Of Velle's own source, for a researcher changes a method without changing the version."""
     digest = hashlib.sha256()
-    for package in (Path(__file__).parents[1], Path(errors.__file__).parent):
+    for package in (Path(__file__).parents[2], Path(errors.__file__).parents[1]):
         for path in sorted(package.rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from velle_shared.errors import unknown
+from velle_shared.core.errors import unknown
 
 if TYPE_CHECKING:
     from velle_host.decoders.job import Decoder

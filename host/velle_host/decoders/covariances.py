@@ -11,7 +11,7 @@ from scipy import signal
 from velle_host.decoders.crops import usable_steps
 from velle_host.decoders.job import Job
 from velle_shared.bundle import SignalSettings, Task
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 _LOW_HZ = 8.0
 MU_AND_BETA_HZ = ((_LOW_HZ, 30.0),)

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from velle_host.decoders.job import CleanRun, Job
 from velle_host.trials import Trial, trial_steps
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array, Stage
 from velle_shared.features import make_features
-from velle_shared.stage import Array, Stage
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from velle_host.decoders.job import Fitted
-from velle_shared.stage import Array, Stage
+from velle_shared.core.stage import Array, Stage
 
 
 def fitted_graph(

@@ -10,7 +10,7 @@ import flatbuffers
 import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 # A range never shrinks below this, so that a dead layer or filter still has a scale, and its bias fits int32.
 _LEAST_RANGE = 1e-3

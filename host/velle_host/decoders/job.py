@@ -10,12 +10,12 @@ from velle_host.filter_design import EEG_BAND_HZ
 from velle_host.settings import read_settings as read_settings
 from velle_host.trials import Trial
 from velle_shared.bundle import Bundle, SignalSettings, Task, TurnReadout
-from velle_shared.stage import Array, Layout, Mask, Stage
+from velle_shared.core.stage import Array, Layout, Mask, Stage
 
 if TYPE_CHECKING:
     from velle_host.decoders.cnn_lstm.population import Start
     from velle_host.scoring.replay import Trace
-    from velle_shared.gate import GateSettings
+    from velle_shared.decision.gate import GateSettings
 
 MOTOR_IMAGERY = SignalSettings(rate_hz=128, band_hz=EEG_BAND_HZ, needs_hz=30.0)
 

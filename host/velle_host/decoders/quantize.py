@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from ai_edge_litert import schema_py_generated as schema
 
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 __all__ = ["quantize", "tf"]
 

@@ -16,7 +16,7 @@ from velle_host.demo.wearer import MOUTH, SimulatedWearer, simulate_run
 from velle_host.emulator.board import Emulator
 from velle_shared.bundle import save_bundle
 from velle_shared.bundle.contents import REST
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 log = logging.getLogger(__name__)
 

@@ -20,7 +20,7 @@ from velle_host.training.trainer import run_training
 from velle_host.transfer.flashing import flash
 from velle_host.trials import find_trials
 from velle_shared.bundle import Bundle, Task, save_bundle
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 from velle_shared.pipeline import Command
 
 log = logging.getLogger(__name__)

@@ -14,7 +14,7 @@ from velle_host.training.options import TrainOptions
 from velle_host.training.trainer import run_training
 from velle_shared.bundle import Bundle
 from velle_shared.bundle.contents import REST
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 from velle_device import Communicator
 from velle_host.demo.wearer import RATE_HZ, SimulatedWearer
 from velle_shared.bundle.contents import REST
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 Message = dict[str, Any]
 

@@ -8,7 +8,7 @@ from scipy import signal
 
 from velle_host.recording import Event, Recording
 from velle_shared.bundle.contents import REST
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 RATE_HZ = 250
 ELECTRODES = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")

@@ -16,8 +16,8 @@ from typing import Self
 from velle_device.sources.cyton_wire import RESET, START, STOP, Board
 from velle_host.emulator.faults import OUTAGES, Fault, Mishaps
 from velle_host.emulator.firmware import Dongle, Firmware
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 
 Feed = Callable[[int], Array]
 """Gives the next so many samples, `(channels, samples)` in microvolts, and none once it has ended."""

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from velle_device.sources import cyton_wire as wire
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 Kind = Literal["lose-packets", "garbage", "flip-bit", "stall", "unplug", "electrode-off"]
 OUTAGES = ("stall", "unplug")

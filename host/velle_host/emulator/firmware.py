@@ -7,7 +7,7 @@ import numpy as np
 
 from velle_device.sources import cyton_wire as wire
 from velle_device.sources.settings import DEFAULT_GAIN, GAINS
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 GOOD_CONTACT_OHM = 8000.0
 # What a floating pin picks up, and the part of it that the bias passes to every other. Neither is a measured size.

@@ -8,8 +8,8 @@ from scipy.signal import resample_poly
 from velle_device.sources.cyton_wire import Board
 from velle_host.emulator.board import Feed
 from velle_host.recording import Recording
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 
 
 def play_recording(recording: Recording, board: Board, loop: bool = False) -> Feed:

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from velle_device.edf.reader import RATES_HZ
+from velle_device.sources.channels import UNIT_UV, parse_unit
 from velle_host.readers.event_table import with_event_table
 from velle_host.readers.events import mark_gaps_and_rail, warn_of_like_labels
 from velle_host.readers.folders import (
@@ -23,10 +24,9 @@ from velle_host.readers.folders import (
 )
 from velle_host.readers.hints import Hints, check_file_size
 from velle_host.recording import Recording
-from velle_shared.electrodes import find_electrodes, is_site, standard_name
-from velle_shared.errors import VelleError, unknown
-from velle_shared.reading.text import decode_text
-from velle_shared.reading.units import UNIT_UV, parse_unit
+from velle_shared.core.electrodes import find_electrodes, is_site, standard_name
+from velle_shared.core.errors import VelleError, unknown
+from velle_shared.core.files import decode_text
 
 log = logging.getLogger(__name__)
 

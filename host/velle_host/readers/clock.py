@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 LEAST_HZ = 20
 # A span of 1000 in the rate, so that only one of seconds, milliseconds, microseconds and nanoseconds fits.

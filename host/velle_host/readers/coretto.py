@@ -15,8 +15,8 @@ from scipy.io.matlab import MatReadError
 from velle_host.readers.hints import Hints, check_samples
 from velle_host.readers.table import to_microvolts
 from velle_host.recording import Event, Recording
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 
 _CHANNELS = ("F3", "F4", "C3", "C4", "P3", "P4")
 _RATE_HZ = 1024

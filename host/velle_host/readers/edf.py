@@ -8,10 +8,10 @@ import numpy as np
 
 from velle_device.edf.header import Signal
 from velle_device.edf.reader import EdfReader
+from velle_device.sources.channels import Kind, kind_of
 from velle_host.readers.events import TRIGGER_BITS, annotate, coded_events, trigger_codes
 from velle_host.readers.hints import Hints, check_samples
 from velle_host.recording import Event, Recording
-from velle_shared.reading.channel_kinds import Kind, kind_of
 
 log = logging.getLogger(__name__)
 

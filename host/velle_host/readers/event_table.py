@@ -22,8 +22,8 @@ from velle_host.readers.text.cells import (
     unfold,
 )
 from velle_host.recording import Event, Recording
-from velle_shared.errors import VelleError
-from velle_shared.reading.text import decode_text
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import decode_text
 
 log = logging.getLogger(__name__)
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from velle_host.recording import Recording
-from velle_shared.electrodes import standard_name
-from velle_shared.errors import VelleError
-from velle_shared.reading.text import decode_text
+from velle_shared.core.electrodes import standard_name
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import decode_text
 
 _BIDS_SUFFIXES = (".edf", ".bdf", ".vhdr", ".set", ".fif", ".gdf")
 # From a data set's root, a person's folder, a session's, and the `eeg` folder itself.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 # A day of a Daisy is 173 million samples, and about 5 GB as text.
 MOST_FILE_BYTES = 8 * 10**9

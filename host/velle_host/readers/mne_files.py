@@ -11,16 +11,15 @@ from tempfile import TemporaryDirectory
 import mne
 import numpy as np
 
+from velle_device.sources.channels import Kind, electrode_rows, kind_of, unit_correction
 from velle_host.readers import FIF_START
 from velle_host.readers.events import annotate, coded_events, mark_gaps_and_rail, trigger_codes
 from velle_host.readers.folders import find_brainvision_header, named_files
 from velle_host.readers.hints import Hints, check_samples
 from velle_host.recording import Event, Recording
-from velle_shared.electrodes import standard_names
-from velle_shared.errors import VelleError
-from velle_shared.reading.channel_kinds import Kind, electrode_rows, kind_of
-from velle_shared.reading.text import decode_text
-from velle_shared.reading.units import unit_correction
+from velle_shared.core.electrodes import standard_names
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import decode_text
 
 log = logging.getLogger(__name__)
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from velle_device.edf.reader import RATES_HZ
+from velle_device.sources.channels import UNIT_UV, guess_unit, unit_correction
 from velle_host.readers.clock import LEAST_HZ, Clock, Times, make_clock
 from velle_host.readers.hints import Hints, check_samples
 from velle_host.readers.timeline import Skips, Timeline, find_skips, make_timeline
 from velle_host.recording import Recording
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 from velle_shared.quality.watch import RAIL_UV
-from velle_shared.reading.units import UNIT_UV, guess_unit, unit_correction
-from velle_shared.stage import Array
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from velle_host.readers.clock import Clock
-from velle_shared.stage import Array, Mask
+from velle_shared.core.stage import Array, Mask
 
 # In real files, arrival times stall for up to 0.2 s, and fall behind for good by up to 0.3 s at once.
 _LEAST_PAUSE_S = 0.5

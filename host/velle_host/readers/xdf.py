@@ -12,19 +12,18 @@ from typing import Any
 import numpy as np
 import pyxdf
 
+from velle_device.sources import channels as amplifiers
+from velle_device.sources.channels import Kind, electrode_rows, kind_by_contents, kind_of, parse_unit
 from velle_host.readers.clock import LEAST_HZ, Times
 from velle_host.readers.events import annotate, code_label, coded_events, trigger_codes
 from velle_host.readers.hints import Hints
 from velle_host.readers.table import Table, make_recording
 from velle_host.readers.timeline import Timeline
 from velle_host.recording import Event, Recording
-from velle_shared.electrodes import is_pin, pin_name, standard_names
-from velle_shared.errors import VelleError, unknown
+from velle_shared.core.electrodes import is_pin, pin_name, standard_names
+from velle_shared.core.errors import VelleError, unknown
+from velle_shared.core.stage import Array
 from velle_shared.quality.watch import RAIL_UV
-from velle_shared.reading import amplifiers
-from velle_shared.reading.channel_kinds import Kind, electrode_rows, kind_by_contents, kind_of
-from velle_shared.reading.units import parse_unit
-from velle_shared.stage import Array
 
 log = logging.getLogger(__name__)
 

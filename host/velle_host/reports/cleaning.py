@@ -10,7 +10,7 @@ from scipy import signal
 from velle_host.cleaners.recording import Activity, Cleaning, describe
 from velle_host.reports.page import PLAIN_TEXT, Section, Table, write_page
 from velle_shared.cleaners.modes import RHYTHM_BAND_HZ, Modes
-from velle_shared.stage import STEPS_PER_S
+from velle_shared.core.stage import STEPS_PER_S
 
 _BEFORE, _AFTER = "#d55e00", "#0072b2"
 _SHOWN_S = 10

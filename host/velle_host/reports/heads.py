@@ -18,7 +18,7 @@ from velle_host.reports.page import Section
 from velle_host.training.fit import clean_run
 from velle_host.trials import Run
 from velle_shared.bundle import Bundle
-from velle_shared.stage import STEP_S, Array
+from velle_shared.core.stage import STEP_S, Array
 
 _COLUMNS = 3
 _MAP_INCHES = 3.0

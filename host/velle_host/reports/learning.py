@@ -16,8 +16,8 @@ from velle_host.training.fit import fit_bundle
 from velle_host.training.trainer import Training
 from velle_host.trials import Run
 from velle_shared.bundle import Bundle, Scores
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 
 _COLUMNS = 4
 

@@ -10,7 +10,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 
-from velle_shared.atomic import write_atomic
+from velle_shared.core.files import write_atomic
 
 # Figures show users' labels, in which a dollar sign is no formula.
 PLAIN_TEXT: Any = {"text.parse_math": False}

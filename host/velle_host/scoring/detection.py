@@ -13,7 +13,7 @@ from scipy.stats import binomtest, fisher_exact
 from velle_host.scoring.replay import Trace
 from velle_host.scoring.self_paced import answer_steps, idle_steps
 from velle_shared.bundle import Scores, Task
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 # To be found, the command must be likelier than rest, and stand higher than in this share of rest's stretches.
 _ABOVE_REST = 0.75

@@ -18,7 +18,7 @@ from velle_host.scoring.self_paced import SelfPaced, score_self_paced
 from velle_host.scoring.talking import Talking, expect_talking
 from velle_host.trials import Run, find_trials
 from velle_shared.bundle import Bundle, Task
-from velle_shared.errors import VelleError, unknown
+from velle_shared.core.errors import VelleError, unknown
 from velle_shared.pipeline import Command
 
 log = logging.getLogger(__name__)

@@ -12,7 +12,7 @@ from velle_host.scoring.self_paced import GRACE_S
 from velle_host.scoring.verdict import verdict
 from velle_host.trials import Trial, trial_steps
 from velle_shared.bundle import Scores, Task
-from velle_shared.stage import STEP_S, Array
+from velle_shared.core.stage import STEP_S, Array
 
 
 def trial_evidence(trace: Trace, trial: Trial, task: Task) -> Array:

@@ -9,11 +9,11 @@ import numpy as np
 from velle_device.model import Model
 from velle_host.trials import Run, Trial, lasting_breaks, turn_spans
 from velle_shared.bundle import Bundle, Task
+from velle_shared.core.stage import STEP_S, Array, Mask
+from velle_shared.decision.gate import Gate, GateSettings
+from velle_shared.decision.turns import Reading
 from velle_shared.features import make_features
-from velle_shared.gate import Gate, GateSettings
 from velle_shared.pipeline import Command, Pipeline, Predict, check_rate
-from velle_shared.stage import STEP_S, Array, Mask
-from velle_shared.whole_turn import Reading
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from msgspec import Struct
 from velle_host.scoring.replay import Trace
 from velle_host.trials import Trial
 from velle_shared.bundle import Task
+from velle_shared.core.stage import STEP_S, Mask
 from velle_shared.pipeline import Command
-from velle_shared.stage import STEP_S, Mask
 
 # A command this long after a trial's end still answers its cue.
 GRACE_S = 1.0

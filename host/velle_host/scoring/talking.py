@@ -16,8 +16,8 @@ from velle_device.speech.page_files import DAILY_NEEDS, read_page_set
 from velle_device.speech.voice import Silence
 from velle_host.scoring.replay import Trace
 from velle_shared.bundle import Task
-from velle_shared.stage import STEP_S, Array
-from velle_shared.whole_turn import REBOUND_S
+from velle_shared.core.stage import STEP_S, Array
+from velle_shared.decision.turns import REBOUND_S
 
 PHRASE_S = 480.0
 _N_QUESTIONS, _N_PHRASES = 100, 30

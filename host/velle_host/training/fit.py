@@ -15,12 +15,12 @@ from velle_host.filter_design import design_filter
 from velle_host.training.plan import Plan
 from velle_host.trials import Run, lasting_breaks
 from velle_shared.bundle import Bundle, SelfTest
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import STEP_S, Array, Layout, Stage
+from velle_shared.decision.gate import GateSettings
 from velle_shared.filtering.resample import Stepper
-from velle_shared.frontend import FrontEnd
-from velle_shared.gate import GateSettings
+from velle_shared.pipeline import FrontEnd
 from velle_shared.quality.watch import RAIL_UV, QualityWatch
-from velle_shared.stage import STEP_S, Array, Layout, Stage
 
 _SELF_TEST_S = 4.0
 _NEVER = 1e9

@@ -17,8 +17,8 @@ import numpy as np
 from velle_host.training.options import N_FOLDS
 from velle_host.trials import Run
 from velle_shared.bundle import Task
-from velle_shared.errors import VelleError
-from velle_shared.whole_turn import REBOUND_S
+from velle_shared.core.errors import VelleError
+from velle_shared.decision.turns import REBOUND_S
 
 Unit = Literal["person", "recording", "stretch"]
 

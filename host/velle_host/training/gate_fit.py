@@ -13,8 +13,8 @@ from velle_host.scoring.self_paced import idle_steps
 from velle_host.training.gate_trial import GateTrial, gather
 from velle_host.trials import trial_steps
 from velle_shared.bundle import Task
-from velle_shared.gate import GateSettings
-from velle_shared.stage import STEP_S, Array
+from velle_shared.core.stage import STEP_S, Array
+from velle_shared.decision.gate import GateSettings
 
 _STEPS_PER_MIN = 60 / STEP_S
 _GATHER_STEPS = (2, 4, 8, 14, 24)

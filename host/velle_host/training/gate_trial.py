@@ -8,8 +8,8 @@ import numpy as np
 from velle_host.scoring.replay import Trace
 from velle_host.scoring.self_paced import answer_steps, idle_steps
 from velle_shared.bundle import Task
-from velle_shared.gate import GateSettings, Gatherer, Trigger
-from velle_shared.stage import Array, Mask
+from velle_shared.core.stage import Array, Mask
+from velle_shared.decision.gate import GateSettings, Gatherer, Trigger
 
 
 class Gathered(NamedTuple):

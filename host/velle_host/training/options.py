@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from velle_shared.electrodes import find_electrodes
-from velle_shared.errors import VelleError
+from velle_shared.core.electrodes import find_electrodes
+from velle_shared.core.errors import VelleError
 
 if TYPE_CHECKING:
     from velle_host.recording import Recording

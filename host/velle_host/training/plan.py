@@ -15,9 +15,9 @@ from velle_host.training.options import Strategy, TrainOptions, read_strategy
 from velle_host.training.recipes import find_recipe, follow
 from velle_host.trials import Run, Trial
 from velle_shared.bundle import SignalSettings, Task
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import STEP_S
 from velle_shared.pipeline import check_rate
-from velle_shared.stage import STEP_S
 
 _SHORTEST_WINDOW_S = 2 * STEP_S
 

@@ -19,9 +19,9 @@ from velle_host.training.plan import Plan, make_plan
 from velle_host.trials import ASSUMED_TRIAL_S, SHORTEST_EVENT_S, Run, find_trials, lasting_breaks
 from velle_shared.bundle import Bundle, Task
 from velle_shared.bundle.contents import REST
-from velle_shared.errors import VelleError, unknown
+from velle_shared.core.errors import VelleError, unknown
+from velle_shared.core.stage import STEP_S, Stage
 from velle_shared.features import make_features
-from velle_shared.stage import STEP_S, Stage
 
 log = logging.getLogger(__name__)
 

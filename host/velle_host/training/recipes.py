@@ -7,8 +7,8 @@ from typing import Literal
 
 from velle_host.training.options import TrainOptions, is_over_motor_cortex
 from velle_shared.bundle import SignalSettings
-from velle_shared.errors import VelleError, unknown
-from velle_shared.stage import STEPS_PER_S
+from velle_shared.core.errors import VelleError, unknown
+from velle_shared.core.stage import STEPS_PER_S
 
 _WHOLE_TRIAL_S = 4.0
 _EMD_RATE_HZ = 500

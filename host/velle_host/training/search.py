@@ -20,8 +20,8 @@ from velle_host.training.fit import clean_run, make_job
 from velle_host.training.folds import make_folds
 from velle_host.training.plan import Plan, setting_names
 from velle_host.trials import Run
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 
 log = logging.getLogger(__name__)
 

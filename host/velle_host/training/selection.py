@@ -11,7 +11,7 @@ from velle_host.training.fit import make_job
 from velle_host.training.options import is_over_motor_cortex
 from velle_host.training.plan import Plan
 from velle_host.trials import Run
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 # A threshold that nothing passes still leaves enough for a spatial filter.
 _FEWEST = 2

@@ -25,7 +25,7 @@ from velle_host.training.search import Candidate, search
 from velle_host.training.selection import Selection, select_electrodes
 from velle_host.trials import Run
 from velle_shared.bundle import Bundle
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from velle_device.remote.protocol import VERSION, Flash, Flashed
 from velle_device.remote.serve import take_bundle
 from velle_host.transfer.target import ask, parse_target, printable
 from velle_shared.bundle.archive import decode_bundle, read_bundle_file
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 
 def flash(bundle_path: str | Path, target: str | Path) -> None:

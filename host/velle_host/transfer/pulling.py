@@ -13,7 +13,7 @@ from velle_device.home import expand_path, make_folder
 from velle_device.remote.protocol import VERSION, Pull, Sending, Skipped
 from velle_device.remote.serve import offer_recordings, read_blocks, recordings_in, sha256_of
 from velle_host.transfer.target import ask, parse_target, printable
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 
 def pull(target: str | Path, folder: Path) -> Iterator[Path | Skipped]:

@@ -13,7 +13,7 @@ import msgspec
 
 from velle_device.home import expand_path
 from velle_device.remote.protocol import MARK, Done, Flashed, Refused, Reply, Request, Sending, Skipped
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 # ssh hands the user and the host to a shell in ProxyCommand and Match exec, so only plain names pass.
 _LOGIN = r"(?:(?P<user>\w[\w.@-]*)@)?(?P<host>\w[\w.-]*|\[[0-9a-fA-F:]+(?:%[\w.]+)?\])"

@@ -5,7 +5,6 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from velle_shared.atomic import write_atomic
 from velle_shared.bundle.contents import Bundle, SelfTest, TurnReadout
 from velle_shared.bundle.manifest import (
     FORMAT_VERSION,
@@ -16,8 +15,9 @@ from velle_shared.bundle.manifest import (
     encode_manifest,
 )
 from velle_shared.bundle.members import MOST_BYTES, decode_array, encode_array, unzip_members, zip_members
-from velle_shared.errors import VelleError, unknown
-from velle_shared.stage import Array, Stage
+from velle_shared.core.errors import VelleError, unknown
+from velle_shared.core.files import write_atomic
+from velle_shared.core.stage import Array, Stage
 
 _MANIFEST = "manifest.json"
 _MODEL = "model.tflite"

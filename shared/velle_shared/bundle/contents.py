@@ -5,8 +5,8 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from velle_shared.gate import GateSettings
-from velle_shared.stage import STEPS_PER_S, Array, Layout, Stage
+from velle_shared.core.stage import STEPS_PER_S, Array, Layout, Stage
+from velle_shared.decision.gate import GateSettings
 
 MOST_ELECTRODES = 256
 REST = "rest"

@@ -8,8 +8,8 @@ import msgspec
 from msgspec import Meta, Struct
 
 from velle_shared.bundle.contents import MOST_ELECTRODES, Scores, SignalSettings, Task
-from velle_shared.errors import VelleError
-from velle_shared.gate import GateSettings
+from velle_shared.core.errors import VelleError
+from velle_shared.decision.gate import GateSettings
 
 FORMAT_VERSION = 2
 

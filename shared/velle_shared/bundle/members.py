@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from velle_shared.bundle.manifest import DamagedError
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 # The largest decoder makes a bundle of a few megabytes.
 MOST_BYTES = 32_000_000

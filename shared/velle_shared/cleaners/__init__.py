@@ -12,8 +12,8 @@ from velle_shared.cleaners.dmd import DmdCleaner
 from velle_shared.cleaners.dmd_outlier import OutlierCleaner
 from velle_shared.cleaners.emd import EmdCleaner
 from velle_shared.cleaners.holssa_orica import HolssaOricaCleaner
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array, Layout, LeavesOut, Stage
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array, Layout, LeavesOut, Stage
 
 # A volt is past every amplifier's rails, and far below where a covariance would overflow.
 _WILD_UV = 1e6

@@ -9,8 +9,8 @@ import numpy as np
 
 from velle_shared.cleaners.embedding import DelayEmbedding
 from velle_shared.cleaners.modes import Modes, decompose, find_rhythms, principal, without_modes
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array, Layout, Stage, blind_to
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array, Layout, Stage, blind_to
 
 Positive = Annotated[float, msgspec.Meta(gt=0)]
 Count = Annotated[int, msgspec.Meta(ge=1, le=1024)]

@@ -7,7 +7,7 @@ import numpy as np
 
 from velle_shared.cleaners.embedding import DelayEmbedding
 from velle_shared.cleaners.modes import Complex, Modes, decompose, principal, snapshot_stride, without_modes
-from velle_shared.stage import STEPS_PER_S, Array, Layout, Stage
+from velle_shared.core.stage import STEPS_PER_S, Array, Layout, Stage
 
 # A few channels can't hold many modes, so delayed copies are stacked until a snapshot is this long.
 _SNAPSHOT_SIZE = 32

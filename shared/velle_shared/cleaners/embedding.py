@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from velle_shared.stage import STEPS_PER_S, Array, Layout
+from velle_shared.core.stage import STEPS_PER_S, Array, Layout
 
 
 class DelayEmbedding:

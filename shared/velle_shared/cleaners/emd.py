@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from velle_shared.cleaners.embedding import LastSecond
-from velle_shared.stage import Array, Layout, Stage
+from velle_shared.core.stage import Array, Layout, Stage
 
 # Each IMF is about half as fast as the one before, so at 500 Hz a seventh is never over the lowest cut-off.
 _MOST_IMFS = 6

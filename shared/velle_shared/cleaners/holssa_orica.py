@@ -12,8 +12,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from velle_shared.cleaners.embedding import LastSecond
-from velle_shared.errors import VelleError
-from velle_shared.stage import STEPS_PER_S, Array, Layout, Stage
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import STEPS_PER_S, Array, Layout, Stage
 
 WINDOW = 128
 """Samples in the second of signal that is split."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from velle_shared.stage import Array, Mask
+from velle_shared.core.stage import Array, Mask
 
 Complex = NDArray[np.complex128]
 

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from velle_shared.chewing import ReadsJaw
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array, Layout, LeavesOut, Stage
 from velle_shared.features.bands import Bands
+from velle_shared.features.chewing import ReadsJaw
 from velle_shared.features.covariance import Csp, Tangent
 from velle_shared.features.levels import Levels
 from velle_shared.features.muscle import Muscle
 from velle_shared.features.tfr import Tfr
 from velle_shared.features.waveform import Waveform
-from velle_shared.stage import Array, Layout, LeavesOut, Stage
 
 
 class Features(Protocol):

@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta, Struct
 
+from velle_shared.core.stage import STEPS_PER_S, Array, Layout, Stage, blind_to
 from velle_shared.filtering.filters import BlockFilter
-from velle_shared.stage import STEPS_PER_S, Array, Layout, Stage, blind_to
 
 # A half, as W is the inverse square root of a power, over the tangent vector's mean slope of about two thirds.
 _GAIN = 0.75

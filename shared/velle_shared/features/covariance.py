@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta, Struct
 
+from velle_shared.core.stage import STEPS_PER_S, Array, Layout, Stage, blind_to
 from velle_shared.filtering.filters import BlockFilter
-from velle_shared.stage import STEPS_PER_S, Array, Layout, Stage, blind_to
 
 # In standard deviations. A bound keeps an artifact from taking up the range of int8.
 LIMIT = 3.0

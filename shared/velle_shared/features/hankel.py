@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 Complex = NDArray[np.complex128]
 

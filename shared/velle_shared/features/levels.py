@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, Struct
 
-from velle_shared.chewing import envelope_db, quarter_powers
+from velle_shared.core.stage import Array, Layout, Stage
+from velle_shared.features.chewing import envelope_db, quarter_powers
 from velle_shared.filtering.filters import BlockFilter
-from velle_shared.stage import Array, Layout, Stage
 
 BANDS = ("muscle", "slow", "alpha")
 # A rise is measured from this many steps before the held ones, since an eyelid takes that long to fall.

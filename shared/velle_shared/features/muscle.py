@@ -7,9 +7,9 @@ import numpy as np
 from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
-from velle_shared.chewing import envelope_db, quarter_powers
+from velle_shared.core.stage import STEP_S, STEPS_PER_S, Array, Layout, Stage
+from velle_shared.features.chewing import envelope_db, quarter_powers
 from velle_shared.filtering.filters import BlockFilter
-from velle_shared.stage import STEP_S, STEPS_PER_S, Array, Layout, Stage
 
 Positive = Annotated[float, Meta(gt=0)]
 MOST = 2.0

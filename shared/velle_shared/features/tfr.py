@@ -5,9 +5,9 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta, Struct
 
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array, Layout, Stage
 from velle_shared.features.hankel import Modes, decompose
-from velle_shared.stage import Array, Layout, Stage
 
 _FREQUENCY_STEPS = 1024
 # A share of the strongest direction's power. It bounds the whitener on bridged or silent electrodes.

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from velle_shared.stage import Array, Layout, Mask
+from velle_shared.core.stage import Array, Layout, Mask
 
 
 class OffsetRemover:

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from velle_shared.stage import STEPS_PER_S, Array, Layout
+from velle_shared.core.stage import STEPS_PER_S, Array, Layout
 
 # Half the kernel's length. It is the same at every rate, so that every board has the same timing.
 DELAY_S = 1 / 16

@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from velle_shared.core.stage import Array, Mask
 from velle_shared.quality.hum import MAINS_HZ
-from velle_shared.stage import Array, Mask
 
 LONGEST_GAP_S = 0.1
 # The work grows as the cube of the rate, and faster amplifiers have a cable.

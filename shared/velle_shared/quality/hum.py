@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 MAINS_HZ = (50.0, 60.0)
 # The notches cope with much hum: recordings with 1,600 uV on every channel decode well. A loose electrode

@@ -6,9 +6,9 @@ from enum import StrEnum
 
 import numpy as np
 
+from velle_shared.core.stage import Array
 from velle_shared.quality.gaps import bridge_gaps
 from velle_shared.quality.hum import LEAST_HUM_UV, HumWatch
-from velle_shared.stage import Array
 
 
 class Fault(StrEnum):

@@ -8,7 +8,7 @@ import pytest
 
 from tests.device.outputs.helpers import LEFT, RIGHT, eventually, next_problem, opened, until_well
 from velle_device.outputs import Outputs, OutputSettings, check_outputs
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 
 class Lamp:

@@ -24,7 +24,7 @@ from velle_device.speech.page_files import (
 )
 from velle_device.speech.page_set import Button, Page, PageSet, Row
 from velle_device.speech.settings import SpeechSettings
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 START = '[[pages]]\nname = "Home"\n[[pages.rows]]\n'
 MAIN = {

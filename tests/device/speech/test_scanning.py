@@ -8,7 +8,7 @@ from velle_device.speech.messages import PauseAsked, Prompt, Spoken
 from velle_device.speech.page_files import DAILY_NEEDS, read_page_set, save_page_set
 from velle_device.speech.page_set import Page, PageSet, Row
 from velle_device.speech.settings import SpeechSettings
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 PLAIN = {"spelling": "alphabet", "auto_capitals": False}
 TEA = PageSet((Page("Home", (Row(buttons=("Tea",)),)),))

@@ -14,7 +14,7 @@ from tests.support import need_program
 from velle_device.speech.settings import SpeechSettings
 from velle_device.speech.speech_queue import SpeechQueue
 from velle_device.speech.voice import Voice
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 PIPER_VOICE = "en_US-ljspeech-medium"
 

@@ -16,7 +16,7 @@ from tests.support import assert_refused, succeeded, velle, write_edf
 from velle_host.cleaners.edf_output import make_edf
 from velle_host.cleaners.recording import clean_recording
 from velle_host.recording import Event, Recording
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 NAMES = ("Fp1", "<i>$a$", "C3", "C4")
 TRUTH = Recording("truth", background(4, 30, 250) + 20_000, 250, NAMES)

@@ -11,7 +11,7 @@ from velle_host.training.fit import fit_bundle
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
 from velle_shared import load_bundle, save_bundle
-from velle_shared.frontend import FrontEnd
+from velle_shared.pipeline import FrontEnd
 
 
 @pytest.fixture(scope="module")

@@ -16,7 +16,7 @@ from velle_host.decoders.crops import Crops, make_crops
 from velle_host.decoders.job import CleanRun, Job
 from velle_host.trials import Trial
 from velle_shared.bundle import Task
-from velle_shared.stage import Layout
+from velle_shared.core.stage import Layout
 
 ELECTRODES = ("C3", "C4", "Cz", "FC3", "FC4", "CP3", "CP4", "CPz")
 

@@ -16,7 +16,7 @@ from velle_host.training.prepare import prepare
 from velle_host.training.trainer import run_training
 from velle_host.trials import Trial
 from velle_shared.bundle import Task
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 SWITCH = TrainOptions(decoder="switch")
 TASK = Task({"clench": "select"}, ("rest",), skip_s=0, react_s=0)

@@ -25,7 +25,7 @@ from velle_host.training.prepare import prepare
 from velle_host.trials import Run, find_trials
 from velle_shared import VelleError, load_bundle
 from velle_shared.bundle.archive import BUILTIN_FOLDER
-from velle_shared.whole_turn import Span
+from velle_shared.decision.turns import Span
 
 C3, C4, CZ = 2, 4, 3
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.io import savemat
 
 from velle_host.readers import read_recording
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 CODES = [(1, 6, 1), (1, 11, 1), (2, 6, 1), (1, 3, 2), (1, 6, 1)]
 

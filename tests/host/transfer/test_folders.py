@@ -9,7 +9,7 @@ from velle_device.remote.protocol import Skipped
 from velle_host import flash
 from velle_host.transfer.pulling import pull
 from velle_host.transfer.target import Remote, parse_target
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from tests.support import assert_refused, succeeded, velle
 from velle_device.store.models import ModelStore
 from velle_host import flash
 from velle_host.transfer.pulling import pull
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 ODD = "-n $(touch ran) `touch ran`; '\"é"
 

@@ -8,7 +8,7 @@ from tools import mixtures
 from tools.bench_cleaners import Runner, Velle
 from velle_host.cleaners import fit_cleaner
 from velle_shared.cleaners import make_cleaner
-from velle_shared.stage import Layout, Stage
+from velle_shared.core.stage import Layout, Stage
 
 TRUTH_UV = background(8, 30)
 TIME_S = np.arange(TRUTH_UV.shape[1]) / 128

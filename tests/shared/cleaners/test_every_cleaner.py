@@ -10,8 +10,8 @@ from tests.signals import background, blinks, fitted, run
 from velle_host.cleaners import CLEANERS as FITS
 from velle_host.cleaners import fit_cleaner
 from velle_shared.cleaners import CLEANERS, make_cleaner
-from velle_shared.errors import VelleError
-from velle_shared.stage import Layout
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Layout
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 LEARNERS = ("dmd", "ica", "holssa-orica")

@@ -8,7 +8,7 @@ from velle_host.cleaners import fit_cleaner
 from velle_host.cleaners.recording import clean_recording
 from velle_host.readers import read_recording
 from velle_shared.cleaners import make_cleaner
-from velle_shared.stage import Layout, Stage
+from velle_shared.core.stage import Layout, Stage
 
 TIME_S = np.arange(4 * 128) / 128
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from velle_host.decoders.covariances import trial_covariances
 from velle_host.decoders.crops import Crops, make_crops
 from velle_host.decoders.job import Job
+from velle_shared.core.stage import STEP_S, Array, Stage
 from velle_shared.features.covariance import LIMIT, CspSettings
-from velle_shared.stage import STEP_S, Array, Stage
 
 # Neighbouring windows are nearly alike, and an SVM's time grows as the square of their number.
 EVERY = 4

@@ -18,8 +18,8 @@ from velle_host.decoders.crops import Crops, make_crops
 from velle_host.decoders.graph import fitted_graph
 from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
 from velle_shared.bundle import Bundle
-from velle_shared.errors import VelleError
-from velle_shared.stage import STEP_S, Array, Stage
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import STEP_S, Array, Stage
 
 if TYPE_CHECKING:
     from sklearn.neural_network import MLPClassifier

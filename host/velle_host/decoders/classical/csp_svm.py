@@ -12,9 +12,9 @@ from velle_host.decoders.classical.csp import fit_csp
 from velle_host.decoders.crops import Crops
 from velle_host.decoders.graph import fitted_graph
 from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 from velle_shared.features.covariance import LIMIT
-from velle_shared.stage import Array
 
 if TYPE_CHECKING:
     from sklearn.svm import SVC

@@ -13,8 +13,8 @@ from velle_host.decoders.covariances import MU_AND_BETA_HZ, MU_THEN_BETA_HZ, tri
 from velle_host.decoders.crops import Crops, make_crops
 from velle_host.decoders.graph import fitted_graph
 from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
+from velle_shared.core.stage import STEP_S, Array, Stage
 from velle_shared.features.covariance import TangentSettings
-from velle_shared.stage import STEP_S, Array, Stage
 
 if TYPE_CHECKING:
     from sklearn.linear_model import LogisticRegression

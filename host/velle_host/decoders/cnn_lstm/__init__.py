@@ -16,7 +16,7 @@ from velle_host.decoders.cnn_lstm.turns import fit_turns
 from velle_host.decoders.crops import Crops, make_crops
 from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
 from velle_shared.bundle import TurnReadout
-from velle_shared.stage import Array, Stage
+from velle_shared.core.stage import Array, Stage
 
 
 class Settings(Struct, frozen=True, forbid_unknown_fields=True):

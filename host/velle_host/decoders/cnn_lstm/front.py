@@ -9,8 +9,8 @@ from scipy import signal
 from velle_host.decoders.cnn_lstm.scalp import hand_nearness
 from velle_host.decoders.crops import usable_steps
 from velle_host.decoders.job import CleanRun, Job
+from velle_shared.core.stage import STEP_S, Array, Layout, Stage
 from velle_shared.features.bands import BandsSettings
-from velle_shared.stage import STEP_S, Array, Layout, Stage
 
 # Mu, low beta and high beta. Fewer, more or overlapping bands all scored lower.
 BANDS_HZ = ((8.0, 14.0), (14.0, 20.0), (20.0, 30.0))

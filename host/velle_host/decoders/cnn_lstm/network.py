@@ -7,7 +7,7 @@ from scipy.linalg import helmert
 
 from velle_host.decoders.networks.layers import lstm, open_forget_gate
 from velle_host.decoders.quantize import tf
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 # The temporal convolution's stride grows with the window, so the unrolled LSTM takes at most this many steps.
 _LSTM_STEPS = 3

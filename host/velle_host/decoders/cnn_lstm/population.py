@@ -14,8 +14,8 @@ from velle_host.decoders.cnn_lstm.scalp import nearest_sites
 from velle_host.decoders.cnn_lstm.summary import Summary
 from velle_host.fingerprint import find_seen
 from velle_host.recording import Recording
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 
 BUILTIN_START = Path(__file__).with_name("start.npz")
 # How far a step's weights follow the start, against a whole turn's, for the side and for effort. Any more, and the

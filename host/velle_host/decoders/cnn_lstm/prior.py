@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from velle_host.decoders.cnn_lstm.scalp import hand_nearness, mirror_images
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 # The weight of a source over a hand's area has 1 + this times the variance of a distant one's.
 _HAND_BONUS = 2.0

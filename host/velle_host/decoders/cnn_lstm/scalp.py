@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from velle_shared.electrodes import standard_name
-from velle_shared.stage import Array
+from velle_shared.core.electrodes import standard_name
+from velle_shared.core.stage import Array
 
 # Rows of the 10-10 system, in steps of 10% of the head, forward from the line between the ears.
 _ROWS = {

@@ -8,7 +8,7 @@ from velle_host.decoders.cnn_lstm.front import BANDS_HZ
 from velle_host.decoders.cnn_lstm.prior import weight_prior
 from velle_host.decoders.cnn_lstm.summary import Summary
 from velle_host.decoders.crops import Crops
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 # Against no preference (a half), this gains 2 to 3 points on left against right and costs 1 on fists against feet.
 _ALIKE_COMMANDS = 0.18

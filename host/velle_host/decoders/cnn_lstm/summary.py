@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from velle_host.decoders.crops import Crops
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 # The share of a window's deviation from its trial's mean that counts as noise: the rest averages out.
 _WITHIN_TRIAL = 0.4

@@ -12,8 +12,8 @@ from velle_host.decoders.cnn_lstm.summary import Summary, summarise, with_trials
 from velle_host.decoders.crops import make_crops, usable_steps
 from velle_host.decoders.job import CleanRun, Job
 from velle_shared.bundle import Bundle
-from velle_shared.electrodes import standard_name
-from velle_shared.stage import STEP_S, Array, Stage
+from velle_shared.core.electrodes import standard_name
+from velle_shared.core.stage import STEP_S, Array, Stage
 
 # People differ so much that a crowd is worth only a few of the wearer's own trials of each class.
 # On protocol P, 5 scored 0.4 points lower than 2, and 15 scored 2 points lower.

@@ -10,7 +10,7 @@ from velle_host.decoders.crops import Crops
 from velle_host.decoders.networks.descent import Shapes, adam, annealed, pack
 from velle_host.decoders.networks.layers import trace_gradient
 from velle_host.decoders.quantize import tf
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 _MOST_WINDOWS = 2048
 # The pull of each layer back to its start. The spatial layer has by far the most ways to overfit.

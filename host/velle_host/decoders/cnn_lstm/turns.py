@@ -17,8 +17,8 @@ from velle_host.decoders.cnn_lstm.prior import place_prior
 from velle_host.decoders.cnn_lstm.transfer import EARLIER_WORTH, OTHERS_WORTH_TRIALS, by_name
 from velle_host.decoders.job import CleanRun, Job
 from velle_host.trials import turn_spans
-from velle_shared.stage import Array, Layout, Stage
-from velle_shared.whole_turn import N_SLOTS, TurnFeatures, TurnSettings, mean_covariance
+from velle_shared.core.stage import Array, Layout, Stage
+from velle_shared.decision.turns import N_SLOTS, TurnFeatures, TurnSettings, mean_covariance
 
 # The two halves of mu react apart, and a whole turn is long enough to tell them so.
 TURN_BANDS_HZ = ((8.0, 11.0), (11.0, 14.0), (14.0, 20.0), (20.0, 30.0))

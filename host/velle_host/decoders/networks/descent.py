@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 BATCH = 32
 _BETA_1 = 0.9

@@ -14,7 +14,7 @@ import numpy as np
 from velle_host.decoders.crops import Crops
 from velle_host.decoders.networks.descent import BATCH, Shapes, adam, balanced_batches, random_weights
 from velle_host.decoders.quantize import tf
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 # How many examples fix the batch normalizations' moments after training.
 _MEASURED_WINDOWS = 256

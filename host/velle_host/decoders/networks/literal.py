@@ -10,8 +10,8 @@ from velle_host.decoders.covariances import trial_covariances, usual_whiteners
 from velle_host.decoders.crops import make_crops
 from velle_host.decoders.graph import fitted_graph
 from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
+from velle_shared.core.stage import STEP_S, Array, Stage
 from velle_shared.features.waveform import WaveformSettings
-from velle_shared.stage import STEP_S, Array, Stage
 
 if TYPE_CHECKING:
     from velle_host.decoders.networks.layers import Layers, Network

@@ -13,10 +13,10 @@ from velle_host.decoders.switch.detector import MEASURES, VETO, Detector, fit_de
 from velle_host.scoring.replay import Trace, regate
 from velle_host.scoring.self_paced import score_self_paced
 from velle_shared.bundle import SignalSettings, Task
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array, Stage
+from velle_shared.decision.gate import GateSettings
 from velle_shared.features.levels import BANDS, QUIET_SHARE, Levels, LevelsSettings, Measure, log_powers
-from velle_shared.gate import GateSettings
-from velle_shared.stage import Array, Stage
 
 # The low edge lets a shut eyelid's shift last for over a second. A clench shows well enough under 45 Hz,
 # so a switch that was trained on a fast board still runs on a 125 Hz one.

@@ -12,9 +12,9 @@ from scipy.special import expit
 
 from velle_host.decoders.job import Job
 from velle_host.scoring.self_paced import GRACE_S
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import STEP_S, STEPS_PER_S, Array
 from velle_shared.features.levels import Measure
-from velle_shared.stage import STEP_S, STEPS_PER_S, Array
 
 # Each with its handicap, in trials: a slower or less specific measure must win by that many.
 _CANDIDATES = {

@@ -13,8 +13,8 @@ from velle_host.decoders.job import Axis, Between, Decoder, Fitted, Job, read_se
 from velle_host.decoders.tfr_cnn.images import levels_tell, make_images, mean_images
 from velle_host.decoders.tfr_cnn.networks import forward, to_int8, train_bands
 from velle_shared.bundle import SignalSettings
+from velle_shared.core.stage import STEP_S, Stage
 from velle_shared.features.tfr import LIMIT, TfrSettings
-from velle_shared.stage import STEP_S, Stage
 
 if TYPE_CHECKING:
     from velle_host.decoders.networks.layers import Layers

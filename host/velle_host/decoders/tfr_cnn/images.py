@@ -6,9 +6,9 @@ from sklearn.linear_model import RidgeClassifier
 from velle_host.decoders.crops import Crops, usable_steps
 from velle_host.decoders.job import CleanRun, Job
 from velle_host.trials import Trial
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import STEP_S, Array
 from velle_shared.features.tfr import Imager, TfrSettings
-from velle_shared.stage import STEP_S, Array
 
 # Windows of one trial that lie closer than this are nearly the same, and teach no more than one.
 _STEPS_APART = 4

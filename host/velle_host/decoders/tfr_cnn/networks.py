@@ -15,7 +15,7 @@ from velle_host.decoders.crops import Crops
 from velle_host.decoders.int8 import Int8Model
 from velle_host.decoders.networks.descent import adam, annealed, balanced_batches, pack, random_weights, unpack
 from velle_host.decoders.tfr_cnn.images import vary_images
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 _FILTERS = 16
 # Together they span 30 columns, or nearly 2 s: a whole word with its syllables.

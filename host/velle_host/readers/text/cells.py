@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from velle_shared.stage import Array
+from velle_shared.core.stage import Array
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 # On a computer with decimal commas, early versions of the OpenBCI GUI wrote `0, 61379,36, 49492,89`.

@@ -11,17 +11,16 @@ from itertools import takewhile
 
 import numpy as np
 
+from velle_device.sources import channels as amplifiers
+from velle_device.sources.channels import Kind, kind_by_contents, kind_of, parse_unit
 from velle_host.readers.clock import is_unix_time
 from velle_host.readers.hints import Hints
 from velle_host.readers.text import sd_card
 from velle_host.readers.text.layout import Layout
-from velle_shared.electrodes import is_site
-from velle_shared.errors import VelleError
+from velle_shared.core.electrodes import is_site
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 from velle_shared.quality.watch import RAIL_UV
-from velle_shared.reading import amplifiers
-from velle_shared.reading.channel_kinds import Kind, kind_by_contents, kind_of
-from velle_shared.reading.units import parse_unit
-from velle_shared.stage import Array
 
 SIGNALS = (Kind.ELECTRODE, Kind.UNKNOWN, Kind.EYE_OR_HEART)
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from velle_device.sources.channels import Kind, kind_of, parse_unit
 from velle_host.readers.hints import MOST_COLUMNS
 from velle_host.readers.text.cells import (
     COMMENT,
@@ -23,11 +24,9 @@ from velle_host.readers.text.cells import (
     split,
     unfold,
 )
-from velle_shared.errors import VelleError
-from velle_shared.reading.channel_kinds import Kind, kind_of
-from velle_shared.reading.text import decode_text, detect_encoding
-from velle_shared.reading.units import parse_unit
-from velle_shared.stage import Array
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import decode_text, detect_encoding
+from velle_shared.core.stage import Array
 
 HEAD_BYTES = 2**18
 BLOCK_BYTES = 2**22

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from velle_device.sources.channels import MOST_G, Kind, kind_by_contents, kind_of
 from velle_host.readers.clock import Times
 from velle_host.readers.events import annotate, coded_events, find_pulses
 from velle_host.readers.hints import Hints
@@ -23,11 +24,9 @@ from velle_host.readers.text.layout import Layout, find_layout, first_lines
 from velle_host.readers.text.rows import Body, Wanted, read_body
 from velle_host.readers.timeline import Timeline
 from velle_host.recording import Event, Recording
-from velle_shared.electrodes import pin_name, standard_names
-from velle_shared.errors import VelleError
-from velle_shared.reading.amplifiers import MOST_G
-from velle_shared.reading.channel_kinds import Kind, kind_by_contents, kind_of
-from velle_shared.stage import Array
+from velle_shared.core.electrodes import pin_name, standard_names
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 
 log = logging.getLogger(__name__)
 

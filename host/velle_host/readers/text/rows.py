@@ -23,9 +23,9 @@ from velle_host.readers.text.cells import (
     to_seconds,
 )
 from velle_host.readers.text.layout import HEAD_BYTES, Layout, read_blocks
-from velle_shared.errors import VelleError
-from velle_shared.reading.text import decode_text
-from velle_shared.stage import Array
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import decode_text
+from velle_shared.core.stage import Array
 
 log = logging.getLogger(__name__)
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from velle_host.readers.table import Table
 from velle_host.readers.text.layout import read_blocks
-from velle_shared.electrodes import pin_name
-from velle_shared.errors import VelleError
-from velle_shared.stage import Array
+from velle_shared.core.electrodes import pin_name
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import Array
 
 _ROW = re.compile(r"[0-9A-F]{1,2}(?:\W{1,4}[0-9A-F]{6}\b){8}", re.IGNORECASE)
 _SEPARATORS = bytes.maketrans(b',;|"', b"    ")

@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 Array = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]

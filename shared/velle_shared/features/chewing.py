@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from velle_shared.stage import STEP_S, Array
+from velle_shared.core.stage import STEP_S, Array
 
 # The jaw rests for little over a tenth of a second between quick bites, so a step is too coarse.
 _PARTS = 4

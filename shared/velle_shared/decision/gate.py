@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta, Struct
 
-from velle_shared.stage import STEPS_PER_S, Array
+from velle_shared.core.stage import STEPS_PER_S, Array
 
 # No one step counts for more than these odds, however sure the model is.
 _LEAST_PROBABILITY = 1e-3

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
 
 # The 10-10 system renamed four of the 10-20 system's sites.
 _RENAMED = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}

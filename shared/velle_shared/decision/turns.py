@@ -9,10 +9,10 @@ import numpy as np
 from msgspec import Meta, Struct
 from numpy.lib.stride_tricks import sliding_window_view
 
-from velle_shared.errors import VelleError
+from velle_shared.core.errors import VelleError
+from velle_shared.core.stage import STEP_S, STEPS_PER_S, Array, Layout, Mask, Stage, blind_to
 from velle_shared.filtering.filters import BlockFilter
 from velle_shared.filtering.resample import DELAY_S
-from velle_shared.stage import STEP_S, STEPS_PER_S, Array, Layout, Mask, Stage, blind_to
 
 # Eye movements toward a cue live in a turn's first half second.
 SKIP_S = 0.5

@@ -1,0 +1,1 @@
+"""The last stage: turns a model's output into self-paced commands, or into the odds of a whole turn."""
