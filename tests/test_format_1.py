@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from tests.support import device, messages, succeeded
-from velle_device.model import load_tested
+from velle_device.core.model import load_tested
 from velle_device.runtime.decoding import load_sensitivity
-from velle_device.store.models import ModelStore
+from velle_device.storage.models import ModelStore
 from velle_host import evaluate, read_recording
 
 FIXTURES = Path(__file__).parent / "fixtures" / "format-1"

@@ -9,14 +9,14 @@ from pathlib import Path
 import pytest
 
 from tests.support import device, messages, succeeded
-from velle_device.dialogue.pacer import ModelListener
-from velle_device.dialogue.turn_taking import TurnTaking
-from velle_device.model import open_pipeline
-from velle_device.settings import SettingsFile
-from velle_device.speech.sentence import read_draft, read_history
-from velle_device.speech.settings import SpeechSettings
-from velle_device.speech.voice import Silence
-from velle_device.store.models import ModelStore
+from velle_device.communication.spelling.sentence import read_draft, read_history
+from velle_device.communication.turns.pacer import ModelListener
+from velle_device.communication.turns.turn_taking import TurnTaking
+from velle_device.core.model import open_pipeline
+from velle_device.runtime.settings import SettingsFile
+from velle_device.storage.models import ModelStore
+from velle_device.voice.settings import SpeechSettings
+from velle_device.voice.voice import Silence
 from velle_host import evaluate
 
 FIXTURES = Path(__file__).parent / "fixtures" / "format-2"

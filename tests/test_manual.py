@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from tests.support import messages, succeeded, write_edf
-from velle_device.settings import Settings
-from velle_device.toml_file import parse_toml
+from velle_device.runtime.settings import Settings
+from velle_device.storage.toml_file import parse_toml
 from velle_host.demo.wearer import simulate_run
 
 ROOT = Path(__file__).parent.parent

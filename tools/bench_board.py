@@ -19,12 +19,12 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from msgspec.structs import replace
 
-from velle_device.speech.messages import PageView, Prompt, SpeechMessage, Spoken
-from velle_device.speech.page_files import DAILY_NEEDS, read_page_set
-from velle_device.speech.page_set import MOST_CHARACTERS, Button, PageSet
-from velle_device.speech.scan import speaking_s
-from velle_device.speech.scanner import Scanner
-from velle_device.speech.settings import SpeechSettings
+from velle_device.communication.messages import PageView, Prompt, SpeechMessage, Spoken
+from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set
+from velle_device.communication.page_sets.page_set import MOST_CHARACTERS, Button, PageSet
+from velle_device.communication.scanning.scan import speaking_s
+from velle_device.communication.scanning.scanner import Scanner
+from velle_device.voice.settings import SpeechSettings
 from velle_host.demo.chooser import is_spelled, is_wanted, next_in_spelling
 from velle_shared.core.stage import STEP_S
 

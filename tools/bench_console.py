@@ -29,13 +29,13 @@ import numpy as np
 import psutil
 from msgspec import Struct
 
-from velle_device.link.server import LinkServer
+from velle_device.control.requests import Requests
+from velle_device.control.server import LinkServer
 from velle_device.runtime.loop import Runtime
-from velle_device.runtime.requests import Requests
-from velle_device.runtime.serve import serve
-from velle_device.settings import Settings
+from velle_device.runtime.settings import Settings
+from velle_device.service.serve import serve
 from velle_device.sources.source import Link
-from velle_device.speech.settings import SpeechSettings
+from velle_device.voice.settings import SpeechSettings
 from velle_shared import Bundle, Command, load_bundle
 from velle_shared.core.stage import STEP_S, Array
 from velle_shared.filtering.resample import Stepper

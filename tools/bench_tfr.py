@@ -16,7 +16,7 @@ from pydmd import HankelDMD
 from scipy.signal import hilbert, sosfilt
 from threadpoolctl import threadpool_limits
 
-from velle_device.model import open_pipeline
+from velle_device.core.model import open_pipeline
 from velle_host.demo.wearer import ELECTRODES, simulate_run
 from velle_host.filter_design import design_filter
 from velle_host.training.fit import fit_bundle

@@ -15,7 +15,7 @@ from velle_host.decoders import DECODERS
 _SELF_TEST = """
 import json, sys
 import numpy as np
-from velle_device.model import open_pipeline, run_self_test
+from velle_device.core.model import open_pipeline, run_self_test
 from velle_shared import VelleError, load_bundle
 
 try:

@@ -19,10 +19,10 @@ from threading import Event
 import numpy as np
 from scipy.signal import resample_poly
 
-from velle_device.dialogue.menu import board_phrases
-from velle_device.speech.page_files import daily_needs
-from velle_device.speech.settings import SpeechSettings
-from velle_device.speech.voice import Voice
+from velle_device.communication.page_sets.files import daily_needs
+from velle_device.communication.turns.menu import board_phrases
+from velle_device.voice.settings import SpeechSettings
+from velle_device.voice.voice import Voice
 from velle_shared.core.errors import VelleError
 
 MOST_WORD_ERRORS = 0.15

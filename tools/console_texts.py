@@ -15,9 +15,9 @@ from pathlib import Path
 from tools.update_catalogues import update
 from velle_device import console
 from velle_device.console.routes import PAGE_CATALOGUE
-from velle_device.electrode_table import HIGH_IMPEDANCE_OHM, grade
-from velle_device.language import CATALOGUE, LANGUAGES
-from velle_device.recorder.cues import CALIBRATIONS
+from velle_device.control.cues import CALIBRATIONS
+from velle_device.control.electrode_table import HIGH_IMPEDANCE_OHM, grade
+from velle_device.languages import CATALOGUE, LANGUAGES
 
 _CONSOLE = Path(console.__file__).parent
 _MARKED = re.compile(r'\b_\(\s*("(?:[^"\\]|\\.)*")')

@@ -20,8 +20,8 @@ from importlib import import_module
 from itertools import pairwise, takewhile
 from pathlib import Path
 
-from velle_device.language import LANGUAGES
-from velle_device.speech.prediction import Counts, tokens
+from velle_device.communication.spelling.prediction import Counts, tokens
+from velle_device.languages import LANGUAGES
 
 _N_WORDS = 20_000
 # wordfreq lists French "l'eau" as "l" and "eau".

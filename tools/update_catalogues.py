@@ -13,9 +13,9 @@ from pathlib import Path
 import polib
 from babel.messages.extract import extract_from_file
 
-from velle_device.language import CATALOGUE, LANGUAGES, language_tag
-from velle_device.speech.page_files import DAILY_NEEDS, read_page_set
-from velle_device.speech.prediction import QUESTION_WORDS
+from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set
+from velle_device.communication.spelling.prediction import QUESTION_WORDS
+from velle_device.languages import CATALOGUE, LANGUAGES, language_tag
 
 TEMPLATE = LANGUAGES / "messages.pot"
 # The device looks a command's label up too, and these are the usual ones.

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
-from velle_device.model import open_pipeline, run_self_test
+from velle_device.core.model import open_pipeline, run_self_test
 from velle_shared.bundle import Bundle
 from velle_shared.core.electrodes import pin_name
 from velle_shared.core.errors import VelleError
@@ -53,7 +53,7 @@ class Communicator:
     @property
     def phrases(self) -> list[str]:
         """The texts that the board can say."""
-        from velle_device.dialogue.menu import board_phrases
+        from velle_device.communication.turns.menu import board_phrases
 
         return board_phrases(self._runtime.talker.page_set)
 
@@ -77,8 +77,8 @@ class Communicator:
 
     def _open(self, electrodes: tuple[str, ...]) -> "Runtime":
         from velle_device.runtime.loop import Runtime
-        from velle_device.settings import Settings
-        from velle_device.speech.settings import SpeechSettings
+        from velle_device.runtime.settings import Settings
+        from velle_device.voice.settings import SpeechSettings
 
         # A model of words is its own way to talk, unless a switch is there to work the board.
         words = any(bundle.decoder.startswith("tfr-cnn") for bundle in self._bundles)

@@ -23,7 +23,7 @@ _HOST_LIBRARIES = ("jinja2", "matplotlib", "mne", "pyriemann", "scipy", "sklearn
 def main(argv: Sequence[str] | None = None) -> int:
     # The path's matrices are tiny, so more threads would only spin. NumPy reads this as it is imported.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from velle_device.program import MISTAKE, run_program
+    from velle_device.core.program import MISTAKE, run_program
 
     modules = [f"velle_host.commands.{name}" for name in COMMANDS]
     try:

@@ -12,7 +12,7 @@ import sys
 import time
 from pathlib import Path
 
-from velle_device.store.models import ModelStore
+from velle_device.storage.models import ModelStore
 from velle_host.transfer.flashing import flash
 from velle_shared.bundle import load_bundle, save_bundle
 

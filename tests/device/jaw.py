@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from velle_device.communication.messages import Prompt, Spoken
+from velle_device.control.requests import Requests
 from velle_device.runtime.loop import Runtime
-from velle_device.runtime.requests import Requests
-from velle_device.settings import Settings
-from velle_device.speech.messages import Prompt, Spoken
-from velle_device.speech.voice import Silence
-from velle_device.toml_file import parse_toml
+from velle_device.runtime.settings import Settings
+from velle_device.storage.toml_file import parse_toml
+from velle_device.voice.voice import Silence
 from velle_shared import load_bundle
 
 RATE_HZ = 256

@@ -9,11 +9,11 @@ from pathlib import Path
 import pytest
 
 from tests.support import assert_refused, device, succeeded
-from velle_device import backup
-from velle_device.backup import finish_restore, make_backup, restore_backup
-from velle_device.settings import SettingsFile
-from velle_device.speech.page_files import load_page_set
-from velle_device.store.models import ModelStore
+from velle_device.communication.page_sets.files import load_page_set
+from velle_device.control import backup
+from velle_device.control.backup import finish_restore, make_backup, restore_backup
+from velle_device.runtime.settings import SettingsFile
+from velle_device.storage.models import ModelStore
 from velle_shared import VelleError
 
 SETTINGS = '# Ours\n[[outputs]]\ntype = "mqtt"\npassword = "hunter2"\n'

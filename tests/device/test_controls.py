@@ -8,12 +8,12 @@ import pytest
 from msgspec import structs
 
 from tests.device.jaw import Jaw
-from velle_device.language import _, set_language
-from velle_device.link import protocol as ask
-from velle_device.messages import Call
-from velle_device.runtime.serve import take_current_models
-from velle_device.speech.messages import Prompt
-from velle_device.store.models import ModelStore
+from velle_device.communication.messages import Prompt
+from velle_device.control import protocol as ask
+from velle_device.core.messages import Call
+from velle_device.languages import _, set_language
+from velle_device.service.serve import take_current_models
+from velle_device.storage.models import ModelStore
 from velle_shared import Command, VelleError, load_bundle
 
 HELP = "Help! I need someone now."

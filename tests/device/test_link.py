@@ -8,8 +8,8 @@ from contextlib import closing
 import pytest
 
 from tests.support import DEVICE, device, succeeded
-from velle_device.link import protocol as ask
-from velle_device.link.client import LinkClient, connect
+from velle_device.control import protocol as ask
+from velle_device.control.client import LinkClient, connect
 from velle_device.sources.cyton_wire import CYTON
 from velle_host import flash
 from velle_host.emulator.board import Emulator

@@ -13,18 +13,18 @@ import pytest
 
 from tests.device.outputs.helpers import eventually
 from tests.support import DEVICE, assert_refused, device, messages, need_program, succeeded, write_edf
-from velle_device import home as home_module
-from velle_device.backup import make_backup, restore_backup
-from velle_device.link import protocol as ask
-from velle_device.link.client import ask_if_running
-from velle_device.recorder.writer import BdfWriter
-from velle_device.settings_editor import save_settings
+from velle_device.communication.talker import Talker
+from velle_device.control import protocol as ask
+from velle_device.control.backup import make_backup, restore_backup
+from velle_device.control.client import ask_if_running
+from velle_device.control.settings_editor import save_settings
 from velle_device.sources.cyton_wire import CYTON, DAISY
-from velle_device.speech import engines, sound
-from velle_device.speech.settings import SpeechSettings
-from velle_device.speech.sound import SoundSettings
-from velle_device.speech.talker import Talker
-from velle_device.store.models import ModelStore
+from velle_device.storage import home as home_module
+from velle_device.storage.bdf import BdfWriter
+from velle_device.storage.models import ModelStore
+from velle_device.voice import engines, sound
+from velle_device.voice.settings import SpeechSettings
+from velle_device.voice.sound import SoundSettings
 from velle_host import read_recording
 from velle_host.emulator.board import Emulator
 from velle_host.emulator.playback import play_recording

@@ -12,10 +12,10 @@ import pytest
 
 from tests.support import DEVICE, assert_refused, device, messages, succeeded
 from velle_device.commands.record import _give_cues
-from velle_device.link.protocol import Say, SoundTone
-from velle_device.recorder.cues import CALIBRATIONS, Cue, make_cues
-from velle_device.recorder.writer import BdfWriter
+from velle_device.control.cues import CALIBRATIONS, Cue, make_cues
+from velle_device.control.protocol import Say, SoundTone
 from velle_device.sources.cyton_wire import CYTON
+from velle_device.storage.bdf import BdfWriter
 from velle_host import read_recording
 from velle_host.emulator.board import Emulator
 from velle_host.emulator.playback import play_recording

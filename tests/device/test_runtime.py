@@ -8,15 +8,15 @@ import pytest
 from msgspec import structs
 
 from velle_device import Controller
-from velle_device.link import protocol as ask
-from velle_device.messages import Models, Problem, Quality, State
+from velle_device.communication.talker import Talker
+from velle_device.control import protocol as ask
+from velle_device.control.requests import Requests
+from velle_device.core.messages import Models, Problem, Quality, State
 from velle_device.runtime.loop import Runtime
-from velle_device.runtime.requests import Requests
-from velle_device.runtime.serve import serve, take_current_models
+from velle_device.runtime.settings import PauseSettings, Settings
 from velle_device.runtime.wiring import wire
-from velle_device.settings import PauseSettings, Settings
-from velle_device.speech.talker import Talker
-from velle_device.store.models import ModelStore
+from velle_device.service.serve import serve, take_current_models
+from velle_device.storage.models import ModelStore
 from velle_host.demo.wearer import ELECTRODES, simulate_run
 from velle_shared import Command, VelleError, load_bundle
 from velle_shared.bundle import encode_bundle

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support import assert_refused, device
-from velle_device.settings import Settings, add_settings_arguments, settings_from
-from velle_device.toml_file import parse_toml, read_toml
+from velle_device.runtime.settings import Settings, add_settings_arguments, settings_from
+from velle_device.storage.toml_file import parse_toml, read_toml
 from velle_shared import VelleError
 
 TEXT = """\

@@ -5,9 +5,9 @@ import tomllib
 import msgspec
 import pytest
 
-from velle_device.settings import SettingsFile
-from velle_device.settings_editor import save_settings, show_settings
-from velle_device.store.models import ModelStore
+from velle_device.control.settings_editor import save_settings, show_settings
+from velle_device.runtime.settings import SettingsFile
+from velle_device.storage.models import ModelStore
 from velle_shared import VelleError
 
 TEXT = """\

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from tests.support import assert_refused, device, succeeded
-from velle_device.store.models import ModelStore
+from velle_device.storage.models import ModelStore
 from velle_shared.bundle import encode_bundle
 from velle_shared.core.errors import VelleError
 
@@ -81,7 +81,7 @@ def test_a_switch_runs_beside_the_main_model_and_is_rolled_back_or_removed_alone
 @pytest.mark.parametrize("damage", [Path.unlink, lambda path: path.write_bytes(path.read_bytes()[:-1] + b"!")])
 def test_a_damaged_model_gives_way_to_the_last_good_one_until_it_is_flashed_again(store, flash, damage, monkeypatch):
     warnings = []
-    monkeypatch.setattr("velle_device.store.models._log.warning", lambda text, *args: warnings.append(text % args))
+    monkeypatch.setattr("velle_device.storage.models._log.warning", lambda text, *args: warnings.append(text % args))
     flash("a")
     damage(flash("b"))
     assert running(store) == ["a"]

@@ -6,7 +6,7 @@ import aiohttp
 from scipy.signal import butter, sosfiltfilt
 
 from tests.device.console.rig import demo_console
-from velle_device.store.models import ModelStore
+from velle_device.storage.models import ModelStore
 from velle_host.demo.wearer import MOUTH, RATE_HZ, SimulatedWearer
 
 

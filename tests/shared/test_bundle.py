@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from velle_device.model import run_self_test
+from velle_device.core.model import run_self_test
 from velle_shared import VelleError, load_bundle
 from velle_shared.bundle import decode_bundle, encode_bundle
 from velle_shared.bundle.members import decode_array

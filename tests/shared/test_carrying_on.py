@@ -9,8 +9,8 @@ from tests.signals import background
 from tests.test_format_1 import FIXTURES
 from tools.bench_loss import play, with_loss, with_off
 from velle_device import Controller
-from velle_device.model import open_pipeline, run_self_test
-from velle_device.runtime.monitor import Monitor
+from velle_device.core.model import open_pipeline, run_self_test
+from velle_device.runtime.notices import Monitor
 from velle_host.demo.wearer import RATE_HZ, SimulatedWearer, simulate_run
 from velle_host.readers.events import mark_gaps_and_rail
 from velle_host.scoring.self_paced import score_self_paced

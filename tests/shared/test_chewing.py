@@ -10,8 +10,8 @@ from tests.support import device, messages, succeeded
 from tools.bench_loss import with_loss
 from tools.bench_switch import command_times, hit_times
 from tools.bench_words import at_125_hz
-from velle_device.model import open_pipeline
-from velle_device.store.models import ModelStore
+from velle_device.core.model import open_pipeline
+from velle_device.storage.models import ModelStore
 from velle_host import evaluate, read_recording
 from velle_host.demo.wearer import RATE_HZ, SimulatedWearer
 from velle_shared import load_bundle

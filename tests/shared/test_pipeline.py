@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from velle_device import Controller
-from velle_device.model import open_pipeline
+from velle_device.core.model import open_pipeline
 from velle_shared import VelleError
 
 N_SAMPLES = 4000

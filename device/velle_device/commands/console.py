@@ -6,9 +6,9 @@ It attaches to the device that is running in the home folder. Where none is, it 
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
-from velle_device.program import not_negative
-from velle_device.settings import add_settings_arguments, settings_from
-from velle_device.speech.settings import add_speech_arguments
+from velle_device.core.program import not_negative
+from velle_device.runtime.settings import add_settings_arguments, settings_from
+from velle_device.voice.settings import add_speech_arguments
 
 DEFAULT_PORT = 8765
 

@@ -8,7 +8,7 @@ import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from velle_device.home import add_home_argument, default_home
+from velle_device.storage.home import add_home_argument, default_home
 from velle_shared.core.errors import VelleError
 
 _SYSTEM_FOLDER = Path("/etc/systemd/system")
@@ -33,8 +33,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     import shlex
 
-    from velle_device.home import make_folder
     from velle_device.service import units
+    from velle_device.storage.home import make_folder
     from velle_shared.core.files import write_atomic
 
     flags = _console_flags(args)

@@ -11,12 +11,12 @@ from pathlib import Path
 
 from msgspec import structs
 
-from velle_device.electrode_table import electrode_table
-from velle_device.home import add_home_argument
-from velle_device.link.client import LinkClient, ask_if_running, connect
-from velle_device.link.protocol import Ask, GetStatus, MeasureImpedance, Status
-from velle_device.program import add_json_argument, not_negative, print_json, printable
-from velle_device.settings import add_settings_arguments
+from velle_device.control.client import LinkClient, ask_if_running, connect
+from velle_device.control.electrode_table import electrode_table
+from velle_device.control.protocol import Ask, GetStatus, MeasureImpedance, Status
+from velle_device.core.program import add_json_argument, not_negative, print_json, printable
+from velle_device.runtime.settings import add_settings_arguments
+from velle_device.storage.home import add_home_argument
 from velle_shared.core.errors import VelleError
 
 _POLL_S = 0.2
@@ -31,7 +31,7 @@ def check_arguments(parser: ArgumentParser) -> None:
 
 def check(args: Namespace) -> None:
     """Show each electrode's state and impedance."""
-    from velle_device.runtime.attach import attach
+    from velle_device.control.attach import attach
 
     seen: Counter[tuple[int, str | None]] = Counter()
     with attach(args) as device:
@@ -57,7 +57,7 @@ def status_arguments(parser: ArgumentParser) -> None:
 
 def status(args: Namespace) -> None:
     """Show the models, the link to the board, the electrodes and the last command."""
-    from velle_device.store.models import ModelStore
+    from velle_device.storage.models import ModelStore
 
     installed = ModelStore(args.home).installed()
     status = ask_if_running(args.home, GetStatus())
@@ -127,8 +127,8 @@ def bench(args: Namespace) -> None:
 
     import numpy as np
 
-    from velle_device.model import load_tested, open_pipeline
-    from velle_device.store.models import ModelStore
+    from velle_device.core.model import load_tested, open_pipeline
+    from velle_device.storage.models import ModelStore
     from velle_shared.core.stage import STEP_S
     from velle_shared.filtering.resample import Stepper
 

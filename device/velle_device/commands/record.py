@@ -8,15 +8,15 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from velle_device.link.protocol import MarkCue, Say, SoundTone, StartRecording, Status, StopRecording
-from velle_device.program import catch_stop_signals, count, names
-from velle_device.recorder.cues import CALIBRATIONS, LONGEST_WAIT_S, REBOUND_S, Cue, make_cues
-from velle_device.settings import add_settings_arguments
+from velle_device.control.cues import CALIBRATIONS, LONGEST_WAIT_S, REBOUND_S, Cue, make_cues
+from velle_device.control.protocol import MarkCue, Say, SoundTone, StartRecording, Status, StopRecording
+from velle_device.core.program import catch_stop_signals, count, names
+from velle_device.runtime.settings import add_settings_arguments
 from velle_shared.bundle.contents import REST
 from velle_shared.core.errors import VelleError
 
 if TYPE_CHECKING:
-    from velle_device.runtime.attach import Device
+    from velle_device.control.attach import Device
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +31,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     stopping = catch_stop_signals()
-    from velle_device.recorder.writer import check_new_recording
-    from velle_device.runtime.attach import attach
+    from velle_device.control.attach import attach
+    from velle_device.storage.bdf import check_new_recording
 
     calibration = CALIBRATIONS[args.task]
     cues = make_cues(calibration, args.trials or calibration.n_each, args.labels)

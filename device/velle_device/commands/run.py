@@ -6,12 +6,12 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from velle_device.home import RESTORING_FOLDER
-from velle_device.program import catch_stop_signals, not_negative
+from velle_device.core.program import catch_stop_signals, not_negative
+from velle_device.runtime.settings import SettingsFile, add_settings_arguments
+from velle_device.service.spool import spooled_output
 from velle_device.service.watchdog import Watchdog
-from velle_device.settings import SettingsFile, add_settings_arguments
-from velle_device.speech.settings import add_speech_arguments
-from velle_device.spool import spooled_output
+from velle_device.storage.home import RESTORING_FOLDER
+from velle_device.voice.settings import add_speech_arguments
 from velle_shared.core.errors import VelleError
 
 if TYPE_CHECKING:
@@ -45,12 +45,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     stopping = catch_stop_signals()
-    from velle_device.model import load_tested
-    from velle_device.runtime.serve import open_device, serve, take_current_models
-    from velle_device.store.models import ModelStore
+    from velle_device.core.model import load_tested
+    from velle_device.service.serve import open_device, serve, take_current_models
+    from velle_device.storage.models import ModelStore
 
     if os.path.exists(args.home / RESTORING_FOLDER):  # noqa: PTH110
-        from velle_device.backup import finish_restore
+        from velle_device.control.backup import finish_restore
 
         finish_restore(args.home)
     file = SettingsFile.of(args)
@@ -73,7 +73,7 @@ def run(args: Namespace) -> None:
 
 
 def _record(runtime: "Runtime", args: Namespace) -> None:
-    from velle_device.recorder.recorder import new_recording_path
+    from velle_device.storage.recorder import new_recording_path
 
     try:
         runtime.start_recording(Path(args.record) if args.record else new_recording_path(args.home, "run"))

@@ -4,8 +4,8 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from velle_device.home import add_home_argument
-from velle_device.program import printable
+from velle_device.core.program import printable
+from velle_device.storage.home import add_home_argument
 from velle_shared.core.errors import VelleError
 from velle_shared.core.files import check_writable, write_atomic
 
@@ -19,7 +19,7 @@ def rollback_arguments(parser: ArgumentParser) -> None:
 
 def rollback(args: Namespace) -> None:
     """Drop the newest model and return to the last good one."""
-    from velle_device.store.models import ModelStore
+    from velle_device.storage.models import ModelStore
 
     model = ModelStore(args.home).rollback(args.slot)
     when = f"{model.date.astimezone():%Y-%m-%d at %H:%M}"
@@ -33,7 +33,7 @@ def remove_arguments(parser: ArgumentParser) -> None:
 
 def remove(args: Namespace) -> None:
     """Take the main model or the switch off the device, with its earlier versions."""
-    from velle_device.store.models import ModelStore
+    from velle_device.storage.models import ModelStore
 
     model = ModelStore(args.home).remove(args.slot)
     print(printable(f"Removed {model.name}. The device now has no {model.slot} model."))
@@ -49,7 +49,7 @@ def backup(args: Namespace) -> None:
 
     It holds any password of the settings, and no recording.
     """
-    from velle_device.backup import is_backup, make_backup
+    from velle_device.control.backup import is_backup, make_backup
 
     check_writable(args.file)
     if args.file.exists() and args.file.stat().st_size and not is_backup(args.file):
@@ -68,7 +68,7 @@ def restore(args: Namespace) -> None:
 
     It checks the whole file first, and changes all or nothing. A running device follows at once.
     """
-    from velle_device.backup import BEFORE_FOLDER, MOST_BACKUP_BYTES, restore_backup
+    from velle_device.control.backup import BEFORE_FOLDER, MOST_BACKUP_BYTES, restore_backup
 
     try:
         with args.file.open("rb") as file:
@@ -86,6 +86,6 @@ def remote(args: Namespace) -> None:
     """Answer `velle flash` and `velle pull`, which start this over SSH."""
     if sys.stdin.isatty():
         raise VelleError("This is not for typing. Run `velle flash` or `velle pull` on the computer that trains.")
-    from velle_device.remote.serve import serve
+    from velle_device.control.remote import serve
 
     serve(args.home, sys.stdin.buffer, sys.stdout.buffer)

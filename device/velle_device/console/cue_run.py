@@ -11,7 +11,7 @@ from typing import Literal, Protocol
 
 from msgspec import Struct
 
-from velle_device.recorder.cues import LONGEST_WAIT_S, Cue
+from velle_device.control.cues import LONGEST_WAIT_S, Cue
 
 Control = Literal["pause", "resume", "redo", "stop"]
 

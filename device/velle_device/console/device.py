@@ -14,9 +14,9 @@ from typing import Protocol
 
 import msgspec
 
-from velle_device.link.client import connect
-from velle_device.link.protocol import Reply, Request, Status, Watch
-from velle_device.program import MISTAKE
+from velle_device.control.client import connect
+from velle_device.control.protocol import Reply, Request, Status, Watch
+from velle_device.core.program import MISTAKE
 from velle_shared.core.errors import VelleError
 
 _RETRY_S = 0.1

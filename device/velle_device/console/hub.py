@@ -12,19 +12,19 @@ import msgspec
 from aiohttp import WSMsgType, web
 from msgspec import Struct
 
+from velle_device.communication.page_sets.files import load_page_set, save_page_set
+from velle_device.communication.turns.messages import TurnSettings
 from velle_device.console import requests
 from velle_device.console.device import Device
 from velle_device.console.recordings import list_recordings
 from velle_device.console.stage import Stage, StageView
 from velle_device.console.training import Trainer, Training, change_models, list_models
-from velle_device.dialogue.messages import TurnSettings
-from velle_device.electrode_table import Grade, grade
-from velle_device.home import make_folder
-from velle_device.language import available_languages, current_language, set_language
-from velle_device.link.protocol import Electrode, GetStatus, Practise, ReloadBoard, Status
-from velle_device.settings_editor import ShownSettings, save_settings, show_settings
-from velle_device.speech.page_files import load_page_set, save_page_set
-from velle_device.speech.settings import SpeechSettings
+from velle_device.control.electrode_table import Grade, grade
+from velle_device.control.protocol import Electrode, GetStatus, Practise, ReloadBoard, Status
+from velle_device.control.settings_editor import ShownSettings, save_settings, show_settings
+from velle_device.languages import available_languages, current_language, set_language
+from velle_device.storage.home import make_folder
+from velle_device.voice.settings import SpeechSettings
 from velle_shared.core.errors import VelleError
 from velle_shared.pipeline import Command
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import edfio
 from msgspec import Struct
 
-from velle_device.home import RECORDINGS_FOLDER
-from velle_device.recorder.cues import CALIBRATIONS
-from velle_device.recorder.recorder import REDONE_LABEL
+from velle_device.control.cues import CALIBRATIONS
+from velle_device.storage.home import RECORDINGS_FOLDER
+from velle_device.storage.recorder import REDONE_LABEL
 from velle_shared.bundle.contents import REST
 from velle_shared.core.errors import VelleError
 

@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from velle_device.communication.page_sets.page_set import PageSet
 from velle_device.console.cue_run import Control
-from velle_device.link.protocol import (
+from velle_device.control.protocol import (
     Acknowledge,
     Ask,
     Label,
@@ -20,8 +21,7 @@ from velle_device.link.protocol import (
     TestOutput,
     TestVoice,
 )
-from velle_device.speech.page_set import PageSet
-from velle_device.store.model_list import Slot
+from velle_device.storage.model_list import Slot
 
 Builtin = Literal["switch", "hands"]
 

@@ -15,16 +15,16 @@ from aiohttp import WSMsgType, web
 from aiohttp.typedefs import Handler
 from msgspec import Struct
 
-from velle_device.backup import MOST_BACKUP_BYTES, make_backup, restore_backup
+from velle_device.communication.page_sets import obf
+from velle_device.communication.page_sets.files import export_page_set, import_page_set, load_picture
 from velle_device.console.guard import Guard
 from velle_device.console.hub import Hub, PageSocket
 from velle_device.console.recordings import find_recording
 from velle_device.console.requests import Answer, Request
-from velle_device.language import CATALOGUE, catalogue
-from velle_device.recorder.cues import CALIBRATIONS, Calibration
-from velle_device.speech import obf
-from velle_device.speech.page_files import export_page_set, import_page_set, load_picture
-from velle_device.store.models import ModelStore
+from velle_device.control.backup import MOST_BACKUP_BYTES, make_backup, restore_backup
+from velle_device.control.cues import CALIBRATIONS, Calibration
+from velle_device.languages import CATALOGUE, catalogue
+from velle_device.storage.models import ModelStore
 from velle_shared.bundle.members import MOST_BYTES
 from velle_shared.core.errors import VelleError
 

@@ -17,7 +17,7 @@ from velle_device.console.device import DeviceRefusedError
 from velle_device.console.guard import Guard
 from velle_device.console.hub import ConsoleSettings, Hub
 from velle_device.console.routes import PageSessions, make_app
-from velle_device.program import MISTAKE
+from velle_device.core.program import MISTAKE
 from velle_shared.core.errors import VelleError
 
 # SIOCGIFADDR in netdevice(7), which fills a 40-byte `ifreq` that starts with the interface's name.

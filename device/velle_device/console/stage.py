@@ -12,7 +12,8 @@ from msgspec import Struct, structs
 from velle_device.console.cue_run import CueRun, CueView
 from velle_device.console.device import Device
 from velle_device.console.requests import Calibrate, Shown, Steer
-from velle_device.link.protocol import (
+from velle_device.control.cues import CALIBRATIONS, REBOUND_S, Cue, make_cues
+from velle_device.control.protocol import (
     CancelCue,
     GetStatus,
     MarkCue,
@@ -21,8 +22,7 @@ from velle_device.link.protocol import (
     StartRecording,
     StopRecording,
 )
-from velle_device.recorder.cues import CALIBRATIONS, REBOUND_S, Cue, make_cues
-from velle_device.recorder.recorder import new_recording_path
+from velle_device.storage.recorder import new_recording_path
 from velle_shared.bundle.contents import REST
 from velle_shared.core.errors import VelleError
 from velle_shared.pipeline import Command

@@ -13,9 +13,9 @@ from msgspec import Struct, structs
 
 from velle_device.console.recordings import describe, find_recording
 from velle_device.console.requests import DropBuiltin, ForModels, RemoveModel, RollBack, UseBuiltin
-from velle_device.program import MISTAKE
-from velle_device.store.model_list import Entry
-from velle_device.store.models import Installed, ModelStore
+from velle_device.core.program import MISTAKE
+from velle_device.storage.model_list import Entry
+from velle_device.storage.models import Installed, ModelStore
 from velle_shared.bundle import Scores
 from velle_shared.bundle.archive import BUILTIN_PREFIX
 from velle_shared.core.errors import VelleError

@@ -22,9 +22,9 @@ from bumble.profiles.gap import GenericAccessService
 from bumble.transport import open_transport
 from bumble.transport.common import Transport
 
-from velle_device.home import default_home, make_folder
 from velle_device.outputs.hid import RELEASED, REPORT_DESCRIPTOR, Keyboard, KeyboardSettings
 from velle_device.outputs.output import STALE_S, DeviceState, Pairing
+from velle_device.storage.home import default_home, make_folder
 from velle_shared.core.errors import VelleError
 from velle_shared.core.files import replacing
 

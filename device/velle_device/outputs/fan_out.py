@@ -6,7 +6,7 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-from velle_device.messages import CallState
+from velle_device.core.messages import CallState
 from velle_device.outputs.keyboards import BluetoothKeyboardSettings
 from velle_device.outputs.output import CALL, TEST, Call, DeviceState, Pairing, Phrase, Settings
 from velle_device.outputs.worker import Worker

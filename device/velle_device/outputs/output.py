@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 from msgspec import Meta, Struct
 
-from velle_device.messages import CallState
+from velle_device.core.messages import CallState
 from velle_shared.pipeline import Command
 
 STALE_S = 0.5

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 
 from msgspec.structs import replace
 
-from velle_device.language import _
-from velle_device.messages import Call, CallState
-from velle_device.settings import CallSettings, PauseSettings
-from velle_device.speech.messages import Spoken
-from velle_device.speech.talker import Talker
+from velle_device.communication.messages import Spoken
+from velle_device.communication.talker import Talker
+from velle_device.core.messages import Call, CallState
+from velle_device.languages import _
+from velle_device.runtime.settings import CallSettings, PauseSettings
 from velle_shared.core.errors import VelleError, unknown
 from velle_shared.pipeline import Command
 

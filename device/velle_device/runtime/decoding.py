@@ -9,11 +9,11 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from velle_device.dialogue.pacer import ModelListener
-from velle_device.home import SENSITIVITY_FILE
-from velle_device.model import open_pipeline
+from velle_device.communication.turns.pacer import ModelListener
+from velle_device.core.model import open_pipeline
 from velle_device.runtime.wiring import wire
 from velle_device.sources.source import Source
+from velle_device.storage.home import SENSITIVITY_FILE
 from velle_shared.bundle import Bundle
 from velle_shared.core.files import write_atomic
 from velle_shared.core.stage import Array

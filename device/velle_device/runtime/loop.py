@@ -10,20 +10,19 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from velle_device.dialogue.messages import Labelled, Turn
-from velle_device.language import _
-from velle_device.messages import Call, Models, StateName
+from velle_device.communication.messages import OutputAsked, PauseAsked, Spoken
+from velle_device.communication.talker import Talker
+from velle_device.communication.turns.messages import Labelled, Turn
+from velle_device.core.messages import Call, Models, StateName
+from velle_device.languages import _
 from velle_device.outputs import Outputs
-from velle_device.recorder.recorder import Recorder
 from velle_device.runtime.controls import CallBell, Pause, check_pause
 from velle_device.runtime.decoding import Decoding
-from velle_device.runtime.monitor import Monitor
-from velle_device.runtime.notices import Notices, Reporter
+from velle_device.runtime.notices import Monitor, Notices, Reporter
+from velle_device.runtime.settings import Settings
 from velle_device.runtime.wiring import power_pins
-from velle_device.settings import Settings
 from velle_device.sources.source import Source
-from velle_device.speech.messages import OutputAsked, PauseAsked, Spoken
-from velle_device.speech.talker import Talker
+from velle_device.storage.recorder import Recorder
 from velle_shared.bundle import Bundle
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import STEP_S, Array

@@ -1,8 +1,8 @@
 """Where samples come from. A source's library is imported only when it is opened."""
 
-from velle_device.home import expand_path
 from velle_device.sources.settings import SourceSettings
 from velle_device.sources.source import Source
+from velle_device.storage.home import expand_path
 from velle_shared.core.errors import VelleError, unknown
 
 
@@ -10,7 +10,7 @@ def open_source(settings: SourceSettings, speed: float = 1.0, wait: bool = False
     """A file plays at `speed`, or flat out at 0. An absent board is a mistake, unless we are to `wait` for it."""
     kind, _, detail = settings.name.partition(":")
     if kind == "file":
-        from velle_device.sources.edf_file import EdfFile
+        from velle_device.sources.replay import EdfFile
 
         if not detail:
             raise VelleError("The source names no file. Write it as file:X.edf.")

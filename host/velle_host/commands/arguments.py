@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from velle_device.program import names, not_negative
+from velle_device.core.program import names, not_negative
 from velle_host.commands.reading import read_recordings
 from velle_host.training.options import TrainOptions
 from velle_shared.core.errors import VelleError

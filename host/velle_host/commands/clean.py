@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from velle_device.program import add_json_argument, print_json
+from velle_device.core.program import add_json_argument, print_json
 from velle_host.commands.arguments import check_outputs, settings, span
 from velle_host.commands.reading import add_reading_arguments, read_one
 from velle_host.settings import CLEANER

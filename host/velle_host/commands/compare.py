@@ -6,7 +6,7 @@ Every combination is a row. A comparison that was interrupted goes on where it s
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from velle_device.program import add_json_argument, count, names, print_json
+from velle_device.core.program import add_json_argument, count, names, print_json
 from velle_host.commands.arguments import (
     add_learning_arguments,
     add_report_argument,

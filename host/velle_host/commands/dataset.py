@@ -6,7 +6,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from pathlib import Path
 
-from velle_device.program import add_json_argument, names, print_json
+from velle_device.core.program import add_json_argument, names, print_json
 from velle_shared.core.errors import VelleError
 
 log = logging.getLogger(__name__)

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from velle_device.program import catch_stop_signals, names, not_negative
+from velle_device.core.program import catch_stop_signals, names, not_negative
 from velle_host.commands.reading import add_reading_arguments, read_one
 from velle_shared.core.errors import VelleError
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from velle_device.program import add_json_argument, print_json
+from velle_device.core.program import add_json_argument, print_json
 from velle_host.commands.arguments import add_report_argument, add_trial_arguments, check_outputs
 from velle_host.commands.reading import add_reading_arguments, read_recordings
 from velle_shared.bundle import load_bundle

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from velle_device.program import add_json_argument, print_json
+from velle_device.core.program import add_json_argument, print_json
 from velle_host.commands.reading import add_reading_arguments, describe_breaks, each_recording
 
 if TYPE_CHECKING:

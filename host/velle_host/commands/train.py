@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from velle_device.program import add_json_argument, not_negative, print_json
+from velle_device.core.program import add_json_argument, not_negative, print_json
 from velle_host.commands.arguments import (
     add_learning_arguments,
     add_report_argument,

@@ -2,7 +2,7 @@
 
 import re
 
-from velle_device.speech.messages import PageView
+from velle_device.communication.messages import PageView
 
 _NAMES = {
     " ": "Space",

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import msgspec
 
+from velle_device.communication.turns.messages import Turn
 from velle_device.console.hub import ConsoleSettings
 from velle_device.console.server import serve_console
-from velle_device.dialogue.messages import Turn
-from velle_device.link.protocol import Tick
+from velle_device.control.protocol import Tick
 from velle_device.sources.cyton_wire import CYTON
-from velle_device.store.models import ModelStore
+from velle_device.storage.models import ModelStore
 from velle_host.demo.wearer import MOUTH, SimulatedWearer, simulate_run
 from velle_host.emulator.board import Emulator
 from velle_shared.bundle import save_bundle

@@ -4,10 +4,10 @@ import logging
 from collections.abc import Callable
 from pathlib import Path
 
-from velle_device.model import open_pipeline
-from velle_device.speech.messages import PageView, Prompt, SpeechMessage, Spoken
-from velle_device.speech.settings import SpeechSettings
-from velle_device.speech.talker import Talker
+from velle_device.communication.messages import PageView, Prompt, SpeechMessage, Spoken
+from velle_device.communication.talker import Talker
+from velle_device.core.model import open_pipeline
+from velle_device.voice.settings import SpeechSettings
 from velle_host.demo.chooser import is_wanted, next_in_spelling
 from velle_host.demo.wearer import RATE_HZ, SimulatedWearer, simulate_run
 from velle_host.training.options import TrainOptions

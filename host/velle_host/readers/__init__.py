@@ -12,8 +12,8 @@ from pathlib import Path
 
 import numpy as np
 
-from velle_device.edf.reader import RATES_HZ
 from velle_device.sources.channels import UNIT_UV, parse_unit
+from velle_device.sources.edf.reader import RATES_HZ
 from velle_host.readers.event_table import with_event_table
 from velle_host.readers.events import mark_gaps_and_rail, warn_of_like_labels
 from velle_host.readers.folders import (

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from velle_device.edf.header import Signal
-from velle_device.edf.reader import EdfReader
 from velle_device.sources.channels import Kind, kind_of
+from velle_device.sources.edf.header import Signal
+from velle_device.sources.edf.reader import EdfReader
 from velle_host.readers.events import TRIGGER_BITS, annotate, coded_events, trigger_codes
 from velle_host.readers.hints import Hints, check_samples
 from velle_host.recording import Event, Recording

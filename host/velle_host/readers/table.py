@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from velle_device.edf.reader import RATES_HZ
 from velle_device.sources.channels import UNIT_UV, guess_unit, unit_correction
+from velle_device.sources.edf.reader import RATES_HZ
 from velle_host.readers.clock import LEAST_HZ, Clock, Times, make_clock
 from velle_host.readers.hints import Hints, check_samples
 from velle_host.readers.timeline import Skips, Timeline, find_skips, make_timeline

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from msgspec import Struct, structs
 
-from velle_device.model import run_self_test
+from velle_device.core.model import run_self_test
 from velle_host.bad_electrodes import find_bad_electrodes
 from velle_host.decoders.cnn_lstm.population import start_saw
 from velle_host.fingerprint import check_distinct, find_seen

@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from velle_device.model import Model
+from velle_device.core.model import Model
 from velle_host.trials import Run, Trial, lasting_breaks, turn_spans
 from velle_shared.bundle import Bundle, Task
 from velle_shared.core.stage import STEP_S, Array, Mask

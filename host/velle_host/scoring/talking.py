@@ -6,14 +6,14 @@ from statistics import median
 import numpy as np
 from msgspec import Struct
 
-from velle_device.dialogue.dialogue import QUESTION_S, Dialogue
-from velle_device.dialogue.evidence import Trust
-from velle_device.dialogue.menu import board_phrases
-from velle_device.dialogue.messages import Answer, Turn
-from velle_device.dialogue.pacer import IMAGERY_S, Pacer
-from velle_device.speech.messages import Spoken
-from velle_device.speech.page_files import DAILY_NEEDS, read_page_set
-from velle_device.speech.voice import Silence
+from velle_device.communication.messages import Spoken
+from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set
+from velle_device.communication.turns.dialogue import QUESTION_S, Dialogue
+from velle_device.communication.turns.evidence import Trust
+from velle_device.communication.turns.menu import board_phrases
+from velle_device.communication.turns.messages import Answer, Turn
+from velle_device.communication.turns.pacer import IMAGERY_S, Pacer
+from velle_device.voice.voice import Silence
 from velle_host.scoring.replay import Trace
 from velle_shared.bundle import Task
 from velle_shared.core.stage import STEP_S, Array

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from velle_device.model import self_test_answers
+from velle_device.core.model import self_test_answers
 from velle_host.cleaners import fit_cleaner
 from velle_host.decoders import find_decoder
 from velle_host.decoders.crops import usable_steps

@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 from scipy.special import expit
 
-from velle_device.model import Model
+from velle_device.core.model import Model
 from velle_host.cleaners import find_cleaner
 from velle_host.decoders import find_decoder
 from velle_host.decoders.crops import make_crops

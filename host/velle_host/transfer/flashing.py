@@ -4,8 +4,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from velle_device.remote.protocol import VERSION, Flash, Flashed
-from velle_device.remote.serve import take_bundle
+from velle_device.control.remote import VERSION, Flash, Flashed, take_bundle
 from velle_host.transfer.target import ask, parse_target, printable
 from velle_shared.bundle.archive import decode_bundle, read_bundle_file
 from velle_shared.core.errors import VelleError

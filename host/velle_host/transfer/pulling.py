@@ -9,9 +9,17 @@ from contextlib import closing
 from pathlib import Path
 from typing import IO
 
-from velle_device.home import expand_path, make_folder
-from velle_device.remote.protocol import VERSION, Pull, Sending, Skipped
-from velle_device.remote.serve import offer_recordings, read_blocks, recordings_in, sha256_of
+from velle_device.control.remote import (
+    VERSION,
+    Pull,
+    Sending,
+    Skipped,
+    offer_recordings,
+    read_blocks,
+    recordings_in,
+    sha256_of,
+)
+from velle_device.storage.home import expand_path, make_folder
 from velle_host.transfer.target import ask, parse_target, printable
 from velle_shared.core.errors import VelleError
 

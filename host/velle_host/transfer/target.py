@@ -11,8 +11,8 @@ from typing import IO
 
 import msgspec
 
-from velle_device.home import expand_path
-from velle_device.remote.protocol import MARK, Done, Flashed, Refused, Reply, Request, Sending, Skipped
+from velle_device.control.remote import MARK, Done, Flashed, Refused, Reply, Request, Sending, Skipped
+from velle_device.storage.home import expand_path
 from velle_shared.core.errors import VelleError
 
 # ssh hands the user and the host to a shell in ProxyCommand and Match exec, so only plain names pass.

@@ -15,10 +15,10 @@ from playwright.sync_api import expect
 from tests.device.console.rig import console, running, until
 from tests.device.console.using import PHONE_PX, assert_accessible, button, tab
 from tests.support import need_program
-from velle_device.link.client import ask_if_running
-from velle_device.link.protocol import GetStatus, Press, ReloadSettings
-from velle_device.speech.page_files import read_page_set
-from velle_device.store.models import ModelStore
+from velle_device.communication.page_sets.files import read_page_set
+from velle_device.control.client import ask_if_running
+from velle_device.control.protocol import GetStatus, Press, ReloadSettings
+from velle_device.storage.models import ModelStore
 
 pytestmark = pytest.mark.xdist_group("console-carer")
 

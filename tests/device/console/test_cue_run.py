@@ -11,8 +11,8 @@ import pytest
 from velle_device.console.cue_run import CueRun
 from velle_device.console.hub import PageSocket
 from velle_device.console.stage import CueRecorder, PracticeGame, Score
-from velle_device.link.protocol import MarkCue, RunningModel
-from velle_device.recorder.cues import Cue
+from velle_device.control.cues import Cue
+from velle_device.control.protocol import MarkCue, RunningModel
 from velle_shared import Command
 
 SCRIPT = [Cue("rest", 2), Cue("left", 4), Cue("rest", 2), Cue("right", 4), Cue("rest", 2)]

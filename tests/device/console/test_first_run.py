@@ -7,10 +7,10 @@ from playwright.sync_api import expect
 from tests.device.console.rig import console, demo_console, until, wearing
 from tests.device.console.using import PHONE_PX, assert_accessible, button
 from tests.support import need_program
-from velle_device.link.client import ask_if_running
-from velle_device.link.protocol import GetStatus
-from velle_device.settings_editor import show_settings
-from velle_device.store.models import ModelStore
+from velle_device.control.client import ask_if_running
+from velle_device.control.protocol import GetStatus
+from velle_device.control.settings_editor import show_settings
+from velle_device.storage.models import ModelStore
 
 MOST_TAPS = 10
 # The browser counts, so that no step of the test can go uncounted. Turns pass too quickly to be polled for.

@@ -10,7 +10,7 @@ import segno
 
 from tests.device.console.rig import console, running
 from tests.support import assert_refused, device
-from velle_device.store.models import ModelStore
+from velle_device.storage.models import ModelStore
 
 pytestmark = pytest.mark.xdist_group("console-guard")
 

@@ -8,9 +8,9 @@ from playwright.sync_api import expect
 from tests.device.console.rig import console, cues_in, until, wearing
 from tests.device.console.using import assert_accessible, button, follow_cues, key, tab
 from tests.support import need_program
-from velle_device.speech.page_files import page_set_path
-from velle_device.speech.settings import SpeechSettings
-from velle_device.store.models import ModelStore
+from velle_device.communication.page_sets.files import page_set_path
+from velle_device.storage.models import ModelStore
+from velle_device.voice.settings import SpeechSettings
 
 
 def test_a_helper_fits_the_cap_calibrates_trains_and_the_wearer_speaks(open_page, tmp_path):

@@ -4,7 +4,7 @@ import pytest
 
 from tools.console_texts import page_texts
 from velle_device.console.routes import PAGE_CATALOGUE
-from velle_device.language import catalogue
+from velle_device.languages import catalogue
 
 
 @pytest.mark.parametrize("language", ["es", "fr", "de"])

@@ -10,7 +10,7 @@ from tests.support import write_edf
 from velle_device.console import training
 from velle_device.console.recordings import list_recordings
 from velle_device.console.training import Rating, Trainer
-from velle_device.store.models import ModelStore
+from velle_device.storage.models import ModelStore
 from velle_host.demo.wearer import simulate_run
 from velle_host.scoring.verdict import cross_validated, verdict
 from velle_shared.bundle import Scores

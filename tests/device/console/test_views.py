@@ -12,11 +12,11 @@ from playwright.sync_api import expect
 
 from tests.device.console.rig import console, cues_in, running, until, wearing
 from tests.device.console.using import assert_accessible, await_trials, button, follow_cues, key, tab
-from velle_device.link.client import LinkClient, connect
-from velle_device.link.protocol import GetStatus, SetPaused
-from velle_device.speech.page_files import DAILY_NEEDS, load_page_set, read_page_set
-from velle_device.speech.settings import SpeechSettings
-from velle_device.store.models import ModelStore
+from velle_device.communication.page_sets.files import DAILY_NEEDS, load_page_set, read_page_set
+from velle_device.control.client import LinkClient, connect
+from velle_device.control.protocol import GetStatus, SetPaused
+from velle_device.storage.models import ModelStore
+from velle_device.voice.settings import SpeechSettings
 from velle_shared import save_bundle
 
 pytestmark = pytest.mark.xdist_group("console-views")

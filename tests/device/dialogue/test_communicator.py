@@ -12,13 +12,13 @@ from msgspec import structs, to_builtins
 
 from tests.support import DEVICE, assert_refused, device, succeeded, write_edf
 from velle_device import Communicator
-from velle_device.dialogue.turn_taking import TRUST_FILE
-from velle_device.link import protocol as ask
+from velle_device.communication.turns.turn_taking import TRUST_FILE
+from velle_device.control import protocol as ask
+from velle_device.control.requests import Requests
 from velle_device.runtime.loop import Runtime
-from velle_device.runtime.requests import Requests
-from velle_device.settings import Settings
-from velle_device.speech.settings import SpeechSettings
-from velle_device.store.models import ModelStore
+from velle_device.runtime.settings import Settings
+from velle_device.storage.models import ModelStore
+from velle_device.voice.settings import SpeechSettings
 from velle_host import evaluate, read_recording, train
 from velle_host.demo.turn_taker import SimulatedBody, TurnTaker
 from velle_host.demo.wearer import ELECTRODES, RATE_HZ, SimulatedWearer

@@ -7,18 +7,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from velle_device.dialogue import dialogue as rules
-from velle_device.dialogue.dialogue import Dialogue
-from velle_device.dialogue.evidence import Evidence, Trust
-from velle_device.dialogue.menu import Menu, board_groups, board_phrases
-from velle_device.dialogue.messages import Answer, Labelled, Turn, TurnSettings
-from velle_device.dialogue.pacer import Pacer
-from velle_device.dialogue.speller import Speller
-from velle_device.speech.messages import OutputAsked, Prompt, Spoken
-from velle_device.speech.page_files import DAILY_NEEDS, read_page_set
-from velle_device.speech.page_set import Button, Page, PageSet, Row, check_page_set
-from velle_device.speech.scan import speaking_s
-from velle_device.speech.voice import Silence
+from velle_device.communication.messages import OutputAsked, Prompt, Spoken
+from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set
+from velle_device.communication.page_sets.page_set import Button, Page, PageSet, Row, check_page_set
+from velle_device.communication.scanning.scan import speaking_s
+from velle_device.communication.turns import dialogue as rules
+from velle_device.communication.turns.dialogue import Dialogue
+from velle_device.communication.turns.evidence import Evidence, Trust
+from velle_device.communication.turns.menu import Menu, board_groups, board_phrases
+from velle_device.communication.turns.messages import Answer, Labelled, Turn, TurnSettings
+from velle_device.communication.turns.pacer import Pacer
+from velle_device.communication.turns.speller import Speller
+from velle_device.voice.voice import Silence
 
 BOARD = read_page_set(DAILY_NEEDS)
 

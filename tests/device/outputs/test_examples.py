@@ -6,7 +6,7 @@ from typing import get_args
 import msgspec
 
 from velle_device.outputs import OutputSettings
-from velle_device.settings import Settings
+from velle_device.runtime.settings import Settings
 
 DOCS = Path(__file__).parents[3] / "docs"
 

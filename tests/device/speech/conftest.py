@@ -1,8 +1,8 @@
 import pytest
 
-from velle_device.speech.messages import Prompt, Spoken
-from velle_device.speech.settings import SpeechSettings
-from velle_device.speech.talker import Talker
+from velle_device.communication.messages import Prompt, Spoken
+from velle_device.communication.talker import Talker
+from velle_device.voice.settings import SpeechSettings
 
 
 class Listener:

@@ -2,10 +2,10 @@ import polib
 import pytest
 
 from tools.update_catalogues import TEMPLATE, marked_texts, update
-from velle_device.dialogue.menu import board_phrases
-from velle_device.language import CATALOGUE, LANGUAGES, _, available_languages, catalogue, set_language
-from velle_device.speech.page_files import DAILY_NEEDS, daily_needs, read_page_set
-from velle_device.speech.prediction import Predictor
+from velle_device.communication.page_sets.files import DAILY_NEEDS, daily_needs, read_page_set
+from velle_device.communication.spelling.prediction import Predictor
+from velle_device.communication.turns.menu import board_phrases
+from velle_device.languages import CATALOGUE, LANGUAGES, _, available_languages, catalogue, set_language
 
 TRANSLATED = ["es", "fr", "de"]
 ONE_ROW = '[[pages]]\nname = "A"\n[[pages.rows]]\nname = "Fila"\nbuttons = ["Uno", "Dos"]\n'

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from velle_device.speech.page_files import (
+from velle_device.communication.page_sets.files import (
     DAILY_NEEDS,
     export_page_set,
     import_page_set,
@@ -22,8 +22,8 @@ from velle_device.speech.page_files import (
     save_page_set,
     spare_page_set,
 )
-from velle_device.speech.page_set import Button, Page, PageSet, Row
-from velle_device.speech.settings import SpeechSettings
+from velle_device.communication.page_sets.page_set import Button, Page, PageSet, Row
+from velle_device.voice.settings import SpeechSettings
 from velle_shared.core.errors import VelleError
 
 START = '[[pages]]\nname = "Home"\n[[pages.rows]]\n'

@@ -4,10 +4,10 @@ import pytest
 from msgspec.structs import replace
 
 from tools.bench_board import Wearer, phrases, spelling
-from velle_device.speech.messages import PauseAsked, Prompt, Spoken
-from velle_device.speech.page_files import DAILY_NEEDS, read_page_set, save_page_set
-from velle_device.speech.page_set import Page, PageSet, Row
-from velle_device.speech.settings import SpeechSettings
+from velle_device.communication.messages import PauseAsked, Prompt, Spoken
+from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set, save_page_set
+from velle_device.communication.page_sets.page_set import Page, PageSet, Row
+from velle_device.voice.settings import SpeechSettings
 from velle_shared.core.errors import VelleError
 
 PLAIN = {"spelling": "alphabet", "auto_capitals": False}

@@ -10,12 +10,12 @@ from hypothesis import strategies as st
 
 from tools.bench_board import Wearer, spelling, typeable
 from tools.count_words import pair_lines
-from velle_device.language import LANGUAGES
-from velle_device.speech import prediction
-from velle_device.speech.page_files import DAILY_NEEDS, read_page_set
-from velle_device.speech.prediction import Predictor
-from velle_device.speech.scan import Pace
-from velle_device.speech.settings import SpeechSettings
+from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set
+from velle_device.communication.scanning.scan import Pace
+from velle_device.communication.spelling import prediction
+from velle_device.communication.spelling.prediction import Predictor
+from velle_device.languages import LANGUAGES
+from velle_device.voice.settings import SpeechSettings
 from velle_host.demo.chooser import is_wanted, next_in_spelling
 
 PAGE_SET = read_page_set(DAILY_NEEDS)
@@ -84,7 +84,7 @@ def test_a_half_spelled_sentence_survives_a_restart_is_read_out_and_is_private(l
     wearer.talker.close()
     assert [(tmp_path / name).stat().st_mode & 0o077 for name in ("spelling.txt", "spelled.txt")] == [0, 0]
     later, echoed = listen(), []
-    monkeypatch.setattr("velle_device.speech.voice.Voice.prompt", lambda self, text: echoed.append(text))
+    monkeypatch.setattr("velle_device.voice.voice.Voice.prompt", lambda self, text: echoed.append(text))
     later.choose("Spell")
     assert "Call Zo" in echoed
     assert say(later, "Call Zoe") == "Call Zoe."

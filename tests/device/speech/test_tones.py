@@ -6,9 +6,9 @@ from importlib.resources import files
 import numpy as np
 import pytest
 
-from velle_device.speech.settings import SpeechSettings
-from velle_device.speech.sound import tone_wav
-from velle_device.speech.voice import Voice
+from velle_device.voice.settings import SpeechSettings
+from velle_device.voice.sound import tone_wav
+from velle_device.voice.voice import Voice
 
 CAT = shutil.which("cat")
 

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from tests.support import need_program
-from velle_device.speech.settings import SpeechSettings
-from velle_device.speech.speech_queue import SpeechQueue
-from velle_device.speech.voice import Voice
+from velle_device.voice.settings import SpeechSettings
+from velle_device.voice.speech_queue import SpeechQueue
+from velle_device.voice.voice import Voice
 from velle_shared.core.errors import VelleError
 
 PIPER_VOICE = "en_US-ljspeech-medium"

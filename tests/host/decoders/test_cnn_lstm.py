@@ -8,7 +8,7 @@ import pytest
 from scipy import signal
 from scipy.special import softmax
 
-from velle_device.model import Model
+from velle_device.core.model import Model
 from velle_host.decoders.cnn_lstm import fit
 from velle_host.decoders.cnn_lstm.prior import weight_prior
 from velle_host.decoders.cnn_lstm.scalp import mirror_images

@@ -13,7 +13,7 @@ from scipy.special import softmax
 
 from tests.host.training.wearers import cued
 from tests.small_bundles import PAPERS_DECODERS, small_fit
-from velle_device.model import Model, run_self_test
+from velle_device.core.model import Model, run_self_test
 from velle_host.decoders import find_decoder
 from velle_host.decoders.classical import csp_ann_svm, csp_svm, riemann
 from velle_host.decoders.classical.csp import fit_csp

@@ -6,7 +6,7 @@ from ai_edge_litert.interpreter import Interpreter
 from scipy.optimize import approx_fprime
 from scipy.special import softmax
 
-from velle_device.model import Model
+from velle_device.core.model import Model
 from velle_host.decoders.networks.descent import pack, unpack
 from velle_host.decoders.tfr_cnn.networks import Weights, gradient
 from velle_host.readers import read_recording

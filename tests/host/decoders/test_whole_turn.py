@@ -12,7 +12,7 @@ from scipy.special import softmax
 from sklearn.metrics import roc_auc_score
 
 from tests.support import assert_refused, device, messages, succeeded, velle, write_edf
-from velle_device.model import Model, open_pipeline, run_self_test
+from velle_device.core.model import Model, open_pipeline, run_self_test
 from velle_host import evaluate, read_recording, train
 from velle_host.decoders.cnn_lstm.population import BUILTIN_START, load_start
 from velle_host.demo.wearer import ELECTRODES, RATE_HZ, simulate_run

@@ -9,7 +9,7 @@ import pytest
 
 from tests.host.readers.test_binary import EEG, gdf, read_on_both, write, write_brainvision, xdf_stream
 from tests.host.readers.texts import COUNT_UV, read, unicorn
-from velle_device.sources.edf_file import EdfFile
+from velle_device.sources.replay import EdfFile
 from velle_host import read_recording
 from velle_host.bad_electrodes import find_bad_electrodes
 from velle_host.readers.folders import find_recordings

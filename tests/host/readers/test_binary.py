@@ -14,9 +14,9 @@ from hypothesis import given, settings
 from tests.host.readers.test_saved_forms import EDITS, damage
 from tests.host.readers.texts import read
 from tests.support import device, messages, succeeded
-from velle_device.model import open_pipeline
-from velle_device.recorder.writer import BdfWriter
-from velle_device.sources.edf_file import EdfFile
+from velle_device.core.model import open_pipeline
+from velle_device.sources.replay import EdfFile
+from velle_device.storage.bdf import BdfWriter
 from velle_host import read_recording
 from velle_host.readers.folders import find_recordings
 from velle_host.recording import Event

@@ -8,7 +8,7 @@ from scipy import linalg, signal
 
 from tests.host.training.wearers import ELECTRODES, cued, velle_here
 from tests.support import assert_refused, device, messages, succeeded, write_edf
-from velle_device.model import Model
+from velle_device.core.model import Model
 from velle_host.decoders.classical.csp import fit_csp
 from velle_host.decoders.covariances import trial_covariances
 from velle_host.training.fit import make_job

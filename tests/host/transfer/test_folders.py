@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from tests.support import assert_refused, velle
-from velle_device.remote.protocol import Skipped
+from velle_device.control.remote import Skipped
 from velle_host import flash
 from velle_host.transfer.pulling import pull
 from velle_host.transfer.target import Remote, parse_target

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from tests.support import assert_refused, succeeded, velle
-from velle_device.store.models import ModelStore
+from velle_device.storage.models import ModelStore
 from velle_host import flash
 from velle_host.transfer.pulling import pull
 from velle_shared.core.errors import VelleError

@@ -1,0 +1,1 @@
+"""The wearer's vocabulary, and the files that hold it."""

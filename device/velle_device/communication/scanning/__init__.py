@@ -1,0 +1,1 @@
+"""Talking by switch: the device offers rows and then buttons, and the wearer selects one."""

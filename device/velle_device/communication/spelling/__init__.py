@@ -1,0 +1,1 @@
+"""The sentence that is being spelled, and the language model that predicts the rest of it."""

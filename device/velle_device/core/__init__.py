@@ -1,0 +1,1 @@
+"""What every part of the device stands on: the model's runner, the printed messages, and the command-line frame."""

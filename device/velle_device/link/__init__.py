@@ -1,1 +1,0 @@
-"""The socket through which other programs on the device, such as the console, reach the running one."""

@@ -1,1 +1,0 @@
-"""Records the signal and its cues as BDF+."""

@@ -1,1 +1,0 @@
-"""The phrase board and the voice."""

@@ -1,1 +1,0 @@
-"""The models that are installed in a device's home folder."""

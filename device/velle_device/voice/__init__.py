@@ -1,0 +1,1 @@
+"""Makes text into sound, away from the run loop."""
