@@ -6,7 +6,7 @@ from contextlib import closing, contextmanager
 import numpy as np
 
 from velle_device.sources import SourceSettings, open_source
-from velle_host.emulator.board import Emulator
+from velle_host.simulation.emulator.board import Emulator
 
 DRIVERS = ("brainflow", "pyserial")
 # 4.5 V over 2^23 - 1 counts at a gain of 24, from the ADS1299's data sheet.

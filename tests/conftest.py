@@ -82,7 +82,7 @@ def bundle_path(made_once):
 
     def make(path):
         from velle_host import train
-        from velle_host.demo.wearer import simulate_run
+        from velle_host.simulation.wearer import simulate_run
 
         save_bundle(train([simulate_run(6, seed) for seed in (1, 2)]), path)
 
@@ -97,7 +97,7 @@ def bundle(bundle_path):
 @pytest.fixture(scope="session")
 def unseen_run():
     """A run of the simulated wearer that `bundle` was not trained on: eight cues in 68 s."""
-    from velle_host.demo.wearer import simulate_run
+    from velle_host.simulation.wearer import simulate_run
 
     return simulate_run(4, seed=3)
 

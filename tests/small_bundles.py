@@ -4,7 +4,7 @@ from functools import cache
 
 from msgspec import structs
 
-from velle_host.demo.wearer import simulate_run
+from velle_host.simulation.wearer import simulate_run
 from velle_host.training.fit import fit_bundle, with_gate
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare

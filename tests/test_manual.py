@@ -13,7 +13,7 @@ import pytest
 from tests.support import messages, succeeded, write_edf
 from velle_device.runtime.settings import Settings
 from velle_device.storage.toml_file import parse_toml
-from velle_host.demo.wearer import simulate_run
+from velle_host.simulation.wearer import simulate_run
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -25,7 +25,7 @@ from velle_device.communication.page_sets.page_set import MOST_CHARACTERS, Butto
 from velle_device.communication.scanning.scan import speaking_s
 from velle_device.communication.scanning.scanner import Scanner
 from velle_device.voice.settings import SpeechSettings
-from velle_host.demo.chooser import is_spelled, is_wanted, next_in_spelling
+from velle_host.simulation.talking import is_spelled, is_wanted, next_in_spelling
 from velle_shared.core.stage import STEP_S
 
 MISSED = 0.1

@@ -21,7 +21,7 @@ from tools.mixtures import ARTIFACTS, BASELINE_S, Mixtures
 from tools.protocols import data_folder
 from velle_host.cleaners import CLEANERS, fit_cleaner
 from velle_host.cleaners.recording import clean_recording
-from velle_host.recording import Recording
+from velle_host.recordings.recording import Recording
 from velle_shared.cleaners import make_cleaner
 from velle_shared.core.stage import STEP_S, Array, Layout
 

@@ -158,7 +158,7 @@ class TimedDevice(Runtime):
 
 def main() -> None:
     from velle_host import train
-    from velle_host.demo.wearer import simulate_run
+    from velle_host.simulation.wearer import simulate_run
 
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", type=Path, help="of the simulated wearer (default: train one)")

@@ -24,13 +24,13 @@ from tools.protocols import P_KEPT_BACK, P_PEOPLE, Split, fair_options, physione
 from tools.results_cache import cached
 from velle_host.decoders import DECODERS, DEFAULT_DECODER, find_decoder
 from velle_host.decoders.job import MOTOR_IMAGERY
+from velle_host.metrics.forced_choice import score_choices
+from velle_host.metrics.replay import replay
 from velle_host.readers import read_recording
-from velle_host.scoring.forced_choice import score_choices
-from velle_host.scoring.replay import replay
+from velle_host.recordings.trials import Run, find_trials
 from velle_host.training import fit
 from velle_host.training.plan import Plan
 from velle_host.training.prepare import prepare
-from velle_host.trials import Run, find_trials
 from velle_shared.bundle import Task
 from velle_shared.core.stage import Array
 from velle_shared.decision.turns import N_SLOTS, Slots, TurnFeatures

@@ -22,10 +22,9 @@ import psutil
 
 from tools.portable import parse_arguments, small_bundle
 from velle_device.sources.cyton_wire import CYTON, DAISY, Board
-from velle_host.demo.wearer import simulate_run
-from velle_host.emulator.board import Emulator
-from velle_host.emulator.faults import OUTAGES, Fault
-from velle_host.emulator.playback import play_recording
+from velle_host.simulation.emulator.board import Emulator, play_recording
+from velle_host.simulation.emulator.faults import OUTAGES, Fault
+from velle_host.simulation.wearer import simulate_run
 from velle_shared.core.stage import STEP_S
 
 # A cue runs from 4 to 8 s, and again every 8 s.

@@ -12,8 +12,8 @@ from tools.protocols import data_folder
 from velle_device import Controller
 from velle_device.sources.cyton_wire import UV_PER_COUNT
 from velle_device.sources.packet_checks import FlipWatch
-from velle_host.demo.wearer import RATE_HZ, SimulatedWearer
 from velle_host.readers import read_recording
+from velle_host.simulation.wearer import RATE_HZ, SimulatedWearer
 from velle_shared import Bundle, load_bundle
 from velle_shared.core.stage import Array
 

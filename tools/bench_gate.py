@@ -17,10 +17,10 @@ from tqdm import tqdm
 from tools.build_start import without
 from tools.protocols import P_OPTIONS, Split, fair_options, protocol_p
 from tools.results_cache import cached
+from velle_host.evaluation.evaluate import evaluate_runs, evaluation_runs
+from velle_host.metrics.replay import Trace, regate
+from velle_host.metrics.self_paced import SelfPaced, idle_steps, score_self_paced
 from velle_host.readers import read_recording
-from velle_host.scoring.evaluation import evaluate_runs, evaluation_runs
-from velle_host.scoring.replay import Trace, regate
-from velle_host.scoring.self_paced import SelfPaced, idle_steps, score_self_paced
 from velle_host.training.fit import with_gate
 from velle_host.training.gate_fit import fit_gate
 from velle_host.training.options import DEFAULT_FALSE_PER_MIN

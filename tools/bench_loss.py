@@ -19,12 +19,12 @@ from scipy.optimize import minimize_scalar
 from tools.bench_words import switch_splits
 from tools.protocols import P_CHANNELS, P_RUNS, Split, fair_options, protocol_p
 from velle_device.sources.cyton_wire import RAIL_UV
+from velle_host.metrics.replay import Trace, replay
+from velle_host.metrics.self_paced import answers, idle_steps, score_self_paced
 from velle_host.readers import read_recording
-from velle_host.recording import Recording
-from velle_host.scoring.replay import Trace, replay
-from velle_host.scoring.self_paced import answers, idle_steps, score_self_paced
+from velle_host.recordings.recording import Recording
+from velle_host.recordings.trials import Run, find_trials
 from velle_host.training.trainer import run_training
-from velle_host.trials import Run, find_trials
 from velle_shared.bundle import Bundle, load_bundle, save_bundle
 from velle_shared.core.stage import STEP_S
 

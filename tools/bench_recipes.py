@@ -21,14 +21,14 @@ from tqdm import tqdm
 from tools.bench_wearer_artifacts import add_subset_arguments, subset_of_p, with_artifacts
 from tools.protocols import P_PEOPLE, Split, protocol_d
 from tools.results_cache import cached
+from velle_host.metrics.forced_choice import score_choices
+from velle_host.metrics.replay import replay
 from velle_host.readers import read_recording
-from velle_host.scoring.forced_choice import score_choices
-from velle_host.scoring.replay import replay
+from velle_host.recordings.trials import Run, find_trials
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
 from velle_host.training.recipes import RECIPES
 from velle_host.training.trainer import choose_and_fit
-from velle_host.trials import Run, find_trials
 from velle_shared.core.stage import Array
 
 

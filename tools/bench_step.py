@@ -91,7 +91,7 @@ def serve(stack: Callable[[Path], Step], folder: Path, pipe: Connection) -> None
 def prepare(folder: Path, cleaner: str | None) -> None:
     """Writes what the stacks read."""
     from velle_host import train
-    from velle_host.demo.wearer import simulate_run
+    from velle_host.simulation.wearer import simulate_run
     from velle_shared import save_bundle
 
     run = simulate_run(12, seed=1)

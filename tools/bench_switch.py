@@ -15,9 +15,9 @@ from tools.bench_loss import with_loss, with_off
 from tools.bench_words import at_125_hz, switch_splits
 from tools.protocols import data_folder
 from velle_device import Controller
+from velle_host.metrics.self_paced import GRACE_S
 from velle_host.readers import read_recording
-from velle_host.recording import Recording
-from velle_host.scoring.self_paced import GRACE_S
+from velle_host.recordings.recording import Recording
 from velle_shared import Bundle, load_bundle
 from velle_shared.core.stage import Array
 

@@ -22,8 +22,8 @@ from tools.build_start import without
 from tools.protocols import P_CHANNELS, P_OPTIONS, P_PEOPLE, Split, fair_options, physionet_runs, protocol_p
 from tools.results_cache import cached
 from velle_device import Communicator
-from velle_host.demo.turn_taker import TurnTaker
 from velle_host.readers import read_recording
+from velle_host.simulation.talking import TurnTaker
 from velle_host.training.trainer import run_training
 from velle_shared import Bundle, load_bundle
 from velle_shared.core.stage import Array

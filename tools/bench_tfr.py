@@ -17,8 +17,8 @@ from scipy.signal import hilbert, sosfilt
 from threadpoolctl import threadpool_limits
 
 from velle_device.core.model import open_pipeline
-from velle_host.demo.wearer import ELECTRODES, simulate_run
-from velle_host.filter_design import design_filter
+from velle_host.cleaners.filter_design import design_filter
+from velle_host.simulation.wearer import ELECTRODES, simulate_run
 from velle_host.training.fit import fit_bundle
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare

@@ -29,11 +29,10 @@ from tools.bench_loss import with_loss, with_off
 from tools.bench_step import PACKAGES, prepare, start
 from tools.portable import PROJECT
 from velle_device.sources.cyton_wire import CYTON
-from velle_host.demo.wearer import simulate_run
-from velle_host.emulator.board import Emulator
-from velle_host.emulator.faults import Fault, Kind
-from velle_host.emulator.playback import play_recording
-from velle_host.recording import Recording
+from velle_host.recordings.recording import Recording
+from velle_host.simulation.emulator.board import Emulator, play_recording
+from velle_host.simulation.emulator.faults import Fault, Kind
+from velle_host.simulation.wearer import simulate_run
 
 DRIVERS = ("brainflow", "pyserial")
 KINDS: tuple[Kind, ...] = ("lose-packets", "stall", "garbage", "electrode-off", "flip-bit", "unplug")

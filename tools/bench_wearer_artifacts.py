@@ -24,9 +24,9 @@ from tools.mixtures import ARTIFACTS, protocol_c
 from tools.protocols import P_CHANNELS, P_PEOPLE, P_RUNS, Split, data_folder, fair_options, protocol_p
 from tools.results_cache import cached
 from velle_host.cleaners import CLEANERS
+from velle_host.evaluation.evaluate import evaluate_runs, evaluation_runs
 from velle_host.readers import read_recording
-from velle_host.recording import Recording
-from velle_host.scoring.evaluation import evaluate_runs, evaluation_runs
+from velle_host.recordings.recording import Recording
 from velle_host.training.trainer import run_training
 from velle_shared.core.stage import Array
 

@@ -17,8 +17,8 @@ from tools.bench_talk import Pieces, SplicedWearer
 from tools.protocols import data_folder
 from velle_device import Communicator
 from velle_host import read_recording, train
-from velle_host.demo.turn_taker import TurnTaker
-from velle_host.recording import Recording
+from velle_host.recordings.recording import Recording
+from velle_host.simulation.talking import TurnTaker
 from velle_shared import Bundle
 
 _TRIES_A_PHRASE, _LIMIT_S = 25, 60.0

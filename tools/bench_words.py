@@ -13,9 +13,9 @@ from dataclasses import replace
 from scipy.signal import resample_poly
 
 from tools.protocols import data_folder
+from velle_host.evaluation.evaluate import Evaluation, evaluate_runs, evaluation_runs
 from velle_host.readers import read_recording
-from velle_host.recording import Recording
-from velle_host.scoring.evaluation import Evaluation, evaluate_runs, evaluation_runs
+from velle_host.recordings.recording import Recording
 from velle_host.training.fit import fit_bundle
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare

@@ -21,26 +21,26 @@ from pyriemann.geometry.base import invsqrtm
 from tqdm import tqdm
 
 from tools.protocols import MOTOR_STRIP, P_CHANNELS, P_PEOPLE, P_RUNS, data_folder
+from velle_host.cleaners.filter_design import design_filter
 from velle_host.decoders.cnn_lstm import DECODER, Settings, step_model, turn_model
 from velle_host.decoders.cnn_lstm.front import BANDS_HZ, fit_bands
-from velle_host.decoders.cnn_lstm.population import BUILTIN_START, Montage, Start, encode_start
+from velle_host.decoders.cnn_lstm.linear import Summary, summarise
 from velle_host.decoders.cnn_lstm.prior import place_prior
-from velle_host.decoders.cnn_lstm.summary import Summary, summarise
+from velle_host.decoders.cnn_lstm.start import BUILTIN_START, Montage, Start, encode_start
 from velle_host.decoders.cnn_lstm.transfer import remember
 from velle_host.decoders.cnn_lstm.turns import TURN_BANDS_HZ, calibration, read_turns, times_prior, turn_stage
 from velle_host.decoders.crops import Crops, make_crops
 from velle_host.decoders.job import MOTOR_IMAGERY, Job
-from velle_host.demo.wearer import simulate_run
-from velle_host.filter_design import design_filter
-from velle_host.fingerprint import fingerprint
+from velle_host.metrics.forced_choice import score_choices
+from velle_host.metrics.replay import regate, replay
+from velle_host.metrics.self_paced import score_self_paced
 from velle_host.readers import read_recording
-from velle_host.scoring.forced_choice import score_choices
-from velle_host.scoring.replay import regate, replay
-from velle_host.scoring.self_paced import score_self_paced
+from velle_host.recordings.fingerprint import fingerprint
+from velle_host.recordings.trials import Run, find_trials
+from velle_host.simulation.wearer import simulate_run
 from velle_host.training.fit import clean_run, with_gate
 from velle_host.training.gate_fit import fit_gate
 from velle_host.training.options import DEFAULT_FALSE_PER_MIN
-from velle_host.trials import Run, find_trials
 from velle_shared.bundle import Bundle, SelfTest, Task, load_bundle, save_bundle
 from velle_shared.bundle.archive import BUILTIN_FOLDER
 from velle_shared.core.files import write_atomic

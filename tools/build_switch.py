@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from velle_host.cleaners.filter_design import design_filter
 from velle_host.decoders.quantize import quantize, tf
 from velle_host.decoders.switch import FAST, REST_LOG_ODDS, muscle_filter
-from velle_host.demo.wearer import simulate_run
-from velle_host.filter_design import design_filter
+from velle_host.simulation.wearer import simulate_run
 from velle_host.training.fit import with_gate
 from velle_shared.bundle import Bundle, SelfTest, SignalSettings, Task, save_bundle
 from velle_shared.bundle.archive import BUILTIN_FOLDER

@@ -18,10 +18,9 @@ import edfio
 
 from tools.portable import PROJECT, call, cues_of, parse_arguments, small_bundle, uv
 from velle_device.sources.cyton_wire import CYTON
-from velle_host.demo.wearer import simulate_run
-from velle_host.emulator.board import Emulator
-from velle_host.emulator.playback import play_recording
-from velle_host.recording import Recording
+from velle_host.recordings.recording import Recording
+from velle_host.simulation.emulator.board import Emulator, play_recording
+from velle_host.simulation.wearer import simulate_run
 
 # One of each family: emulation is slow, and their variants differ only in the model.
 _DECODERS = ["cnn-lstm", "switch", "riemann", "csp-svm-rbf", "cnn-lstm-deep", "tfr-cnn"]

@@ -12,7 +12,7 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
-from velle_host.trials import Run
+from velle_host.recordings.trials import Run
 from velle_shared.bundle import Task
 from velle_shared.core.stage import Array
 

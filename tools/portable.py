@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from velle_host.decoders import DECODERS
-from velle_host.demo.wearer import simulate_run
+from velle_host.simulation.wearer import simulate_run
 from velle_host.training.options import TrainOptions
 from velle_host.training.trainer import run_training
 from velle_shared import save_bundle

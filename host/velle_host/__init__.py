@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from velle_host.api import compare, evaluate, train
-    from velle_host.comparison.table import Comparison
-    from velle_host.estimator import VelleClassifier
+    from velle_host.deployment.transfer import flash
+    from velle_host.evaluation.comparison.table import Comparison
+    from velle_host.evaluation.estimator import VelleClassifier
+    from velle_host.evaluation.evaluate import Evaluation
     from velle_host.readers import read_recording
-    from velle_host.recording import Recording
-    from velle_host.scoring.evaluation import Evaluation
-    from velle_host.transfer.flashing import flash
+    from velle_host.recordings.recording import Recording
 
 __all__ = [
     "Comparison",
@@ -24,13 +24,13 @@ __all__ = [
     "train",
 ]
 _MODULES = {
-    "Comparison": "comparison.table",
-    "Evaluation": "scoring.evaluation",
-    "Recording": "recording",
-    "VelleClassifier": "estimator",
+    "Comparison": "evaluation.comparison.table",
+    "Evaluation": "evaluation.evaluate",
+    "Recording": "recordings.recording",
+    "VelleClassifier": "evaluation.estimator",
     "compare": "api",
     "evaluate": "api",
-    "flash": "transfer.flashing",
+    "flash": "deployment.transfer",
     "read_recording": "readers",
     "train": "api",
 }

@@ -6,13 +6,13 @@ from typing import TypeAlias
 
 import mne
 
-from velle_host.comparison.compare import CompareOptions, run_comparison
-from velle_host.comparison.table import Comparison
+from velle_host.evaluation.comparison.compare import CompareOptions, run_comparison
+from velle_host.evaluation.comparison.table import Comparison
+from velle_host.evaluation.evaluate import Evaluation, evaluate_runs, evaluation_runs
 from velle_host.readers import read_recording
 from velle_host.readers.folders import find_recordings
 from velle_host.readers.mne_files import from_raw
-from velle_host.recording import Recording
-from velle_host.scoring.evaluation import Evaluation, evaluate_runs, evaluation_runs
+from velle_host.recordings.recording import Recording
 from velle_host.training.options import DEFAULT_FALSE_PER_MIN, N_FOLDS, TrainOptions
 from velle_host.training.trainer import run_training
 from velle_shared.bundle import Bundle

@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 from velle_device.storage.models import ModelStore
-from velle_host.transfer.flashing import flash
+from velle_host.deployment.transfer import flash
 from velle_shared.bundle import load_bundle, save_bundle
 
 bundle, home = load_bundle(sys.argv[1]), Path(sys.argv[2])

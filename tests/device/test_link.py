@@ -12,8 +12,7 @@ from velle_device.control import protocol as ask
 from velle_device.control.client import LinkClient, connect
 from velle_device.sources.cyton_wire import CYTON
 from velle_host import flash
-from velle_host.emulator.board import Emulator
-from velle_host.emulator.playback import play_recording
+from velle_host.simulation.emulator.board import Emulator, play_recording
 from velle_shared import VelleError
 
 pytestmark = pytest.mark.xdist_group("link")

@@ -26,8 +26,7 @@ from velle_device.voice import engines, sound
 from velle_device.voice.settings import SpeechSettings
 from velle_device.voice.sound import SoundSettings
 from velle_host import read_recording
-from velle_host.emulator.board import Emulator
-from velle_host.emulator.playback import play_recording
+from velle_host.simulation.emulator.board import Emulator, play_recording
 from velle_shared import VelleError
 
 PAGES = '[[pages]]\nname = "Home"\n[[pages.rows]]\nbuttons = ["Tea, please", "Tea again"]\n'

@@ -17,8 +17,7 @@ from velle_device.control.protocol import Say, SoundTone
 from velle_device.sources.cyton_wire import CYTON
 from velle_device.storage.bdf import BdfWriter
 from velle_host import read_recording
-from velle_host.emulator.board import Emulator
-from velle_host.emulator.playback import play_recording
+from velle_host.simulation.emulator.board import Emulator, play_recording
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
 from velle_shared import VelleError

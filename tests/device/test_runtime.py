@@ -17,7 +17,7 @@ from velle_device.runtime.settings import PauseSettings, Settings
 from velle_device.runtime.wiring import wire
 from velle_device.service.serve import serve, take_current_models
 from velle_device.storage.models import ModelStore
-from velle_host.demo.wearer import ELECTRODES, simulate_run
+from velle_host.simulation.wearer import ELECTRODES, simulate_run
 from velle_shared import Command, VelleError, load_bundle
 from velle_shared.bundle import encode_bundle
 from velle_shared.quality.watch import RAIL_UV

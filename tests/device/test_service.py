@@ -103,7 +103,7 @@ def test_pets_are_few_and_never_wait_for_systemd(systemd, monkeypatch):
 def test_the_service_pets_while_it_waits_and_takes_a_flash_with_no_restart(
     systemd, monkeypatch, tmp_path, bundle_path, bundle
 ):
-    from velle_host.transfer.flashing import send_bundle
+    from velle_host.deployment.transfer import send_bundle
 
     monkeypatch.setenv("WATCHDOG_USEC", "1000000")
     (tmp_path / "settings.toml").write_text(f"pins = {list(bundle.electrodes)}")

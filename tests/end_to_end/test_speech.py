@@ -8,9 +8,8 @@ import numpy as np
 
 from tests.support import assert_refused, device, messages, need_program, succeeded, velle
 from velle_device.sources.cyton_wire import CYTON
-from velle_host.emulator.board import Emulator
-from velle_host.emulator.playback import play_recording
 from velle_host.readers import read_recording
+from velle_host.simulation.emulator.board import Emulator, play_recording
 
 
 def clenches_at(recording, times_s):

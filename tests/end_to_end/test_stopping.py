@@ -6,8 +6,7 @@ import pytest
 
 from tests.support import DEVICE, device, messages, succeeded
 from velle_device.sources.cyton_wire import CYTON
-from velle_host.emulator.board import Emulator
-from velle_host.emulator.playback import play_recording
+from velle_host.simulation.emulator.board import Emulator, play_recording
 
 
 def test_the_synthetic_board_ends_after_the_given_seconds(bundle_path):

@@ -7,7 +7,7 @@ from scipy.signal import butter, sosfiltfilt
 
 from tests.device.console.rig import demo_console
 from velle_device.storage.models import ModelStore
-from velle_host.demo.wearer import MOUTH, RATE_HZ, SimulatedWearer
+from velle_host.simulation.wearer import MOUTH, RATE_HZ, SimulatedWearer
 
 
 async def play(link):

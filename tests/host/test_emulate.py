@@ -11,8 +11,8 @@ from tests.support import VELLE
 from velle_device.sources import SourceSettings, open_source
 from velle_device.sources.cyton_wire import CYTON
 from velle_host.commands import emulate
-from velle_host.emulator.board import Port
-from velle_host.emulator.firmware import Firmware
+from velle_host.simulation.emulator.board import Port
+from velle_host.simulation.emulator.firmware import Firmware
 from velle_shared import VelleError
 
 

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from velle_host.recording import Event, Recording
+from velle_host.recordings.recording import Event, Recording
+from velle_host.recordings.trials import Run, find_trials
 from velle_host.training.folds import make_folds
-from velle_host.trials import Run, find_trials
 from velle_shared import VelleError
 from velle_shared.bundle import Task
 

@@ -5,11 +5,10 @@ import pytest
 from scipy.signal import lfilter
 from scipy.special import softmax
 
-from velle_host.scoring.replay import Trace, regate
-from velle_host.scoring.self_paced import idle_steps, score_self_paced
-from velle_host.training.gate_fit import fit_gate
-from velle_host.training.gate_trial import GateTrial
-from velle_host.trials import Trial
+from velle_host.metrics.replay import Trace, regate
+from velle_host.metrics.self_paced import idle_steps, score_self_paced
+from velle_host.recordings.trials import Trial
+from velle_host.training.gate_fit import GateTrial, fit_gate
 from velle_shared.bundle import Task
 from velle_shared.decision.gate import GateSettings
 

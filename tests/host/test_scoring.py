@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from sklearn.metrics import cohen_kappa_score
 
-from velle_host.scoring.evaluation import summarise
-from velle_host.scoring.forced_choice import score_confusion
-from velle_host.scoring.replay import Trace
-from velle_host.trials import Trial, trial_steps
+from velle_host.evaluation.evaluate import summarise
+from velle_host.metrics.forced_choice import score_confusion
+from velle_host.metrics.replay import Trace
+from velle_host.recordings.trials import Trial, trial_steps
 from velle_shared import Command
 from velle_shared.bundle import Task
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from velle_host.demo.wearer import ELECTRODES, RATE_HZ, SimulatedWearer
+from velle_host.simulation.wearer import ELECTRODES, RATE_HZ, SimulatedWearer
 
 
 def beta_power(intent, block_s):

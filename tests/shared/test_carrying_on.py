@@ -11,13 +11,13 @@ from tools.bench_loss import play, with_loss, with_off
 from velle_device import Controller
 from velle_device.core.model import open_pipeline, run_self_test
 from velle_device.runtime.notices import Monitor
-from velle_host.demo.wearer import RATE_HZ, SimulatedWearer, simulate_run
+from velle_host.metrics.self_paced import score_self_paced
 from velle_host.readers.events import mark_gaps_and_rail
-from velle_host.scoring.self_paced import score_self_paced
+from velle_host.recordings.trials import lasting_breaks
+from velle_host.simulation.wearer import RATE_HZ, SimulatedWearer, simulate_run
 from velle_host.training.fit import make_job
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
-from velle_host.trials import lasting_breaks
 from velle_shared import load_bundle
 from velle_shared.decision.turns import Span
 from velle_shared.filtering.resample import Stepper

@@ -13,7 +13,7 @@ from tools.bench_words import at_125_hz
 from velle_device.core.model import open_pipeline
 from velle_device.storage.models import ModelStore
 from velle_host import evaluate, read_recording
-from velle_host.demo.wearer import RATE_HZ, SimulatedWearer
+from velle_host.simulation.wearer import RATE_HZ, SimulatedWearer
 from velle_shared import load_bundle
 
 BUILTIN = load_bundle("builtin:switch")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from velle_host.filter_design import EEG_BAND_HZ, design_filter
+from velle_host.cleaners.filter_design import EEG_BAND_HZ, design_filter
 from velle_shared.core.stage import Layout, Stage
 from velle_shared.filtering.filters import BlockFilter
 from velle_shared.filtering.resample import DELAY_S

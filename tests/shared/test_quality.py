@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from tests.signals import background, band_noise
-from velle_host.bad_electrodes import find_bad_electrodes
 from velle_host.readers import read_recording
-from velle_host.recording import Recording
+from velle_host.recordings.recording import Recording, find_bad_electrodes
 from velle_shared.filtering.resample import Stepper
 from velle_shared.quality.watch import Fault, QualityWatch
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from msgspec import Meta, Struct
 
 from velle_host.cleaners import dmd, holssa_orica, ica
-from velle_host.settings import Changes, read_settings
+from velle_host.cleaners.settings import Changes, read_settings
 from velle_shared.cleaners.dmd_outlier import OutlierSettings
 from velle_shared.cleaners.emd import EmdSettings
 from velle_shared.cleaners.holssa_orica import HolssaSettings

@@ -9,8 +9,8 @@ from pathlib import Path
 import edfio
 import numpy as np
 
-from velle_host.filter_design import EEG_BAND_HZ
-from velle_host.recording import Event, Recording
+from velle_host.cleaners.filter_design import EEG_BAND_HZ
+from velle_host.recordings.recording import Event, Recording
 from velle_shared.core.errors import VelleError
 
 log = logging.getLogger(__name__)

@@ -7,11 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from tqdm import tqdm
 
-from velle_host.bad_electrodes import find_bad_electrodes
 from velle_host.cleaners import fit_cleaner
-from velle_host.filter_design import EEG_BAND_HZ, design_filter
-from velle_host.recording import Recording
-from velle_host.settings import Changes
+from velle_host.cleaners.filter_design import EEG_BAND_HZ, design_filter
+from velle_host.cleaners.settings import Changes
+from velle_host.recordings.recording import Recording, find_bad_electrodes
 from velle_shared.cleaners import make_cleaner
 from velle_shared.cleaners.modes import Modes
 from velle_shared.core.errors import VelleError

@@ -4,9 +4,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from velle_device.core.program import add_json_argument, print_json
+from velle_host.cleaners.settings import CLEANER
 from velle_host.commands.arguments import check_outputs, settings, span
 from velle_host.commands.reading import add_reading_arguments, read_one
-from velle_host.settings import CLEANER
 from velle_shared.cleaners import CLEANERS
 from velle_shared.core.errors import VelleError
 from velle_shared.core.files import replacing
@@ -39,7 +39,7 @@ def run(args: Namespace) -> None:
     with replacing(args.output) as scratch:
         make_edf(cleaning.cleaned, args.output).write(scratch)
         if args.report:
-            from velle_host.reports.cleaning import write_cleaning_report
+            from velle_host.evaluation.reports.cleaning import write_cleaning_report
 
             write_cleaning_report(args.report, cleaning, activity)
     if args.json:

@@ -70,8 +70,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     check_outputs((args.report,), (*args.recordings, *args.others))
     recordings = read_recordings(args.recordings, args)
-    from velle_host.comparison.compare import CompareOptions, run_comparison
-    from velle_host.comparison.table import table_cells
+    from velle_host.evaluation.comparison.compare import CompareOptions, run_comparison
+    from velle_host.evaluation.comparison.table import table_cells
 
     options = CompareOptions(
         recipes=args.recipes,
@@ -89,7 +89,7 @@ def run(args: Namespace) -> None:
     )
     comparison = run_comparison(recordings, learning_options(args), options, progress=True)
     if args.report:
-        from velle_host.reports.comparison import write_comparison_report
+        from velle_host.evaluation.reports.comparison import write_comparison_report
 
         write_comparison_report(args.report, comparison)
     if args.json:

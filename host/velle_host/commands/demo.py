@@ -28,15 +28,15 @@ def run(args: Namespace) -> None:
         raise VelleError("--wav-dir is for the speech demo. Run `velle demo speech --wav-dir DIR`.")
     with TemporaryDirectory(prefix="velle-demo-") as folder:
         if args.console:
-            from velle_host.demo.console import run_console_demo
+            from velle_host.simulation.demo.console import run_console_demo
 
             run_console_demo(Path(folder), _DEFAULT_PORT if args.port is None else args.port)
         elif args.what == "speech":
-            from velle_host.demo.speech import run_speech_demo
+            from velle_host.simulation.demo.speech import run_speech_demo
 
             run_speech_demo(Path(folder), args.wav_dir)
         else:
-            from velle_host.demo.hands import run_demo
+            from velle_host.simulation.demo.hands import run_demo
 
             run_demo(Path(folder))
 

@@ -14,7 +14,7 @@ from velle_host.commands.reading import add_reading_arguments, read_one
 from velle_shared.core.errors import VelleError
 
 if TYPE_CHECKING:
-    from velle_host.emulator.faults import Fault, Kind
+    from velle_host.simulation.emulator.faults import Fault, Kind
 
 log = logging.getLogger(__name__)
 
@@ -58,8 +58,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     recording = read_one(args.recording, args)
     from velle_device.sources.cyton_wire import CYTON, DAISY
-    from velle_host.emulator.board import Emulator
-    from velle_host.emulator.playback import play_recording
+    from velle_host.simulation.emulator.board import Emulator, play_recording
 
     is_daisy = args.board == "daisy" if args.board else len(args.channels or ()) > CYTON.n_channels
     board = DAISY if is_daisy else CYTON
@@ -122,7 +121,7 @@ def _parse(form: str, text: str) -> dict[str, float]:
 
 
 def _faults_from(args: Namespace, n_pins: int, duration_s: float | None) -> list[Fault]:
-    from velle_host.emulator.faults import Fault
+    from velle_host.simulation.emulator.faults import Fault
 
     given: Any = vars(args)
     faults = [Fault(kind, **values) for kind in _FLAGS for values in given[kind.replace("-", "_")]]

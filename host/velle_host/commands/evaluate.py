@@ -12,7 +12,7 @@ from velle_shared.bundle import load_bundle
 from velle_shared.bundle.contents import REST
 
 if TYPE_CHECKING:
-    from velle_host.scoring.evaluation import Evaluation
+    from velle_host.evaluation.evaluate import Evaluation
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,12 +29,12 @@ def run(args: Namespace) -> None:
     check_outputs((args.report,), (args.bundle, *args.recordings))
     bundle = load_bundle(args.bundle)
     recordings = read_recordings(args.recordings, args)
-    from velle_host.scoring.evaluation import evaluate_runs, evaluation_runs
+    from velle_host.evaluation.evaluate import evaluate_runs, evaluation_runs
 
     runs = evaluation_runs(bundle, recordings, args.events, args.rest, args.trial, args.allow_seen, args.events_in)
     evaluation, traces = evaluate_runs(bundle, runs)
     if args.report:
-        from velle_host.reports.evaluation import write_evaluation_report
+        from velle_host.evaluation.reports.evaluation import write_evaluation_report
 
         write_evaluation_report(args.report, args.bundle.name, bundle, runs, traces, evaluation)
     if args.json:

@@ -15,7 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from velle_host.transfer.flashing import send_bundle
+    from velle_host.deployment.transfer import send_bundle
 
     flashed = send_bundle(args.bundle, args.target)
     print(f"{args.bundle} passed its self-test and is now the {flashed.model.slot} model in {flashed.home}.")

@@ -10,7 +10,7 @@ from velle_device.core.program import add_json_argument, print_json
 from velle_host.commands.reading import add_reading_arguments, describe_breaks, each_recording
 
 if TYPE_CHECKING:
-    from velle_host.recording import Recording
+    from velle_host.recordings.recording import Recording
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def _is_bundle(path: Path) -> bool:
 
 
 def _summarise(recording: "Recording") -> _Summary:
-    from velle_host.bad_electrodes import find_bad_electrodes
+    from velle_host.recordings.recording import find_bad_electrodes
 
     faults = {name: str(fault) for name, fault in find_bad_electrodes(recording).items()}
     return _Summary(

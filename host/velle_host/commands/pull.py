@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    from velle_host.transfer.pulling import pull
+    from velle_host.deployment.transfer import pull
 
     n_new = n_here = 0
     for result in pull(args.target, args.output):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from velle_shared.core.errors import VelleError
 
 if TYPE_CHECKING:
-    from velle_host.recording import Recording
+    from velle_host.recordings.recording import Recording
 
 log = logging.getLogger(__name__)
 

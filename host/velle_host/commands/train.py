@@ -78,7 +78,7 @@ def run(args: Namespace) -> None:
     training = run_training(recordings, options, progress=True)
     save_bundle(training.bundle, args.output)
     if args.report:
-        from velle_host.reports.training import write_training_report
+        from velle_host.evaluation.reports.training import write_training_report
 
         write_training_report(args.report, args.output.name, training)
     if args.json:

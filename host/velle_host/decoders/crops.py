@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from velle_host.decoders.job import CleanRun, Job
-from velle_host.trials import Trial, trial_steps
+from velle_host.recordings.trials import Trial, trial_steps
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array, Stage
 from velle_shared.features import make_features

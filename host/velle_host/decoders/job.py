@@ -2,19 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
 
-from velle_host.filter_design import EEG_BAND_HZ
-from velle_host.settings import read_settings as read_settings
-from velle_host.trials import Trial
+from velle_host.cleaners.filter_design import EEG_BAND_HZ
+from velle_host.cleaners.settings import read_settings as read_settings
+from velle_host.recordings.trials import Trial
 from velle_shared.bundle import Bundle, SignalSettings, Task, TurnReadout
 from velle_shared.core.stage import Array, Layout, Mask, Stage
 
 if TYPE_CHECKING:
-    from velle_host.decoders.cnn_lstm.population import Start
-    from velle_host.scoring.replay import Trace
+    from velle_host.decoders.cnn_lstm.start import Start
+    from velle_host.metrics.replay import Trace
     from velle_shared.decision.gate import GateSettings
 
 MOTOR_IMAGERY = SignalSettings(rate_hz=128, band_hz=EEG_BAND_HZ, needs_hz=30.0)
@@ -108,3 +108,23 @@ class Decoder:
     uses_earlier: bool = False
     """Whether `fit` starts from `Job.earlier`. If not, `--from` is refused."""
     uses_start: bool = False
+
+
+def fitted_graph(
+    features: Stage,
+    graph: Callable[[Any], Any],
+    inputs: Array,
+    losses: Sequence[float] = (),
+    patterns: Mapping[str, Array] | None = None,
+) -> Fitted:
+    from velle_host.decoders.quantize import quantize, tf
+
+    # A report replays every step through the float model, which is slow operation by operation.
+    traced = tf.function(lambda batch: graph(batch), autograph=False)
+    return Fitted(
+        features=features,
+        tflite=quantize(graph, inputs),
+        float_logits=lambda batch: traced(tf.constant(batch, tf.float32)).numpy(),
+        losses=losses,
+        patterns=patterns or {},
+    )

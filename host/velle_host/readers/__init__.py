@@ -23,7 +23,7 @@ from velle_host.readers.folders import (
     keep_listed_electrodes,
 )
 from velle_host.readers.hints import Hints, check_file_size
-from velle_host.recording import Recording
+from velle_host.recordings.recording import Recording
 from velle_shared.core.electrodes import find_electrodes, is_site, standard_name
 from velle_shared.core.errors import VelleError, unknown
 from velle_shared.core.files import decode_text

@@ -14,7 +14,7 @@ from scipy.io.matlab import MatReadError
 
 from velle_host.readers.hints import Hints, check_samples
 from velle_host.readers.table import to_microvolts
-from velle_host.recording import Event, Recording
+from velle_host.recordings.recording import Event, Recording
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array
 

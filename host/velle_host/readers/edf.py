@@ -11,7 +11,7 @@ from velle_device.sources.edf.header import Signal
 from velle_device.sources.edf.reader import EdfReader
 from velle_host.readers.events import TRIGGER_BITS, annotate, coded_events, trigger_codes
 from velle_host.readers.hints import Hints, check_samples
-from velle_host.recording import Event, Recording
+from velle_host.recordings.recording import Event, Recording
 
 log = logging.getLogger(__name__)
 

@@ -21,7 +21,7 @@ from velle_host.readers.text.cells import (
     to_number,
     unfold,
 )
-from velle_host.recording import Event, Recording
+from velle_host.recordings.recording import Event, Recording
 from velle_shared.core.errors import VelleError
 from velle_shared.core.files import decode_text
 

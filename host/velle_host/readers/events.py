@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from velle_device.sources.channels import find_rail_uv
-from velle_host.recording import Event, Recording
+from velle_host.recordings.recording import Event, Recording
 from velle_shared.core.stage import Array
 from velle_shared.quality.watch import RAIL_UV
 

@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from velle_host.recording import Recording
+from velle_host.recordings.recording import Recording
 from velle_shared.core.electrodes import standard_name
 from velle_shared.core.errors import VelleError
 from velle_shared.core.files import decode_text

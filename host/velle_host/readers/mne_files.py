@@ -16,7 +16,7 @@ from velle_host.readers import FIF_START
 from velle_host.readers.events import annotate, coded_events, mark_gaps_and_rail, trigger_codes
 from velle_host.readers.folders import find_brainvision_header, named_files
 from velle_host.readers.hints import Hints, check_samples
-from velle_host.recording import Event, Recording
+from velle_host.recordings.recording import Event, Recording
 from velle_shared.core.electrodes import standard_names
 from velle_shared.core.errors import VelleError
 from velle_shared.core.files import decode_text

@@ -12,7 +12,7 @@ from velle_device.sources.edf.reader import RATES_HZ
 from velle_host.readers.clock import LEAST_HZ, Clock, Times, make_clock
 from velle_host.readers.hints import Hints, check_samples
 from velle_host.readers.timeline import Skips, Timeline, find_skips, make_timeline
-from velle_host.recording import Recording
+from velle_host.recordings.recording import Recording
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array
 from velle_shared.quality.watch import RAIL_UV

@@ -19,7 +19,7 @@ from velle_host.readers.events import annotate, code_label, coded_events, trigge
 from velle_host.readers.hints import Hints
 from velle_host.readers.table import Table, make_recording
 from velle_host.readers.timeline import Timeline
-from velle_host.recording import Event, Recording
+from velle_host.recordings.recording import Event, Recording
 from velle_shared.core.electrodes import is_pin, pin_name, standard_names
 from velle_shared.core.errors import VelleError, unknown
 from velle_shared.core.stage import Array

@@ -8,12 +8,12 @@ import numpy as np
 
 from velle_device.core.model import self_test_answers
 from velle_host.cleaners import fit_cleaner
+from velle_host.cleaners.filter_design import design_filter
 from velle_host.decoders import find_decoder
 from velle_host.decoders.crops import usable_steps
 from velle_host.decoders.job import CleanRun, Fitted, Job
-from velle_host.filter_design import design_filter
+from velle_host.recordings.trials import Run, lasting_breaks
 from velle_host.training.plan import Plan
-from velle_host.trials import Run, lasting_breaks
 from velle_shared.bundle import Bundle, SelfTest
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import STEP_S, Array, Layout, Stage

@@ -14,8 +14,8 @@ from typing import Literal
 
 import numpy as np
 
+from velle_host.recordings.trials import Run
 from velle_host.training.options import N_FOLDS
-from velle_host.trials import Run
 from velle_shared.bundle import Task
 from velle_shared.core.errors import VelleError
 from velle_shared.decision.turns import REBOUND_S

@@ -1,20 +1,20 @@
 """Fits the gate to the wearer's budget of false commands, on held-out predictions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import structs
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import log_softmax
 
-from velle_host.scoring.replay import Trace
-from velle_host.scoring.self_paced import idle_steps
-from velle_host.training.gate_trial import GateTrial, gather
-from velle_host.trials import trial_steps
+from velle_host.metrics.replay import Trace
+from velle_host.metrics.self_paced import answer_steps, idle_steps
+from velle_host.recordings.trials import trial_steps
 from velle_shared.bundle import Task
-from velle_shared.core.stage import STEP_S, Array
-from velle_shared.decision.gate import GateSettings
+from velle_shared.core.stage import STEP_S, Array, Mask
+from velle_shared.decision.gate import GateSettings, Gatherer, Trigger
 
 _STEPS_PER_MIN = 60 / STEP_S
 _GATHER_STEPS = (2, 4, 8, 14, 24)
@@ -34,6 +34,81 @@ _CLEAR_SHARE = 0.8
 _FEWEST_REST_STEPS = 80
 # Only a gate that never opens can promise none, so a budget of zero means one in a waking day.
 _LEAST_FALSE_PER_MIN = 1e-3
+
+
+class Gathered(NamedTuple):
+    """What a gate's `Gatherer` gave at each step, each `(steps, commands)`."""
+
+    evidence: Array
+    standing: Array
+    log_odds: Array
+    full: Mask
+    """One flag a step: all the gathered steps were trusted."""
+
+
+class Tally(NamedTuple):
+    """Counts of commands, as `score_self_paced` would give them."""
+
+    hits: int
+    wrong: int
+    false: int
+
+
+def gather(probabilities: Array, ready: Mask, settings: GateSettings) -> Gathered:
+    gatherer = Gatherer(settings)
+    values = np.zeros((3, len(ready), len(settings.thresholds)))
+    full = np.zeros(len(ready), dtype=bool)
+    for step, is_ready in enumerate(ready.tolist()):
+        if is_ready:
+            values[:, step] = *gatherer.add(probabilities[step]), gatherer.log_odds
+            full[step] = gatherer.n_gathered >= settings.gather_steps
+        else:
+            gatherer.clear()
+    return Gathered(values[0], values[1], values[2], full)
+
+
+class GateTrial:
+    """One shape of gate, with its evidence gathered once for all thresholds."""
+
+    def __init__(self, traces: Sequence[Trace], task: Task, settings: GateSettings) -> None:
+        self.settings = settings
+        self.gathered = [gather(trace.probabilities, trace.ready, settings) for trace in traces]
+        self.answers = [answer_steps(trace, task) for trace in traces]
+        self._idle = [idle_steps(trace, task) for trace in traces]
+        self._has_rest = bool(task.rest)
+
+    def tally(self, threshold: float) -> Tally:
+        """What `Gate` would have sent with this threshold for every command."""
+        hits = wrong = false = 0
+        for gathered, answers, idle in zip(self.gathered, self.answers, self._idle, strict=True):
+            sent = np.fromiter(self._firings(gathered, threshold), dtype=np.intp)
+            false += int(idle[sent].sum())
+            firsts = np.searchsorted(sent, [steps.start for _, steps in answers])
+            for (label, steps), first in zip(answers, firsts, strict=True):
+                if first < len(sent) and sent[first] < steps.stop:
+                    right = int(gathered.evidence[sent[first]].argmax() == label)
+                    hits, wrong = hits + right, wrong + 1 - right
+        return Tally(hits, wrong, false)
+
+    def peaks(self) -> list[float]:
+        """The most evidence that each trial's own command reached."""
+        return [
+            float(gathered.evidence[steps, label].max(initial=0))
+            for gathered, answers in zip(self.gathered, self.answers, strict=True)
+            for label, steps in answers
+        ]
+
+    def _firings(self, gathered: Gathered, threshold: float) -> Iterator[int]:
+        """Steps the gate's own trigger, but skips the steps at which an armed one is under its threshold."""
+        trigger, thresholds = Trigger(self.settings.release), [threshold] * len(self.settings.thresholds)
+        step = -1
+        for over in np.flatnonzero(gathered.evidence.max(axis=1) >= threshold).tolist():
+            if over > step and trigger.fire(gathered.evidence[over].tolist(), thresholds) is not None:
+                yield (step := over)
+                while trigger.fired is not None and (step := step + 1) < len(gathered.full):
+                    if gathered.full[step]:
+                        evidence, standing = gathered.evidence[step].tolist(), gathered.standing[step].tolist()
+                        trigger.fade(evidence, standing, thresholds, self._has_rest)
 
 
 def fit_gate(held_out: Sequence[Trace], task: Task, false_per_min: float) -> GateSettings:

@@ -11,7 +11,7 @@ from velle_shared.core.electrodes import find_electrodes
 from velle_shared.core.errors import VelleError
 
 if TYPE_CHECKING:
-    from velle_host.recording import Recording
+    from velle_host.recordings.recording import Recording
     from velle_shared.bundle import Bundle
 
 DEFAULT_FALSE_PER_MIN = 1.5

@@ -8,12 +8,12 @@ import msgspec
 import numpy as np
 
 from velle_host.cleaners import CLEANERS, cleaner_settings, find_cleaner
+from velle_host.cleaners.settings import CLEANER, Changes, read_settings
 from velle_host.decoders import DECODERS, DEFAULT_DECODER, find_decoder
-from velle_host.decoders.cnn_lstm.population import Start, load_start
-from velle_host.settings import CLEANER, Changes, read_settings
+from velle_host.decoders.cnn_lstm.start import Start, load_start
+from velle_host.recordings.trials import Run, Trial
 from velle_host.training.options import Strategy, TrainOptions, read_strategy
 from velle_host.training.recipes import find_recipe, follow
-from velle_host.trials import Run, Trial
 from velle_shared.bundle import SignalSettings, Task
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import STEP_S

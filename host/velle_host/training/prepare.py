@@ -7,16 +7,23 @@ from dataclasses import replace
 
 from msgspec import structs
 
-from velle_host.bad_electrodes import find_bad_electrodes
 from velle_host.cleaners import cleaner_settings
 from velle_host.decoders import DEFAULT_DECODER, find_decoder
-from velle_host.decoders.cnn_lstm.population import start_saw
-from velle_host.fingerprint import check_distinct, find_seen
-from velle_host.labels import event_labels, relabel, with_recorders_labels
-from velle_host.recording import Recording
+from velle_host.decoders.cnn_lstm.start import start_saw
+from velle_host.recordings.fingerprint import check_distinct, find_seen
+from velle_host.recordings.recording import Recording, find_bad_electrodes
+from velle_host.recordings.trials import (
+    ASSUMED_TRIAL_S,
+    SHORTEST_EVENT_S,
+    Run,
+    event_labels,
+    find_trials,
+    lasting_breaks,
+    relabel,
+    with_recorders_labels,
+)
 from velle_host.training.options import TrainOptions
 from velle_host.training.plan import Plan, make_plan
-from velle_host.trials import ASSUMED_TRIAL_S, SHORTEST_EVENT_S, Run, find_trials, lasting_breaks
 from velle_shared.bundle import Bundle, Task
 from velle_shared.bundle.contents import REST
 from velle_shared.core.errors import VelleError, unknown

@@ -12,14 +12,14 @@ from scipy.special import expit
 
 from velle_device.core.model import Model
 from velle_host.cleaners import find_cleaner
+from velle_host.cleaners.settings import CLEANER
 from velle_host.decoders import find_decoder
 from velle_host.decoders.crops import make_crops
 from velle_host.decoders.job import CleanRun, Job
-from velle_host.settings import CLEANER
+from velle_host.recordings.trials import Run
 from velle_host.training.fit import clean_run, make_job
 from velle_host.training.folds import make_folds
 from velle_host.training.plan import Plan, setting_names
-from velle_host.trials import Run
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array
 

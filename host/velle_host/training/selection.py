@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from velle_host.decoders.covariances import task_bands_hz, trial_covariances
+from velle_host.recordings.trials import Run
 from velle_host.training.fit import make_job
 from velle_host.training.options import is_over_motor_cortex
 from velle_host.training.plan import Plan
-from velle_host.trials import Run
 from velle_shared.core.stage import Array
 
 # A threshold that nothing passes still leaves enough for a spatial filter.

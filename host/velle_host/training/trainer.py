@@ -10,11 +10,11 @@ from tqdm import tqdm
 from velle_device.runtime.wiring import trained_pins
 from velle_host.decoders import find_decoder
 from velle_host.decoders.job import Fitted
-from velle_host.fingerprint import find_seen, fingerprint
-from velle_host.recording import Recording
-from velle_host.scoring.forced_choice import score_choices
-from velle_host.scoring.replay import Trace, replay
-from velle_host.scoring.verdict import cross_validated
+from velle_host.metrics.forced_choice import cross_validated, score_choices
+from velle_host.metrics.replay import Trace, replay
+from velle_host.recordings.fingerprint import find_seen, fingerprint
+from velle_host.recordings.recording import Recording
+from velle_host.recordings.trials import Run
 from velle_host.training.fit import fit_bundle, with_gate
 from velle_host.training.folds import Fold, caution, make_folds
 from velle_host.training.gate_fit import fit_gate
@@ -23,7 +23,6 @@ from velle_host.training.plan import Plan
 from velle_host.training.prepare import prepare, without_leak
 from velle_host.training.search import Candidate, search
 from velle_host.training.selection import Selection, select_electrodes
-from velle_host.trials import Run
 from velle_shared.bundle import Bundle
 from velle_shared.core.errors import VelleError
 

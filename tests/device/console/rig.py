@@ -10,8 +10,8 @@ import mne
 
 from tests.support import DEVICE
 from velle_device.sources.cyton_wire import CYTON
-from velle_host.demo.wearer import ELECTRODES, RATE_HZ, SimulatedWearer
-from velle_host.emulator.board import Emulator
+from velle_host.simulation.emulator.board import Emulator
+from velle_host.simulation.wearer import ELECTRODES, RATE_HZ, SimulatedWearer
 
 RAIL_UV = 187_500
 
@@ -74,7 +74,9 @@ def console(home, *flags, port=0):
 @contextmanager
 def demo_console(home):
     """Yields the link of `velle demo --console`, without its training and faster than life."""
-    serve = "from velle_host.demo.console import *; import sys; serve_simulated_wearer(Path(sys.argv[1]), 0, {})"
+    serve = (
+        "from velle_host.simulation.demo.console import *; import sys; serve_simulated_wearer(Path(sys.argv[1]), 0, {})"
+    )
     command = [sys.executable, "-c", serve.format(hurried_speed()), home]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
         try:

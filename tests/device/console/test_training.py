@@ -11,8 +11,8 @@ from velle_device.console import training
 from velle_device.console.recordings import list_recordings
 from velle_device.console.training import Rating, Trainer
 from velle_device.storage.models import ModelStore
-from velle_host.demo.wearer import simulate_run
-from velle_host.scoring.verdict import cross_validated, verdict
+from velle_host.metrics.forced_choice import cross_validated, verdict
+from velle_host.simulation.wearer import simulate_run
 from velle_shared.bundle import Scores
 
 

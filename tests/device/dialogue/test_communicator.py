@@ -20,8 +20,8 @@ from velle_device.runtime.settings import Settings
 from velle_device.storage.models import ModelStore
 from velle_device.voice.settings import SpeechSettings
 from velle_host import evaluate, read_recording, train
-from velle_host.demo.turn_taker import SimulatedBody, TurnTaker
-from velle_host.demo.wearer import ELECTRODES, RATE_HZ, SimulatedWearer
+from velle_host.simulation.talking import SimulatedBody, TurnTaker
+from velle_host.simulation.wearer import ELECTRODES, RATE_HZ, SimulatedWearer
 from velle_shared import VelleError, load_bundle
 from velle_shared.bundle import Scores
 

@@ -9,7 +9,7 @@ import pytest
 from tests.boards import COUNT_UV, DRIVERS, feed_of, noise_uv, read_samples, read_until, read_until_up, reading
 from velle_device.sources import SourceSettings, boards, brainflow_board, open_source
 from velle_device.sources.cyton_wire import CYTON, DAISY
-from velle_host.emulator.board import Emulator
+from velle_host.simulation.emulator.board import Emulator
 from velle_shared import VelleError
 
 

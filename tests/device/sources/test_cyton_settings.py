@@ -11,8 +11,8 @@ from tests.boards import COUNT_UV, DRIVERS, feed_of, noise_uv, read_samples, rea
 from velle_device.runtime.wiring import power_pins, trained_pins, wire
 from velle_device.sources import SourceSettings, cyton_serial, open_source
 from velle_device.sources.cyton_wire import CYTON, DAISY, channel_command
-from velle_host.emulator.board import Emulator
-from velle_host.emulator.faults import Fault
+from velle_host.simulation.emulator.board import Emulator
+from velle_host.simulation.emulator.faults import Fault
 from velle_shared import VelleError
 from velle_shared.quality.watch import QualityWatch
 

@@ -12,7 +12,7 @@ from tests.boards import DRIVERS, feed_of, noise_uv, read_samples, read_until, r
 from velle_device.sources import SourceSettings, open_source
 from velle_device.sources.brainflow_board import BrainFlowBoard
 from velle_device.sources.cyton_wire import CYTON
-from velle_host.emulator.board import Emulator
+from velle_host.simulation.emulator.board import Emulator
 from velle_shared import VelleError
 
 

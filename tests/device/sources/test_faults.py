@@ -6,8 +6,8 @@ from tools.bench_faults import FAULTS, SECONDS, outcome, run_device
 from velle_device import Controller
 from velle_device.sources.cyton_serial import SerialStream
 from velle_device.sources.cyton_wire import CYTON, DAISY
-from velle_host.demo.wearer import simulate_run
-from velle_host.emulator.faults import Fault
+from velle_host.simulation.emulator.faults import Fault
+from velle_host.simulation.wearer import simulate_run
 
 REPORTS = {
     "lose-packets": "gap",

@@ -4,7 +4,7 @@ import pytest
 from tests.boards import COUNT_UV
 from velle_device import Controller
 from velle_device.sources.packet_checks import FlipWatch
-from velle_host.demo.wearer import SimulatedWearer, simulate_run
+from velle_host.simulation.wearer import SimulatedWearer, simulate_run
 
 
 def watched(samples_uv, block=10, rate_hz=250):

@@ -6,7 +6,7 @@ import pytest
 from tests.boards import noise_uv, read_samples, read_until_up, reading
 from velle_device.sources.cyton import impedances_ohm
 from velle_device.sources.cyton_wire import CYTON, DAISY
-from velle_host.emulator.faults import Fault
+from velle_host.simulation.emulator.faults import Fault
 
 
 def test_the_tone_is_read_through_hum_drift_and_lost_samples():

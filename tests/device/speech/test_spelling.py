@@ -16,7 +16,7 @@ from velle_device.communication.spelling import prediction
 from velle_device.communication.spelling.prediction import Predictor
 from velle_device.languages import LANGUAGES
 from velle_device.voice.settings import SpeechSettings
-from velle_host.demo.chooser import is_wanted, next_in_spelling
+from velle_host.simulation.talking import is_wanted, next_in_spelling
 
 PAGE_SET = read_page_set(DAILY_NEEDS)
 

@@ -15,7 +15,7 @@ from tests.signals import background, blinks, reduction_db
 from tests.support import assert_refused, succeeded, velle, write_edf
 from velle_host.cleaners.edf_output import make_edf
 from velle_host.cleaners.recording import clean_recording
-from velle_host.recording import Event, Recording
+from velle_host.recordings.recording import Event, Recording
 from velle_shared.core.errors import VelleError
 
 NAMES = ("Fp1", "<i>$a$", "C3", "C4")

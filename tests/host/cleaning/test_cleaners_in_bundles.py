@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.support import device, messages, succeeded, write_edf
-from velle_host.demo.wearer import simulate_run
+from velle_host.simulation.wearer import simulate_run
 from velle_host.training.fit import fit_bundle
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare

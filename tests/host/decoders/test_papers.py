@@ -20,7 +20,7 @@ from velle_host.decoders.classical.csp import fit_csp
 from velle_host.decoders.classical.csp_ann_svm import empty_memory
 from velle_host.decoders.covariances import trial_covariances
 from velle_host.decoders.crops import make_crops
-from velle_host.scoring.evaluation import evaluate_runs, evaluation_runs
+from velle_host.evaluation.evaluate import evaluate_runs, evaluation_runs
 from velle_host.training.fit import make_job
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare

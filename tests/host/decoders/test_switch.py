@@ -5,16 +5,16 @@ import pytest
 
 from tools.bench_words import W_OPTIONS, at_125_hz
 from velle_host.decoders.switch import fit_switch_gate
-from velle_host.demo.wearer import simulate_run
+from velle_host.evaluation.evaluate import evaluate_runs, evaluation_runs
+from velle_host.metrics.forced_choice import score_choices
+from velle_host.metrics.replay import Trace, regate
 from velle_host.readers import read_recording
-from velle_host.scoring.evaluation import evaluate_runs, evaluation_runs
-from velle_host.scoring.forced_choice import score_choices
-from velle_host.scoring.replay import Trace, regate
+from velle_host.recordings.trials import Trial
+from velle_host.simulation.wearer import simulate_run
 from velle_host.training.fit import fit_bundle, with_gate
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
 from velle_host.training.trainer import run_training
-from velle_host.trials import Trial
 from velle_shared.bundle import Task
 from velle_shared.core.errors import VelleError
 

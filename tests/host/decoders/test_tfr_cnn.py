@@ -9,9 +9,9 @@ from scipy.special import softmax
 from velle_device.core.model import Model
 from velle_host.decoders.networks.descent import pack, unpack
 from velle_host.decoders.tfr_cnn.networks import Weights, gradient
+from velle_host.evaluation.evaluate import evaluate_runs, evaluation_runs
 from velle_host.readers import read_recording
-from velle_host.recording import Event, Recording
-from velle_host.scoring.evaluation import evaluate_runs, evaluation_runs
+from velle_host.recordings.recording import Event, Recording
 from velle_host.training.fit import fit_bundle
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare

@@ -14,15 +14,15 @@ from sklearn.metrics import roc_auc_score
 from tests.support import assert_refused, device, messages, succeeded, velle, write_edf
 from velle_device.core.model import Model, open_pipeline, run_self_test
 from velle_host import evaluate, read_recording, train
-from velle_host.decoders.cnn_lstm.population import BUILTIN_START, load_start
-from velle_host.demo.wearer import ELECTRODES, RATE_HZ, simulate_run
-from velle_host.recording import Event, Recording
-from velle_host.scoring.forced_choice import score_choices
-from velle_host.scoring.replay import replay
+from velle_host.decoders.cnn_lstm.start import BUILTIN_START, load_start
+from velle_host.metrics.forced_choice import score_choices
+from velle_host.metrics.replay import replay
+from velle_host.recordings.recording import Event, Recording
+from velle_host.recordings.trials import Run, find_trials
+from velle_host.simulation.wearer import ELECTRODES, RATE_HZ, simulate_run
 from velle_host.training.fit import fit_bundle
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
-from velle_host.trials import Run, find_trials
 from velle_shared import VelleError, load_bundle
 from velle_shared.bundle.archive import BUILTIN_FOLDER
 from velle_shared.decision.turns import Span

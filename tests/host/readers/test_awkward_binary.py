@@ -11,9 +11,8 @@ from tests.host.readers.test_binary import EEG, gdf, read_on_both, write, write_
 from tests.host.readers.texts import COUNT_UV, read, unicorn
 from velle_device.sources.replay import EdfFile
 from velle_host import read_recording
-from velle_host.bad_electrodes import find_bad_electrodes
 from velle_host.readers.folders import find_recordings
-from velle_host.recording import Event
+from velle_host.recordings.recording import Event, find_bad_electrodes
 from velle_shared import VelleError
 
 GANGLION_COUNT_UV = 15686 / 2**23

@@ -19,7 +19,7 @@ from velle_device.sources.replay import EdfFile
 from velle_device.storage.bdf import BdfWriter
 from velle_host import read_recording
 from velle_host.readers.folders import find_recordings
-from velle_host.recording import Event
+from velle_host.recordings.recording import Event
 from velle_shared import VelleError
 
 EEG = np.random.default_rng(0).normal(0, 20, (2, 1000))

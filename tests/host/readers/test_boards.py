@@ -8,7 +8,7 @@ import pytest
 from tests.host.readers.texts import N, arrival_s, brainflow, gui, read, sd_card, signal_uv, without_rows
 from velle_device.sources import brainflow_board
 from velle_host import read_recording
-from velle_host.recording import Event
+from velle_host.recordings.recording import Event
 
 CYTON = np.arange(N) % 256
 DAISY = np.arange(N) * 2 % 256

@@ -12,7 +12,7 @@ import pytest
 from tests.host.readers.texts import N, gui, table, without_rows
 from tests.support import assert_refused, succeeded, velle
 from velle_host import evaluate, read_recording, train
-from velle_host.bad_electrodes import find_bad_electrodes
+from velle_host.recordings.recording import find_bad_electrodes
 from velle_shared import VelleError, save_bundle
 
 

@@ -8,7 +8,7 @@ import pytest
 from tests.host.readers.test_saved_forms import assert_same, decimal_commas
 from tests.host.readers.test_tables import EEG, EVENTS, columns, read_with_events
 from tests.host.readers.texts import UNIX_S, N, arrival_s, brainflow, gui, read, signal_uv, table, unicorn
-from velle_host.recording import Event
+from velle_host.recordings.recording import Event
 from velle_shared import VelleError
 from velle_shared.quality.watch import RAIL_UV
 

@@ -8,7 +8,7 @@ from tests.host.readers.test_saved_forms import EDITS, FORMS, damage
 from tests.host.readers.texts import UNIX_S, N, arrival_s, gui, read, signal_uv, table, without_rows
 from velle_host import read_recording
 from velle_host.readers import hints
-from velle_host.recording import Event
+from velle_host.recordings.recording import Event
 from velle_shared import VelleError
 
 EEG = signal_uv(3)

@@ -8,7 +8,7 @@ from joblib.externals.loky import get_reusable_executor
 from tests.host.training.wearers import cued, velle_here
 from tests.support import assert_refused, succeeded, write_edf
 from velle_host import compare, train
-from velle_host.comparison import fits as fitting
+from velle_host.evaluation.comparison import fits as fitting
 from velle_host.training.folds import people_of
 from velle_shared import VelleError
 

@@ -7,10 +7,10 @@ from scipy import signal
 from tests.host.training.wearers import cued
 from tests.support import write_edf
 from velle_host import read_recording
-from velle_host.comparison.compare import CompareOptions, run_comparison
-from velle_host.demo.wearer import simulate_run
-from velle_host.fingerprint import find_repeat, find_seen, fingerprint
-from velle_host.scoring.evaluation import evaluation_runs
+from velle_host.evaluation.comparison.compare import CompareOptions, run_comparison
+from velle_host.evaluation.evaluate import evaluation_runs
+from velle_host.recordings.fingerprint import find_repeat, find_seen, fingerprint
+from velle_host.simulation.wearer import simulate_run
 from velle_host.training.options import TrainOptions
 from velle_host.training.trainer import run_training
 from velle_shared import VelleError

@@ -10,14 +10,13 @@ import pytest
 from tests.host.training.wearers import QUICK, cued, shuffled, velle_here
 from tests.support import assert_refused, succeeded, write_edf
 from velle_host import evaluate, read_recording, train
-from velle_host.scoring.forced_choice import score_confusion
-from velle_host.scoring.verdict import cross_validated
+from velle_host.metrics.forced_choice import cross_validated, score_confusion
+from velle_host.recordings.trials import Run, find_trials
 from velle_host.training import trainer
 from velle_host.training.folds import make_folds
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
 from velle_host.training.trainer import run_training
-from velle_host.trials import Run, find_trials
 from velle_shared import VelleError, save_bundle
 from velle_shared.bundle import Task
 

@@ -8,9 +8,9 @@ from sklearn.metrics import cohen_kappa_score
 from tests.host.training.wearers import cued, velle_here
 from tests.support import succeeded, write_edf
 from velle_host.decoders.job import Fitted
-from velle_host.reports.heads import pattern_maps, selection_map
-from velle_host.reports.learning import mean_images
-from velle_host.scoring.information import bits_per_choice
+from velle_host.evaluation.reports.heads import pattern_maps, selection_map
+from velle_host.evaluation.reports.learning import mean_images
+from velle_host.metrics.forced_choice import bits_per_choice
 
 ODD = "<b>$\\x$"
 

@@ -9,10 +9,10 @@ from scipy import signal
 from tests.host.training.wearers import QUICK, cued, velle_here
 from tests.support import assert_refused, succeeded
 from velle_host import evaluate, train
-from velle_host.scoring.evaluation import evaluation_runs
+from velle_host.evaluation.evaluate import evaluation_runs
+from velle_host.recordings.trials import find_trials
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
-from velle_host.trials import find_trials
 from velle_shared import VelleError
 from velle_shared.bundle import Task
 

@@ -10,7 +10,7 @@ from unittest.mock import patch
 import numpy as np
 
 from velle_host.cli import main
-from velle_host.recording import Event, Recording
+from velle_host.recordings.recording import Event, Recording
 
 RATE_HZ = 128
 ELECTRODES = ("C3", "Cz", "C4", "CPz")

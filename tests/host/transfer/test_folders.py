@@ -7,8 +7,8 @@ import pytest
 from tests.support import assert_refused, velle
 from velle_device.control.remote import Skipped
 from velle_host import flash
-from velle_host.transfer.pulling import pull
-from velle_host.transfer.target import Remote, parse_target
+from velle_host.deployment.target import Remote, parse_target
+from velle_host.deployment.transfer import pull
 from velle_shared.core.errors import VelleError
 
 

@@ -7,7 +7,7 @@ import pytest
 from tests.support import assert_refused, succeeded, velle
 from velle_device.storage.models import ModelStore
 from velle_host import flash
-from velle_host.transfer.pulling import pull
+from velle_host.deployment.transfer import pull
 from velle_shared.core.errors import VelleError
 
 ODD = "-n $(touch ran) `touch ran`; '\"é"

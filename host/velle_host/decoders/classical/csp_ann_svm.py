@@ -15,8 +15,7 @@ from numpy.typing import NDArray
 from velle_host.decoders.classical.csp import EVERY, fit_csp
 from velle_host.decoders.classical.csp_svm import svm_graph
 from velle_host.decoders.crops import Crops, make_crops
-from velle_host.decoders.graph import fitted_graph
-from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
+from velle_host.decoders.job import Between, Decoder, Fitted, Job, fitted_graph, read_settings
 from velle_shared.bundle import Bundle
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import STEP_S, Array, Stage

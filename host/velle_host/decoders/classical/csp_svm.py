@@ -10,8 +10,7 @@ from msgspec import Meta, Struct
 
 from velle_host.decoders.classical.csp import fit_csp
 from velle_host.decoders.crops import Crops
-from velle_host.decoders.graph import fitted_graph
-from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
+from velle_host.decoders.job import Between, Decoder, Fitted, Job, fitted_graph, read_settings
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array
 from velle_shared.features.covariance import LIMIT

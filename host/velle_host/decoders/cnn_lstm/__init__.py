@@ -9,8 +9,7 @@ from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
 from velle_host.decoders.cnn_lstm.front import BANDS_HZ, choose_sources, fit_bands
-from velle_host.decoders.cnn_lstm.start import direct_path, fit_weights
-from velle_host.decoders.cnn_lstm.summary import Summary, summarise
+from velle_host.decoders.cnn_lstm.linear import Summary, direct_path, fit_weights, summarise
 from velle_host.decoders.cnn_lstm.transfer import remember, with_earlier, with_others
 from velle_host.decoders.cnn_lstm.turns import fit_turns
 from velle_host.decoders.crops import Crops, make_crops

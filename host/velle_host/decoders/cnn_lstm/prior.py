@@ -1,17 +1,77 @@
-"""Where a decoder's weights are expected to be large, before any trial is seen."""
+"""What the electrodes' names say of where a decoder's weights will be large, before any trial is seen."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
-from velle_host.decoders.cnn_lstm.scalp import hand_nearness, mirror_images
+from velle_shared.core.electrodes import standard_name
 from velle_shared.core.stage import Array
+
+# Rows of the 10-10 system, in steps of 10% of the head, forward from the line between the ears.
+_ROWS = {
+    "Fp": 4,
+    "AF": 3,
+    "F": 2,
+    "FC": 1,
+    "FT": 1,
+    "C": 0,
+    "T": 0,
+    "CP": -1,
+    "TP": -1,
+    "P": -2,
+    "PO": -3,
+    "O": -4,
+}
+_SITE = re.compile(rf"({'|'.join(_ROWS)})(z|\d+)")
+# The hands' areas lie under C3 and C4, or just behind them, and their rhythms reach the next electrodes.
+_HAND_AREA = (2.0, -0.25)
+_HAND_SPREAD = 1.2
 
 # The weight of a source over a hand's area has 1 + this times the variance of a distant one's.
 _HAND_BONUS = 2.0
 # The spread of the weights of two sources' covariance, against that of one source's power.
 _PAIR_SPREAD = 0.95
 _BAND_CORRELATION = 0.1
+
+
+def _place(name: str) -> tuple[float, float]:
+    """Steps to the right and forward of Cz, or NaN for a name that is no site."""
+    site = _SITE.fullmatch(standard_name(name))
+    if site is None:
+        return np.nan, np.nan
+    number = 0 if site[2] == "z" else int(site[2])
+    return (number + 1) // 2 * (-1 if number % 2 else 1), _ROWS[site[1]]
+
+
+def nearest_sites(electrodes: Sequence[str], sites: Sequence[str]) -> NDArray[np.intp]:
+    """The index among `sites` of each electrode's own, or else of a free one next to it, or else -1."""
+    places, known = (np.array([_place(name) for name in names]) for names in (electrodes, sites))
+    distances = np.nan_to_num(np.linalg.norm(places[:, None] - known, axis=2), nan=np.inf)
+    found = np.full(len(electrodes), -1)
+    for row in np.argsort(distances.min(axis=1), kind="stable"):
+        if distances[row].min() <= 1:
+            found[row] = distances[row].argmin()
+            distances[:, found[row]] = np.inf
+    return found
+
+
+def hand_nearness(electrodes: Sequence[str]) -> Array:
+    """From 1 over a hand's area to 0 far from both. An unknown site gets a half."""
+    places = np.array([_place(name) for name in electrodes])
+    squared = (np.abs(places[:, 0]) - _HAND_AREA[0]) ** 2 + (places[:, 1] - _HAND_AREA[1]) ** 2
+    return np.nan_to_num(np.exp(-squared / (2 * _HAND_SPREAD**2)), nan=0.5)
+
+
+def mirror_images(electrodes: Sequence[str]) -> NDArray[np.intp]:
+    """The index of each electrode's twin across the midline: its own on the midline, and -1 with none."""
+    places = [_place(name) for name in electrodes]
+    twins = np.full(len(places), -1)
+    for row, (right, forward) in enumerate(places):
+        if np.isfinite(right) and places.count((right, forward)) == places.count((-right, forward)) == 1:
+            twins[row] = places.index((-right, forward))
+    return twins
 
 
 def weight_prior(sources: Sequence[str], band_gains: Array, alike: float) -> Array:

@@ -1,74 +1,143 @@
-"""The linear decoder that the network starts from: ridge regression under a prior on the weights."""
+"""The built-in start: weights for left against right hand, learned on other people by `tools.build_start`."""
 
+import hashlib
+import io
+import zipfile
 from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 
-from velle_host.decoders.cnn_lstm.front import BANDS_HZ
-from velle_host.decoders.cnn_lstm.prior import weight_prior
-from velle_host.decoders.cnn_lstm.summary import Summary
-from velle_host.decoders.crops import Crops
+from velle_host.decoders.cnn_lstm.linear import Summary
+from velle_host.decoders.cnn_lstm.prior import nearest_sites
+from velle_host.recordings.fingerprint import find_seen
+from velle_host.recordings.recording import Recording
+from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array
 
-# Against no preference (a half), this gains 2 to 3 points on left against right and costs 1 on fists against feet.
-_ALIKE_COMMANDS = 0.18
-_ALIKE_REST = 0.8
-# The prior leans toward the bands that react to imagery at all, and then toward those that told the commands apart.
-_TRUST_IN_REST_BANDS = 0.4
-_TRUST_IN_OWN_BANDS = 0.7
-# Log-odds for each unit of noise. Any steeper, and the logits of a clear signal would swamp int8.
-_SLOPES = (0.05, 3.0)
+BUILTIN_START = Path(__file__).with_name("start.npz")
+# How far a step's weights follow the start, against a whole turn's, for the side and for effort. Any more, and the
+# rebound fires the other hand's command between trials.
+_STEP_TRUST = 0.6
+_EFFORT_TRUST = 0.25
 
 
-def fit_weights(
-    summary: Summary, sources: Sequence[str], n_commands: int, shrinkage: float, expected: Array | None = None
-) -> Array:
-    """`(features, classes)`: each command against the others, and then all of them against rest.
+@dataclass(frozen=True, eq=False)
+class Carried:
+    """The start on one wearer's sources, as weights on their features. Left is positive."""
 
-    `expected` has the same shape, and is the prior's mean.
-    """
-    origin = np.zeros(summary.means.T.shape) if expected is None else expected
-    means, counts = summary.means[:n_commands], summary.counts[:n_commands]
-    ridge = shrinkage * (np.trace(summary.noise) / len(summary.noise) + 1e-12)
+    turn: Array
+    """`(slots, bands * pairs)`."""
+    step: Array
+    effort: Array
+    """Either hand against rest, on a step's features."""
 
-    def solve(contrasts: Array, mean: Array, n_trials: float, alike: float, band_gains: Array) -> tuple[Array, Array]:
-        """The weights, and each band's part in what they tell apart, with a mean of one."""
-        prior = weight_prior(sources, band_gains, alike)
-        surprise = prior @ (contrasts.T - summary.noise @ mean)
-        weights = mean + np.linalg.solve(prior @ summary.noise + ridge / n_trials * np.eye(len(prior)), surprise)
-        parts = np.maximum((weights * contrasts.T).reshape(len(band_gains), -1).sum(axis=1), 1e-12)
-        return weights, parts / parts.mean()
-
-    band_gains: Array = np.ones(len(BANDS_HZ))
-    against_rest: Array = np.empty((means.shape[1], 0))
-    if len(summary.means) > n_commands:
-        contrast = means.mean(axis=0) - summary.means[-1]
-        against_rest, parts = solve(contrast[None], origin[:, -1:], summary.counts.sum(), _ALIKE_REST, band_gains)
-        band_gains = parts**_TRUST_IN_REST_BANDS
-    # Any one choice is between two commands, and rests on the trials of those two.
-    contrasts, n_trials = means - means.mean(axis=0), 2 * counts.mean()
-    _, parts = solve(contrasts, origin[:, :n_commands], n_trials, _ALIKE_COMMANDS, band_gains)
-    weights, _ = solve(
-        contrasts, origin[:, :n_commands], n_trials, _ALIKE_COMMANDS, band_gains * parts**_TRUST_IN_OWN_BANDS
-    )
-    return np.hstack([weights, against_rest])
+    def expected_step_weights(self, summary: Summary, trust: Array) -> Array:
+        """The prior mean for `fit_weights`. `trust` says how each command correlates with the start."""
+        step, effort = (one / np.sqrt(one @ summary.noise @ one + 1e-12) for one in (self.step, self.effort))
+        columns = [_STEP_TRUST * share * step for share in trust]
+        if len(summary.means) > len(trust):
+            apart = (summary.means[:-1].mean(axis=0) - summary.means[-1]) @ effort
+            columns.append(_EFFORT_TRUST * max(apart, 0) * effort)
+        return np.column_stack(columns)
 
 
-def direct_path(weights: Array, crops: Crops, means: Array, n_commands: int) -> tuple[Array, Array, Array]:
-    """The weights scaled to unit noise, and the matrix and bias that turn their maps into a discriminant's logits."""
-    errors = (crops.inputs.mean(axis=1) - means[crops.labels]) @ weights
-    spread = errors.std(axis=0) + 1e-9
-    spread[:n_commands] = np.sqrt(np.mean(spread[:n_commands] ** 2))
-    spatial = weights / spread
-    centres = means @ spatial
-    middle = centres[:n_commands].mean(axis=0)
-    direct, bias = np.zeros((len(means), len(means))), np.zeros(len(means))
-    own = np.diag(centres - middle)[:n_commands]
-    slope = np.clip(own.mean(), *_SLOPES)
-    direct[:n_commands, :n_commands] = slope * np.eye(n_commands)
-    bias[:n_commands] = -slope * (middle[:n_commands] + own / 2)
-    if len(means) > n_commands:
-        slope = np.clip(middle[-1] - centres[-1, -1], *_SLOPES)
-        direct[-1, -1] = -slope
-        bias[-1] = slope * (middle[-1] + centres[-1, -1]) / 2
-    return spatial, direct, bias
+@dataclass(frozen=True, eq=False)
+class Montage:
+    """The start on one set of electrodes. Weights are symmetric matrices, which score a whitened covariance."""
+
+    electrodes: tuple[str, ...]
+    turn: Array
+    """`(slots, bands, electrodes, electrodes)`."""
+    step: Array
+    """`(2, bands, electrodes, electrodes)`: left against right, and either against rest."""
+    turn_covariance: Array
+    """Each band's usual covariance, which says how the electrodes overlap."""
+    step_covariance: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """The weights on each montage, and the public recordings that they were learned from."""
+
+    montages: tuple[Montage, ...]
+    start_saw: tuple[str, ...]
+    fingerprints: tuple[str, ...]
+    """One for each name in `start_saw`."""
+    credit: str
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(b"".join(montage.turn.tobytes() for montage in self.montages)).hexdigest()
+
+    def carried_to(self, sources: Sequence[str]) -> Carried | None:
+        """From the montage that has most of these sites, or None unless they lie on both sides of the head."""
+        montage = max(self.montages, key=lambda one: len(set(sources) & set(one.electrodes)))
+        if not set(sources) <= set(montage.electrodes):
+            montage = max(self.montages, key=lambda one: len(one.electrodes))
+        sites = nearest_sites(sources, montage.electrodes)
+        sides = {int(name[-1]) % 2 for site in sites[sites >= 0] if (name := montage.electrodes[site])[-1].isdigit()}
+        if len(sides) < 2:
+            return None
+        step, effort = _carry(montage.step, montage.step_covariance, sites)
+        return Carried(_carry(montage.turn, montage.turn_covariance, sites), step, effort)
+
+
+def _carry(weights: Array, covariance: Array, sites: np.ndarray) -> Array:
+    """Q W Q' as rows of pairs, where Q = C[s, s]^(-1/2) C^(1/2)[s] takes whitened sources to those of the sites s."""
+    from pyriemann.geometry.base import invsqrtm, sqrtm
+
+    known = sites[sites >= 0]
+    turn = np.zeros((len(covariance), len(sites), covariance.shape[1]))
+    turn[:, sites >= 0] = invsqrtm(covariance[:, known][:, :, known]) @ sqrtm(covariance)[:, known]
+    first, second = np.triu_indices(len(sites))
+    pairs = (turn @ weights @ turn.swapaxes(1, 2))[..., first, second] * np.where(first == second, 1, 2)
+    return pairs.reshape(len(weights), -1)
+
+
+def start_saw(recording: Recording, names: Sequence[str]) -> bool:
+    """Whether this is one of the public recordings with these names, however it was renamed, cut or saved."""
+    if not names:
+        return False
+    builtin = load_start(True)
+    known = dict(zip(builtin.start_saw, builtin.fingerprints, strict=True))
+    return find_seen(recording, [known[name] for name in names if name in known]) is not None
+
+
+def encode_start(start: Start) -> bytes:
+    arrays = {name: np.array(getattr(start, name)) for name in ("start_saw", "fingerprints", "credit")}
+    for number, montage in enumerate(start.montages):
+        arrays |= {f"{number}.{field.name}": np.array(getattr(montage, field.name)) for field in fields(Montage)}
+    content = io.BytesIO()
+    np.savez_compressed(content, allow_pickle=False, **arrays)
+    return content.getvalue()
+
+
+def load_start(which: bool | str | Path) -> Start:
+    """The built-in start, or the one in this file."""
+    return _builtin() if isinstance(which, bool) else _read(Path(which))
+
+
+@cache
+def _builtin() -> Start:
+    return _read(BUILTIN_START)
+
+
+def _read(path: Path) -> Start:
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            montages = tuple(
+                Montage(
+                    tuple(stored[f"{number}.electrodes"].tolist()),
+                    *(stored[f"{number}.{field.name}"].astype(float) for field in fields(Montage)[1:]),
+                )
+                for number in range(sum(name.endswith(".electrodes") for name in stored.files))
+            )
+            names, fingerprints = (tuple(stored[name].tolist()) for name in ("start_saw", "fingerprints"))
+            return Start(montages, names, fingerprints, str(stored["credit"]))
+    except OSError as error:
+        raise VelleError(f"Can't read the start {path}: {error.strerror}. Check the path.") from error
+    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise VelleError(f"{path} is not a start. Make one with `python -m tools.build_start`.") from error

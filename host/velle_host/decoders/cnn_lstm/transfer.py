@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from velle_host.decoders.cnn_lstm.front import BANDS_HZ, fit_bands
-from velle_host.decoders.cnn_lstm.summary import Summary, summarise, with_trials
+from velle_host.decoders.cnn_lstm.linear import Summary, summarise, with_trials
 from velle_host.decoders.crops import make_crops, usable_steps
 from velle_host.decoders.job import CleanRun, Job
 from velle_shared.bundle import Bundle

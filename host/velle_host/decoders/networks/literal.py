@@ -8,8 +8,7 @@ from msgspec import Meta, Struct
 
 from velle_host.decoders.covariances import trial_covariances, usual_whiteners
 from velle_host.decoders.crops import make_crops
-from velle_host.decoders.graph import fitted_graph
-from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
+from velle_host.decoders.job import Between, Decoder, Fitted, Job, fitted_graph, read_settings
 from velle_shared.core.stage import STEP_S, Array, Stage
 from velle_shared.features.waveform import WaveformSettings
 

@@ -7,11 +7,10 @@ import numpy as np
 from msgspec import Struct
 from scipy import signal
 
-from velle_host.decoders.graph import fitted_graph
-from velle_host.decoders.job import Decoder, Fitted, Job, read_settings
+from velle_host.decoders.job import Decoder, Fitted, Job, fitted_graph, read_settings
 from velle_host.decoders.switch.detector import MEASURES, VETO, Detector, fit_detector
-from velle_host.scoring.replay import Trace, regate
-from velle_host.scoring.self_paced import score_self_paced
+from velle_host.metrics.replay import Trace, regate
+from velle_host.metrics.self_paced import score_self_paced
 from velle_shared.bundle import SignalSettings, Task
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array, Stage

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from velle_host.decoders.job import Job
-from velle_host.scoring.self_paced import GRACE_S
+from velle_host.metrics.self_paced import GRACE_S
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import STEP_S, STEPS_PER_S, Array
 from velle_shared.features.levels import Measure

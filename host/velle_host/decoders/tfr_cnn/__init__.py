@@ -8,8 +8,7 @@ import numpy as np
 from msgspec import Meta, Struct, structs
 
 from velle_host.decoders.crops import Crops
-from velle_host.decoders.graph import fitted_graph
-from velle_host.decoders.job import Axis, Between, Decoder, Fitted, Job, read_settings
+from velle_host.decoders.job import Axis, Between, Decoder, Fitted, Job, fitted_graph, read_settings
 from velle_host.decoders.tfr_cnn.images import levels_tell, make_images, mean_images
 from velle_host.decoders.tfr_cnn.networks import forward, to_int8, train_bands
 from velle_shared.bundle import SignalSettings

@@ -5,7 +5,7 @@ from sklearn.linear_model import RidgeClassifier
 
 from velle_host.decoders.crops import Crops, usable_steps
 from velle_host.decoders.job import CleanRun, Job
-from velle_host.trials import Trial
+from velle_host.recordings.trials import Trial
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import STEP_S, Array
 from velle_shared.features.tfr import Imager, TfrSettings

@@ -23,7 +23,7 @@ from velle_host.readers.text.columns import SIGNALS, Columns, find_columns
 from velle_host.readers.text.layout import Layout, find_layout, first_lines
 from velle_host.readers.text.rows import Body, Wanted, read_body
 from velle_host.readers.timeline import Timeline
-from velle_host.recording import Event, Recording
+from velle_host.recordings.recording import Event, Recording
 from velle_shared.core.electrodes import pin_name, standard_names
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array

@@ -1,0 +1,1 @@
+"""A recording in memory, the trials in it, and how to know it again."""

@@ -1,0 +1,147 @@
+"""How a simulated wearer talks: what to aim for in a scan, and which side to take in a turn."""
+
+import re
+from typing import Any, Protocol
+
+from velle_device import Communicator
+from velle_device.communication.messages import PageView
+from velle_host.simulation.wearer import RATE_HZ, SimulatedWearer
+from velle_shared.bundle.contents import REST
+from velle_shared.core.stage import Array
+
+_NAMES = {
+    " ": "Space",
+    ".": "Full stop",
+    "?": "Question mark",
+    "!": "Exclamation mark",
+    ",": "Comma",
+    "'": "Apostrophe",
+    "-": "Hyphen",
+}
+_CONTROLS = {*_NAMES.values(), "Undo", "Capital", "Clear", "Leave", "Numbers", "Back"}
+
+Message = dict[str, Any]
+
+_BLOCKS_PER_S = 5
+_UNCUED_EVERY_S, _UNCUED_S = 12.0, 4.0
+
+
+def is_wanted(view: PageView, label: str) -> bool:
+    """Whether to select now, on the way to the button with this label on the page in view."""
+    if view.row is None:
+        return True
+    buttons = view.rows[view.row].buttons
+    if view.button is None:
+        return label in buttons
+    # In the wrong row, the last choice is the way back.
+    return buttons[view.button] == label if label in buttons else view.button == len(buttons) - 1
+
+
+def is_spelled(typed: str, text: str) -> bool:
+    """Whether this is the text, with all of its capitals. The speller may have added some, and a full stop."""
+    return typed.strip().lower() in (text.lower(), f"{text}.".lower()) and not _missing_capitals(typed, text)
+
+
+def next_in_spelling(view: PageView, text: str) -> str:
+    """The label of the default board's button that best carries on this text."""
+    typed, labels = view.sentence, [label for row in view.rows for label in row.buttons]
+    following = text[len(typed) :][:1] if text.lower().startswith(typed.lower()) else ""
+    if following.isdigit() and view.page != "Home":
+        return following if view.page == "Numbers" else "Numbers" if view.page == "Spelling" else "Back"
+    if view.page != "Spelling":
+        return next(label for label in ("Cancel", "Spell", "Back") if label in labels)
+    if is_spelled(typed, text):
+        return "Say it"
+    if text[-1] in ".?" and text[-2:-1].isalnum() and is_spelled(typed, text[:-1]) and typed.strip()[-1:] != ".":
+        return "Say it" if text[-1] == "." else "Ask it"
+    if not _spaced(f"{text} ").startswith(_spaced(typed)):
+        return "Undo"
+    if missing := _missing_capitals(typed, text):
+        changed = typed.rstrip().rfind(" ") + 1 if typed.endswith(" ") else len(typed) - 1
+        return "Capital" if changed in missing else "Undo"
+    place = len(typed) if text.lower().startswith(typed.lower()) else len(typed) - 1
+    start = typed.rfind(" ") + 1
+    word = re.split("[ .?!,]", text[start:])[0] if place >= start else ""
+    for label in labels:
+        is_word = len(label) > 1 or label.islower()
+        fits = label.lower() == word.lower() and not _missing_capitals(label[1:], word[1:])
+        if is_word and fits and start + len(word) > place and label not in _CONTROLS:
+            return label
+    return _NAMES.get(text[place], text[place].upper())
+
+
+def _spaced(text: str) -> str:
+    """With a space before each mark, since a finished word brings one along, which the mark then takes away."""
+    return re.sub(r" ?(?=[.?!,])", " ", text.lower())
+
+
+def _missing_capitals(typed: str, text: str) -> list[int]:
+    return [place for place, (a, b) in enumerate(zip(typed, text, strict=False)) if b.isupper() and not a.isupper()]
+
+
+class Body(Protocol):
+    """Where a simulated wearer's signal comes from."""
+
+    rate_hz: int
+
+    def plan(self, side: str, go_s: float, stop_s: float) -> None: ...
+
+    def read(self, n_samples: int) -> Array: ...
+
+
+class SimulatedBody:
+    """The demo's wearer, who imagines a movement when it is planned."""
+
+    rate_hz = RATE_HZ
+
+    def __init__(self, seed: int) -> None:
+        self._wearer = SimulatedWearer(seed)
+        self._planned, self._t = (REST, 0.0, 0.0), 0.0
+
+    def plan(self, side: str, go_s: float, stop_s: float) -> None:
+        self._planned = side, go_s, stop_s
+
+    def read(self, n_samples: int) -> Array:
+        side, go_s, stop_s = self._planned
+        self._wearer.intent = side if go_s <= self._t < stop_s else REST
+        self._t += n_samples / RATE_HZ
+        return self._wearer.read(n_samples)
+
+
+class TurnTaker:
+    """Imagines the side that holds the goal, and with no turn on offer, tries to get the device's attention."""
+
+    def __init__(self, device: Communicator, body: Body) -> None:
+        self.device, self.body = device, body
+        self.messages: list[Message] = []
+        self._n_blocks = self._n_uncued = 0
+        self._free_s = 0.0
+
+    @property
+    def t(self) -> float:
+        return self._n_blocks / _BLOCKS_PER_S
+
+    def live(self, seconds: float, goal: str | None = None, until: str | None = None) -> Message | None:
+        """Stops early at the first message whose type is `until`, and returns it. With no `goal`, no turn is heeded."""
+        for _ in range(round(seconds * _BLOCKS_PER_S)):
+            self._n_blocks += 1
+            messages = self.device.push(self.body.read(self.body.rate_hz // _BLOCKS_PER_S))
+            self.messages += messages
+            if goal:
+                self._follow(messages, goal)
+            if found := [message for message in messages if message["type"] == until]:
+                return found[0]
+        return None
+
+    def _follow(self, messages: list[Message], goal: str) -> None:
+        for turn in (message for message in messages if message["type"] == "turn"):
+            self._free_s = turn["go_s"] + _UNCUED_EVERY_S
+            for side, texts in turn["options"].items():
+                if goal in texts or "wake" in texts:
+                    self.body.plan(side, turn["go_s"], turn["stop_s"])
+        if self.t > self._free_s:
+            self.stir()
+
+    def stir(self) -> None:
+        self._free_s, self._n_uncued = self.t + _UNCUED_EVERY_S, self._n_uncued + 1
+        self.body.plan(("left", "right")[self._n_uncued % 2], self.t + 1, self.t + 1 + _UNCUED_S)

@@ -1,0 +1,109 @@
+"""A simulated wearer. It is far easier to decode than a person, and no score on it says anything of people."""
+
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import signal
+
+from velle_host.recordings.recording import Event, Recording
+from velle_shared.bundle.contents import REST
+from velle_shared.core.stage import Array
+
+RATE_HZ = 250
+ELECTRODES = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
+MOUTH = "mouth "
+"""Before a word, it makes the intent to mouth that word."""
+# Left to right and back to front, in steps of one row of the 10-10 system.
+_PLACES = np.array([(-2, 1), (2, 1), (-2, 0), (0, 0), (2, 0), (-2, -1), (0, -1), (2, -1)])
+_BLINK = np.hanning(75) ** 2
+_BLINKS_PER_S = 0.2
+# Seconds since imagery ended, and beta's amplitude then as a multiple of its resting one.
+_REBOUND = ((0.6, 1.0, 1.8, 2.4), (1.0, 1.7, 1.7, 1.0))
+
+
+def _spread(x: float, y: float, width: float) -> Array:
+    """How strongly a source at this place reaches each electrode, as a column."""
+    return np.exp(-((_PLACES - (x, y)) ** 2).sum(axis=1, keepdims=True) / (2 * width**2))
+
+
+class _Filter:
+    """A Butterworth filter that keeps its state between calls."""
+
+    def __init__(self, order: int, edges_hz: float | tuple[float, float], kind: str, n_rows: int) -> None:
+        self._sections = signal.butter(order, edges_hz, kind, fs=RATE_HZ, output="sos")
+        self._state = np.zeros((len(self._sections), n_rows, 2))
+
+    def __call__(self, rows: Array) -> Array:
+        filtered, self._state = signal.sosfilt(self._sections, rows, zi=self._state)
+        return filtered
+
+
+class SimulatedWearer:
+    """Background EEG, blinks, mains hum and offsets, with whatever the wearer now intends.
+
+    `intent` is `left` or `right` (the mu and beta rhythms weaken opposite that hand), `clench` (a burst
+    of muscle signal), `MOUTH` and a word (weaker muscle signal, with a place and a rhythm of that word's
+    own), or anything else for rest. From 0.6 to 2.4 s after a hand's imagery ends, beta rebounds
+    above its resting level on the side where it had weakened.
+    """
+
+    def __init__(self, seed: int = 0) -> None:
+        self.intent = REST
+        self._random = np.random.default_rng(seed)
+        self._offset_uv = self._random.uniform(-40_000, 40_000, (len(ELECTRODES), 1))
+        self._mixing = np.hstack([_spread(x, y, 1.5) for x, y in _PLACES])
+        self._background = _Filter(1, 2.0, "lowpass", len(ELECTRODES))
+        self._mu = _Filter(2, (9.0, 12.5), "bandpass", 2)
+        self._beta = _Filter(2, (18.0, 24.0), "bandpass", 2)
+        self._muscle = _Filter(2, (25.0, 115.0), "bandpass", len(ELECTRODES))
+        self._effort = _Filter(1, 1.5, "lowpass", 3)
+        self._blinking = np.zeros(len(_BLINK) - 1)
+        self._position = 0
+        self._imagined_until_s = np.full((2, 1), -np.inf)
+
+    def read(self, n_samples: int) -> Array:
+        """The next samples at 250 Hz, `(8, n_samples)` in microvolts."""
+        noise = self._random.standard_normal((4, len(ELECTRODES), n_samples))
+        wanted = np.array([[self.intent == intent] for intent in ("right", "left", "clench")], dtype=float)
+        effort = self._effort(wanted.repeat(n_samples, axis=1))
+        starts = (self._random.random(n_samples) < _BLINKS_PER_S / RATE_HZ).astype(float)
+        blinks, self._blinking = signal.lfilter(_BLINK, 1, starts, zi=self._blinking)
+        time_s = (self._position + np.arange(n_samples)) / RATE_HZ
+        self._position += n_samples
+        self._imagined_until_s[wanted[:2] > 0] = self._position / RATE_HZ
+        rebound = np.interp(time_s - self._imagined_until_s, *_REBOUND)
+        rhythms = (55 * self._mu(noise[0, :2]) + 22 * rebound * self._beta(noise[0, 2:4])) * (1 - 0.7 * effort[:2])
+        return (
+            self._offset_uv
+            + 45 * self._mixing @ self._background(noise[1])
+            + np.hstack([_spread(-2, 0, 1.1), _spread(2, 0, 1.1)]) @ rhythms
+            + 250 * _spread(0, 4, 3.0) * blinks
+            + self._muscle(noise[2]) * (70 * effort[2] + 25 * self._mouthing(time_s))
+            + 25 * np.sin(2 * np.pi * 50 * time_s)
+            + 1.5 * noise[3]
+        )
+
+    def _mouthing(self, time_s: Array) -> Array | float:
+        """The muscles' effort at each electrode and time, from 0 to 1."""
+        if not self.intent.startswith(MOUTH):
+            return 0.0
+        word = np.random.default_rng(zlib.crc32(self.intent.encode(errors="replace")))
+        reach = word.permutation(np.linspace(0.1, 1, len(ELECTRODES)))[:, None]
+        return reach * (0.7 + 0.3 * np.sin(2 * np.pi * word.uniform(2, 5) * time_s))
+
+
+def simulate_run(
+    n_each: int, seed: int, cues: Sequence[str] = ("left", "right"), trial_s: float = 4.0, rest_s: float = 4.0
+) -> Recording:
+    """A cued run with `n_each` trials of each cue, in random order, and rest around each."""
+    wearer = SimulatedWearer(seed)
+    script = [(REST, rest_s)]
+    for cue in np.random.default_rng(seed).permutation(list(cues) * n_each):
+        script += [(str(cue), trial_s), (REST, rest_s)]
+    events, blocks, onset_s = [], [], 0.0
+    for wearer.intent, duration_s in script:
+        events.append(Event(onset_s, duration_s, wearer.intent.removeprefix(MOUTH)))
+        blocks.append(wearer.read(round(duration_s * RATE_HZ)))
+        onset_s += duration_s
+    return Recording(f"simulated run {seed}", np.hstack(blocks), RATE_HZ, ELECTRODES, tuple(events))
