@@ -11,7 +11,7 @@ import pytest
 from scipy import signal
 from scipy.special import softmax
 
-from tests.host.training.wearers import cued
+from tests.host.wearers import cued
 from tests.small_bundles import PAPERS_DECODERS, small_fit
 from velle_device.core.model import Model, run_self_test
 from velle_host.decoders import find_decoder

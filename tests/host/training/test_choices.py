@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import davies_bouldin_score
 
-from tests.host.training.wearers import QUICK, cued, velle_here
+from tests.host.wearers import QUICK, cued, velle_here
 from tests.support import assert_refused, succeeded, write_edf
 from velle_host import evaluate, read_recording, train
 from velle_host.training import search as searching

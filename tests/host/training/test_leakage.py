@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from tests.host.training.wearers import QUICK, cued, shuffled, velle_here
+from tests.host.wearers import QUICK, cued, shuffled, velle_here
 from tests.support import assert_refused, succeeded, write_edf
 from velle_host import evaluate, read_recording, train
 from velle_host.metrics.forced_choice import cross_validated, score_confusion

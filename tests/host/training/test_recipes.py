@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import linalg, signal
 
-from tests.host.training.wearers import ELECTRODES, cued, velle_here
+from tests.host.wearers import ELECTRODES, cued, velle_here
 from tests.support import assert_refused, device, messages, succeeded, write_edf
 from velle_device.core.model import Model
 from velle_host.decoders.classical.csp import fit_csp

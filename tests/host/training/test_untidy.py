@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 from scipy import signal
 
-from tests.host.training.wearers import QUICK, cued, velle_here
+from tests.host.wearers import QUICK, cued, velle_here
 from tests.support import assert_refused, succeeded
 from velle_host import evaluate, train
 from velle_host.evaluation.evaluate import evaluation_runs

@@ -70,7 +70,7 @@ def test_the_commands_carry_a_home_to_another_and_lose_nothing(ours, other, tmp_
 
 
 def test_a_released_home_is_restored_whole_onto_a_blank_card(tmp_path):
-    old = shutil.copytree(Path(__file__).parents[1] / "fixtures/format-1/home", tmp_path / "old")
+    old = shutil.copytree(Path(__file__).parents[2] / "fixtures/format-1/home", tmp_path / "old")
     restore_backup(tmp_path / "new", make_backup(old))
     assert ModelStore(tmp_path / "new").installed() == ModelStore(old).installed()
     settings = SettingsFile(old).read()

@@ -5,7 +5,7 @@ import sys
 import pytest
 from joblib.externals.loky import get_reusable_executor
 
-from tests.host.training.wearers import cued, velle_here
+from tests.host.wearers import cued, velle_here
 from tests.support import assert_refused, succeeded, write_edf
 from velle_host import compare, train
 from velle_host.evaluation.comparison import fits as fitting

@@ -7,7 +7,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import cross_val_score
 
-from tests.host.training.wearers import ELECTRODES, QUICK, RATE_HZ, cued
+from tests.host.wearers import ELECTRODES, QUICK, RATE_HZ, cued
 from velle_host import VelleClassifier
 from velle_shared import VelleError
 

@@ -17,7 +17,7 @@ from velle_host.simulation.wearer import RATE_HZ, SimulatedWearer
 from velle_shared import load_bundle
 
 BUILTIN = load_bundle("builtin:switch")
-FORMAT_1 = ModelStore(Path(__file__).parents[1] / "fixtures/format-1/home")
+FORMAT_1 = ModelStore(Path(__file__).parents[2] / "fixtures/format-1/home")
 
 
 @pytest.fixture(params=["built in", "format 1"])

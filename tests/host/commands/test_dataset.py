@@ -7,7 +7,7 @@ import pooch
 import pytest
 import requests
 
-from tests.host.training.wearers import velle_here
+from tests.host.wearers import velle_here
 from tests.support import assert_refused, succeeded
 
 

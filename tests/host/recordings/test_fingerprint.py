@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from tests.host.training.wearers import cued
+from tests.host.wearers import cued
 from tests.support import write_edf
 from velle_host import read_recording
 from velle_host.evaluation.comparison.compare import CompareOptions, run_comparison

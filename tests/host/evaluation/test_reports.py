@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from sklearn.metrics import cohen_kappa_score
 
-from tests.host.training.wearers import cued, velle_here
+from tests.host.wearers import cued, velle_here
 from tests.support import succeeded, write_edf
 from velle_host.decoders.job import Fitted
 from velle_host.evaluation.reports.heads import pattern_maps, selection_map
