@@ -63,6 +63,7 @@ nav:
       - results/decoding.md
       - results/turns.md
       - results/switch.md
+      - results/spelling.md
       - results/speech.md
       - results/cleaning.md
       - results/papers.md
