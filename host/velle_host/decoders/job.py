@@ -34,6 +34,8 @@ class CleanRun:
 
 @dataclass(frozen=True, eq=False)
 class Job:
+    """All that one fit of a decoder may see."""
+
     runs: Sequence[CleanRun]
     task: Task
     layout: Layout
@@ -53,6 +55,8 @@ class Job:
 
 
 class Axis(NamedTuple):
+    """What one side of a model's input spans, for a report."""
+
     label: str
     low: float
     high: float
@@ -60,6 +64,8 @@ class Axis(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
+    """A fitted decoder: its features, its int8 model, and what a report shows of it."""
+
     features: Stage
     tflite: bytes
     """Takes a batch of one input, and gives a logit for each of `Task.classes`."""

@@ -39,10 +39,10 @@ class Evaluation(Struct, frozen=True, omit_defaults=True):
     """What the device would have sent, recording after recording, each timed from its own start."""
     self_paced: SelfPaced | None = None
     bits_per_min: float | None = None
-    talking: Talking | None = None
-    """What to expect of talking by turns, simulated from these trials."""
     seen: tuple[str, ...] = ()
     """The recordings that the bundle, or its start, was trained on. With any, no figure here is a fair one."""
+    talking: Talking | None = None
+    """What to expect of talking by turns, simulated from these trials."""
 
     @property
     def self_paced_sentence(self) -> str:

@@ -33,7 +33,7 @@ class Trace:
 
 def replay(bundle: Bundle, run: Run, predict: Predict | None = None, predict_turn: Predict | None = None) -> Trace:
     """`predict` and `predict_turn` stand in for the bundle's own models, to compare the two."""
-    recording = run.recording.pick(bundle.electrodes or run.recording.channels)
+    recording = run.pick(bundle.electrodes or run.recording.channels).recording
     check_rate(recording.rate_hz, bundle.signal.needs_hz, recording.name)
     predict_turn = predict_turn or (Model(bundle.turn.model) if bundle.turn else None)
     pipeline = Pipeline(bundle, recording.rate_hz, predict or Model(bundle.model), predict_turn, recording.rail_uv)

@@ -97,7 +97,7 @@ def find_repeat(recording: Recording) -> float | None:
 
 
 def _middling_row(recording: Recording) -> int:
-    powers = np.nan_to_num(np.abs(np.diff(recording.samples_uv))).mean(axis=1)
+    powers = [np.nan_to_num(np.abs(np.diff(row_uv))).mean() for row_uv in recording.samples_uv]
     return int(np.argsort(powers, kind="stable")[len(powers) // 2])
 
 

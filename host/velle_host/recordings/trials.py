@@ -145,7 +145,9 @@ class Run:
         return Run(self.recording.crop(start_s, end_s), trials)
 
     def pick(self, electrodes: Sequence[str]) -> "Run":
-        return Run(self.recording.pick(electrodes), self.trials)
+        """The same run where nothing would change, so that a long recording is not copied."""
+        same = tuple(electrodes) == self.recording.channels
+        return self if same else Run(self.recording.pick(electrodes), self.trials)
 
 
 def find_trials(recording: Recording, task: Task, commands: Sequence[str] = ()) -> tuple[Trial, ...]:

@@ -81,6 +81,7 @@ def _clean(runs: Sequence[Run], plan: Plan, layout: Layout, sections: Array) -> 
         return filtered, Stage("none")
     baselines = [stretch for run in filtered for stretch in _trusted_stretches(run, layout)]
     cleaner = fit_cleaner(plan.cleaner, baselines, layout, runs[0].recording.channels, plan.cleaner_settings)
+    del filtered, baselines
     return [clean_run(run, layout, sections, cleaner) for run in runs], cleaner
 
 
@@ -113,10 +114,14 @@ def with_gate(bundle: Bundle, gate: GateSettings) -> Bundle:
 
 def clean_run(run: Run, layout: Layout, sections: Array, cleaner: Stage) -> CleanRun:
     recording = run.recording
-    frames = list(FrontEnd(layout, sections, cleaner, recording.rate_hz, recording.rail_uv).push(recording.samples_uv))
-    samples_uv = np.hstack([np.empty((layout.n_channels, 0)), *(frame.cleaned_uv for frame in frames)])
-    trusted = np.array([frame.trusted for frame in frames], dtype=bool)
-    return CleanRun(samples_uv, trusted, run.trials, lasting_breaks(recording))
+    front_end = FrontEnd(layout, sections, cleaner, recording.rate_hz, recording.rail_uv)
+    steps_uv = np.empty((layout.n_channels, int(recording.duration_s / STEP_S) + 2, layout.step))
+    trusted = []
+    for number, frame in enumerate(front_end.push(recording.samples_uv)):
+        steps_uv[:, number] = frame.cleaned_uv
+        trusted.append(frame.trusted)
+    samples_uv = steps_uv.reshape(layout.n_channels, -1)[:, : len(trusted) * layout.step]
+    return CleanRun(samples_uv, np.array(trusted, dtype=bool), run.trials, lasting_breaks(recording))
 
 
 def _trusted_stretches(run: CleanRun, layout: Layout) -> list[Array]:

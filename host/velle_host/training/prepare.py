@@ -51,7 +51,8 @@ def prepare(recordings: Sequence[Recording], options: TrainOptions) -> tuple[lis
         task = _in_earlier_order(task, earlier)
     # The gaps of an electrode that is left out must not cost the others their signal.
     recordings = [replace(recording, breaks_s=lasting_breaks(recording)) for recording in recordings]
-    picked = [recording.pick(options.channels or recordings[0].channels) for recording in recordings]
+    wanted = tuple(options.channels or recordings[0].channels)
+    picked = [recording if recording.channels == wanted else recording.pick(wanted) for recording in recordings]
     runs = [Run(recording, find_trials(recording, task)) for recording in picked]
     _check_counts(runs, task)
     good = _good_electrodes(picked)

@@ -75,7 +75,7 @@ def run_training(recordings: Sequence[Recording], options: TrainOptions, progres
     if options.search_s and len(final.candidates) <= len(plan.windows_s):
         log.warning("The search had time for the default settings alone. Give --search more seconds.")
     scores = cross_validated(score_choices(held_out, plan.task)[0], plan.task)
-    learned = [fingerprint(run.recording.pick(final.bundle.electrodes)) for run in (*runs, *plan.others)]
+    learned = [fingerprint(run.pick(final.bundle.electrodes).recording) for run in (*runs, *plan.others)]
     bundle = replace(
         with_gate(final.bundle, gate),
         scores=structs.replace(scores, verdict=scores.verdict + caution(new, folds, plan.task) + fairness),

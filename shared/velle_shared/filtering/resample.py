@@ -13,6 +13,8 @@ DELAY_S = 1 / 16
 # With this window the kernel falls by 70 dB within 18 Hz either side of its cut-off.
 _KAISER_BETA = 6.8
 _MOST_CACHED_PHASES = 64
+# A whole recording is taken this many samples at a time, so that it is never in memory twice.
+_MOST_COPIED = 65_536
 
 
 def _samples_per_step(rate_hz: float) -> Fraction:
@@ -29,6 +31,10 @@ class Stepper:
         self._taken = 0
 
     def split(self, samples_uv: Array) -> Iterator[Array]:
+        if samples_uv.shape[1] > _MOST_COPIED:
+            for first in range(0, samples_uv.shape[1], _MOST_COPIED):
+                yield from self.split(samples_uv[:, first : first + _MOST_COPIED])
+            return
         self._waiting = np.concatenate((self._waiting, samples_uv), axis=1)
         while True:
             size = -(-(self._count + 1) * self._samples // self._steps) - self._taken

@@ -41,9 +41,11 @@ def summarise(crops: Crops, n_classes: int) -> Summary:
     trial_means = np.add.reduceat(windows, first) / np.bincount(trial_of)[:, None]
     members = np.eye(n_classes)[crops.labels]
     means = members.T @ windows / np.maximum(members.sum(axis=0), 1)[:, None]
-    within = windows - trial_means[trial_of]
-    between = trial_means[trial_of] - means[crops.labels]
-    noise = (between.T @ between + _WITHIN_TRIAL * within.T @ within) / len(windows)
+    # In place and by trial, since an hour's windows take 80 MB a copy.
+    for trial_windows, mean in zip(np.split(windows, first[1:]), trial_means, strict=True):
+        trial_windows -= mean
+    between = (trial_means - means[crops.labels[first]]) * np.sqrt(np.bincount(trial_of))[:, None]
+    noise = (between.T @ between + _WITHIN_TRIAL * (windows.T @ windows)) / len(windows)
     return Summary(means, members[first].sum(axis=0), noise)
 
 
@@ -96,7 +98,7 @@ def fit_weights(
 
 def direct_path(weights: Array, crops: Crops, means: Array, n_commands: int) -> tuple[Array, Array, Array]:
     """The weights scaled to unit noise, and the matrix and bias that turn their maps into a discriminant's logits."""
-    errors = (crops.inputs.mean(axis=1) - means[crops.labels]) @ weights
+    errors = crops.inputs.mean(axis=1) @ weights - (means @ weights)[crops.labels]
     spread = errors.std(axis=0) + 1e-9
     spread[:n_commands] = np.sqrt(np.mean(spread[:n_commands] ** 2))
     spatial = weights / spread

@@ -126,8 +126,11 @@ def read_turns(
     runs: Sequence[CleanRun], layout: Layout, rows: NDArray[np.intp], n_commands: int
 ) -> tuple[Stage, Turns]:
     """Features that are fitted to these runs, and what they make of every cued trial."""
-    trusted_uv = np.hstack([run.samples_uv[rows][:, np.repeat(run.trusted, layout.step)] for run in runs])
-    trusted_uv = trusted_uv[:, -_MOST_REFERENCE_STEPS * layout.step :]
+    most = _MOST_REFERENCE_STEPS * layout.step
+    latest = [np.flatnonzero(np.repeat(run.trusted, layout.step))[-most:] for run in runs]
+    trusted_uv = np.hstack([run.samples_uv[np.ix_(rows, kept)] for run, kept in zip(runs, latest, strict=True)])[
+        :, -most:
+    ]
     every = np.ones(trusted_uv.shape[1] // layout.step, dtype=bool)
     reference_uv2, _ = mean_covariance(trusted_uv, every, TURN_BANDS_HZ, Layout(len(rows), layout.rate_hz))
     stage = turn_stage(reference_uv2, layout, TurnSettings(TURN_BANDS_HZ, tuple(rows.tolist())))
