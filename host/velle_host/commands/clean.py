@@ -4,7 +4,6 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from velle_device.core.program import add_json_argument, print_json
-from velle_host.cleaners.settings import CLEANER
 from velle_host.commands.arguments import check_outputs, settings, span
 from velle_host.commands.reading import add_reading_arguments, read_one
 from velle_shared.cleaners import CLEANERS
@@ -30,10 +29,11 @@ def run(args: Namespace) -> None:
         raise VelleError(f"Can't tell the format of {args.output}. Give -o a name that ends in .edf or .bdf.")
     check_outputs((args.output, args.report), (args.recording,))
     recording = read_one(args.recording, args)
-    changes = {name.removeprefix(CLEANER): value for name, value in args.set.items()}
     from velle_host.cleaners.edf_output import make_edf
     from velle_host.cleaners.recording import clean_recording, describe, measure_activity
+    from velle_host.cleaners.settings import CLEANER
 
+    changes = {name.removeprefix(CLEANER): value for name, value in args.set.items()}
     cleaning = clean_recording(recording, args.cleaner, args.baseline, progress=True, settings=changes)
     activity = measure_activity(cleaning)
     with replacing(args.output) as scratch:
