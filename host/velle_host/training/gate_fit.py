@@ -31,6 +31,7 @@ _SMOOTHING = 2.0
 _CROSSINGS_SENT = 0.17
 # Where trials stand far clear of rest, the threshold goes this far toward the weak ones, and saves the budget.
 _CLEAR_SHARE = 0.8
+_MARGIN = 0.85
 _FEWEST_REST_STEPS = 80
 # Only a gate that never opens can promise none, so a budget of zero means one in a waking day.
 _LEAST_FALSE_PER_MIN = 1e-3
@@ -126,8 +127,11 @@ def fit_gate(held_out: Sequence[Trace], task: Task, false_per_min: float) -> Gat
         threshold = max(threshold, _CLEAR_SHARE * float(np.quantile(trial.peaks() or [0], 0.15)))
         tally = trial.tally(threshold)
         net = (tally.hits - tally.wrong) / n_trials
+        # A few minutes of rest say little of its rare peaks, so an unspent budget counts only with room to spare.
+        expected, noisier = np.interp([threshold, _MARGIN * threshold], thresholds, rates)
+        false_rate = max(expected, min(noisier, false_per_min))
         # A second of waiting is worth 5% of the hits, and a false command a minute 15%.
-        worth = net * (1 - 0.05 * n_steps * STEP_S) - 0.15 * float(np.interp(threshold, thresholds, rates))
+        worth = net * (1 - 0.05 * n_steps * STEP_S) - 0.15 * float(false_rate)
         # The slowest gate is the best for most people, so a quicker one must win by more than luck.
         luck = 0 if n_steps == lengths[-1] else 1.5 * math.sqrt((1 - net) / n_trials)
         options.append((worth - luck, threshold, trial))
