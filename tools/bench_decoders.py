@@ -20,7 +20,7 @@ from scipy.special import softmax
 from tqdm import tqdm
 
 from tools.decoding_peers import PEERS, peer_accuracy
-from tools.protocols import P_KEPT_BACK, P_PEOPLE, Split, fair_options, physionet_runs, protocol_d, protocol_p
+from tools.protocols import P_PEOPLE, Split, fair_options, physionet_runs, protocol_d, protocol_p
 from tools.results_cache import cached
 from velle_host.decoders import DECODERS, DEFAULT_DECODER, find_decoder
 from velle_host.decoders.job import MOTOR_IMAGERY
@@ -134,11 +134,10 @@ def print_row(name: str, results: Mapping[str, Sequence[Result]], unquantized: b
 
     by_person = [np.mean(scores(results[person])) for person in P_PEOPLE]
     error = np.std(by_person, ddof=1) / np.sqrt(len(by_person))
-    kept_back = np.mean([np.mean(scores(results[person])) for person in P_KEPT_BACK])
     daisy = f"{np.mean(scores(results['D'])):.1f}" if results["D"] else ""
     size = results[P_PEOPLE[0]][0].model_bytes
     model = f"{size / 1000:.0f} kB" if size and not unquantized else ""
-    print(f"| {name} | {np.mean(by_person):.1f} ± {error:.1f} | {kept_back:.1f} | {daisy} | {model} |", flush=True)
+    print(f"| {name} | {np.mean(by_person):.1f} ± {error:.1f} | {daisy} | {model} |", flush=True)
 
 
 def main() -> None:
@@ -152,7 +151,7 @@ def main() -> None:
     if unknown := set(args.rows) - set(rows):
         parser.error(f"no row {', '.join(sorted(unknown))}; choose from: {', '.join(rows)}")
     physionet, daisy = protocol_p(), protocol_d()
-    print("| Decoder | P | P, kept-back people | D | Model on P |\n|---|---|---|---|---|")
+    print("| Decoder | P | D | Model on P |\n|---|---|---|---|")
     for name in args.rows or rows:
         row = rows[name]
         results: dict[str, list[Result]] = {group: [] for group in (*P_PEOPLE, "D")}
