@@ -30,8 +30,8 @@ _SMOOTHING = 2.0
 # Of the crossings that Gaussian noise would make, the share that become false commands in a cued run.
 _CROSSINGS_SENT = 0.17
 # Where trials stand far clear of rest, the threshold goes this far toward the weak ones, and saves the budget.
-_CLEAR_SHARE = 0.8
-_MARGIN = 0.85
+_CLEAR_SHARE = 0.72
+_MARGIN = 0.9
 _FEWEST_REST_STEPS = 80
 # Only a gate that never opens can promise none, so a budget of zero means one in a waking day.
 _LEAST_FALSE_PER_MIN = 1e-3
