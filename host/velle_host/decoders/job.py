@@ -73,6 +73,8 @@ class Fitted:
     """The same model before quantizing, from a batch of inputs."""
     losses: Sequence[float] = ()
     """The training loss as training went on."""
+    keras_file: bytes = b""
+    """The model before quantizing, where it is a Keras network."""
     patterns: Mapping[str, Array] = field(default_factory=dict)
     """Spatial patterns by name, one value an electrode."""
     images: Mapping[str, Array] = field(default_factory=dict)

@@ -1,6 +1,6 @@
-"""TensorFlow, kept quiet, and the conversion of a model to full-integer TFLite.
+"""TensorFlow and Keras, kept quiet, and the one conversion of a model to full-integer TFLite.
 
-Decoders take `tf` from here, so that its start-up messages never reach the user.
+Decoders take `tf` and `keras` from here, so that their start-up messages never reach the user.
 """
 
 import logging
@@ -18,7 +18,7 @@ from ai_edge_litert import schema_py_generated as schema
 
 from velle_shared.core.stage import Array
 
-__all__ = ["quantize", "tf"]
+__all__ = ["keras", "quantize", "tf"]
 
 # Enough to find each tensor's range. A rarer, larger value saturates, which does no harm.
 _MOST_SAMPLES = 256
@@ -51,7 +51,10 @@ def _quiet() -> Iterator[None]:
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 # With oneDNN, sums come out in an order that depends on the processor, and a small LSTM can stall.
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
+# The converter traces a TensorFlow graph, whichever backend the user's own keras.json names.
+os.environ["KERAS_BACKEND"] = "tensorflow"
 with _quiet():
+    import keras
     import tensorflow as tf
 
     # The models are too small to gain from threads or a GPU, and one thread makes a seed repeatable.

@@ -44,6 +44,7 @@ def fit_bundle(runs: Sequence[Run], plan: Plan) -> tuple[Bundle, Fitted]:
         self_test=_self_test_input(runs),
         pins=plan.pins,
         turn=fitted.turn,
+        keras_file=fitted.keras_file,
     )
     for source in (plan.options.earlier, plan.start if fitted.started else None):
         if source and source.start_saw:

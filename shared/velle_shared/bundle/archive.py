@@ -26,6 +26,8 @@ _TEST_INPUT = "self_test/input.npy"
 _TEST_OUTPUT = "self_test/output.npy"
 _TURN_MODEL = "turn.tflite"
 _TURN_TEST_OUTPUT = "self_test/turn.npy"
+_KERAS_FILE = "model.keras"
+_TURN_KERAS_FILE = "turn.keras"
 
 BUILTIN_PREFIX = "builtin:"
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")
@@ -72,6 +74,8 @@ def encode_bundle(bundle: Bundle) -> bytes:
     if turn:
         members[_TURN_MODEL], arrays[_TURN_TEST_OUTPUT] = turn.model, turn.self_test
         arrays |= {f"turn/{name}.npy": array for name, array in turn.features.arrays.items()}
+    networks = {_KERAS_FILE: bundle.keras_file, _TURN_KERAS_FILE: turn.keras_file if turn else b""}
+    members |= {name: content for name, content in networks.items() if content}
     members |= {name: encode_array(array) for name, array in arrays.items()}
     if sum(map(len, members.values())) > MOST_BYTES:
         raise VelleError(
@@ -136,7 +140,8 @@ def _assemble(manifest: Manifest, members: Mapping[str, bytes]) -> Bundle:
     if manifest.turn:
         if not {_TURN_MODEL, _TURN_TEST_OUTPUT} <= set(members):
             raise DamagedError("its whole-turn read-out is missing")
-        turn = TurnReadout(_stage(manifest.turn, "turn/", arrays), members[_TURN_MODEL], arrays[_TURN_TEST_OUTPUT])
+        features, network = _stage(manifest.turn, "turn/", arrays), members.get(_TURN_KERAS_FILE, b"")
+        turn = TurnReadout(features, members[_TURN_MODEL], arrays[_TURN_TEST_OUTPUT], network)
     return Bundle(
         electrodes=manifest.electrodes,
         task=manifest.task,
@@ -154,6 +159,7 @@ def _assemble(manifest: Manifest, members: Mapping[str, bytes]) -> Bundle:
         turn=turn,
         start_saw=manifest.start_saw,
         credit=manifest.credit,
+        keras_file=members.get(_KERAS_FILE, b""),
     )
 
 

@@ -76,6 +76,8 @@ class TurnReadout:
     """Gives a logit for each command."""
     self_test: Array
     """Its probabilities for a turn in the self-test's signal."""
+    keras_file: bytes = b""
+    """As `Bundle.keras_file`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +105,8 @@ class Bundle:
     """The names of the public recordings that went into the start that this model was trained from."""
     credit: str = ""
     """What the licence of those recordings asks to be said."""
+    keras_file: bytes = b""
+    """The model before quantizing, where it is a Keras network. Velle only copies it out, and never opens it."""
 
     @property
     def pin_names(self) -> tuple[str, ...]:

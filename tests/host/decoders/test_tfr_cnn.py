@@ -3,12 +3,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from ai_edge_litert.interpreter import Interpreter
-from scipy.optimize import approx_fprime
 from scipy.special import softmax
 
 from velle_device.core.model import Model
-from velle_host.decoders.networks.descent import pack, unpack
-from velle_host.decoders.tfr_cnn.networks import Weights, gradient
 from velle_host.evaluation.evaluate import evaluate_runs, evaluation_runs
 from velle_host.readers import read_recording
 from velle_host.recordings.recording import Event, Recording
@@ -83,15 +80,3 @@ def test_mouthed_phrases_are_read_on_an_unseen_run(data):
     bundle, _ = fit_bundle(*prepare(train, TrainOptions(decoder="tfr-cnn")))
     assert (bundle.cleaner.name, bundle.signal.band_hz[1]) == ("none", 99)
     assert accuracy(bundle, tested) >= 0.79
-
-
-def test_the_written_gradient_matches_finite_differences():
-    rng = np.random.default_rng(0)
-    shapes = ((5, 6, 4), (4,), (3, 4, 4), (4,), (2, 4, 3), (3,))
-    packed = pack([rng.normal(0, 0.4, shape) for shape in shapes])
-    images, targets = rng.normal(size=(6, 8, 3, 2)), np.eye(3)[[0, 1, 2, 0, 1, 2]]
-
-    def at(point):
-        return gradient(Weights(*unpack(point, shapes)), images, targets)
-
-    np.testing.assert_allclose(pack(at(packed)[1]), approx_fprime(packed, lambda point: at(point)[0]), atol=1e-5)

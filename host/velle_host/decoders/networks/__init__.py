@@ -1,1 +1,1 @@
-"""What the neural decoders share (Adam and the layers), and the papers' own CNN-LSTMs."""
+"""What every Keras network shares: one trainer, and its stored form. Also the papers' own CNN-LSTMs."""

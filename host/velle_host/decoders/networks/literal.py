@@ -1,19 +1,14 @@
 """`cnn-lstm-deep` and `cnn-lstm-wide`: two published networks, layer for layer."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from msgspec import Meta, Struct
 
-from velle_host.decoders.covariances import trial_covariances, usual_whiteners
-from velle_host.decoders.crops import make_crops
-from velle_host.decoders.job import Between, Decoder, Fitted, Job, fitted_graph, read_settings
-from velle_shared.core.stage import STEP_S, Array, Stage
-from velle_shared.features.waveform import WaveformSettings
-
-if TYPE_CHECKING:
-    from velle_host.decoders.networks.layers import Layers, Network
+from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
+from velle_host.decoders.networks.waveform import fit_on_waveform
 
 
 class Settings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -24,52 +19,52 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
     dropout: Annotated[float, Meta(ge=0, le=0.9)] = 0.5
 
 
-def deep(layers: "Layers", x: Any, n_classes: int) -> Any:
-    """Three convolutional blocks and two LSTMs, from `(batch, samples, channels)` to logits."""
-    from velle_host.decoders.quantize import tf
+def deep(input_shape: tuple[int, ...], n_classes: int, dropout: float) -> Any:
+    """Three convolutional blocks and two LSTMs, from `(samples, channels)` to logits."""
+    from velle_host.decoders.quantize import keras
 
-    for n_filters, n_taps, pooled in ((16, 7, 4), (16, 3, 3), (16, 3, 2)):
-        x = tf.nn.leaky_relu(layers.normalize(layers.convolve(x, n_filters, n_taps)))
-        x = layers.drop(tf.nn.max_pool1d(x, pooled, pooled, "SAME"), part=1 / 3)
-    steps = layers.lstm(layers.lstm(tf.unstack(x, axis=1), 16), 16)
-    return layers.dense(tf.concat(steps, axis=1), n_classes)
+    layers = keras.layers
+    stack = [keras.Input(input_shape, name="window")]
+    for number, (n_taps, pooled) in enumerate(((7, 4), (3, 3), (3, 2)), 1):
+        stack += [
+            layers.Conv1D(16, n_taps, padding="same", name=f"convolution_{number}"),
+            layers.BatchNormalization(name=f"normalization_{number}"),
+            layers.LeakyReLU(0.2, name=f"activation_{number}"),
+            layers.MaxPooling1D(pooled, padding="same", name=f"pooling_{number}"),
+            layers.Dropout(dropout / 3, name=f"dropout_{number}"),
+        ]
+    stack += [layers.LSTM(16, return_sequences=True, unroll=True, name=f"lstm_{number}") for number in (1, 2)]
+    return keras.Sequential([*stack, layers.Flatten(name="steps"), layers.Dense(n_classes, name="head")], name="deep")
 
 
-def wide(layers: "Layers", x: Any, n_classes: int) -> Any:
-    """Two long convolutions, an LSTM and two dense layers, from `(batch, samples, channels)` to logits."""
-    from velle_host.decoders.quantize import tf
+def wide(input_shape: tuple[int, ...], n_classes: int, dropout: float) -> Any:
+    """Two long convolutions, an LSTM and two dense layers, from `(samples, channels)` to logits."""
+    from velle_host.decoders.quantize import keras
 
-    x = tf.nn.relu(layers.convolve(x, 16, min(15, x.shape[1]), "VALID"))
-    x = tf.nn.relu(layers.convolve(x, 64, min(64, x.shape[1]), "VALID"))
-    x = layers.lstm(tf.unstack(tf.nn.max_pool1d(x, 3, 3, "SAME"), axis=1), 32)[-1]
-    for n_units in (64, 32):
+    layers, first_taps = keras.layers, min(15, input_shape[0])
+    stack = [
+        keras.Input(input_shape, name="window"),
+        layers.Conv1D(16, first_taps, activation="relu", name="convolution_1"),
+        layers.Conv1D(64, min(64, input_shape[0] + 1 - first_taps), activation="relu", name="convolution_2"),
+        layers.MaxPooling1D(3, padding="same", name="pooling"),
+        layers.LSTM(32, unroll=True, name="lstm"),
+    ]
+    for number, n_units in enumerate((64, 32), 1):
         # Centred, and with a slope of 1. Plain sigmoids under dropout learn nothing in the first hundreds of updates.
-        x = layers.drop(tf.sigmoid(4 * layers.dense(x, n_units)) - 0.5)
-    return layers.dense(x, n_classes)
+        stack += [
+            layers.Dense(n_units, name=f"dense_{number}"),
+            layers.Rescaling(4.0, name=f"steepening_{number}"),
+            layers.Activation("sigmoid", name=f"sigmoid_{number}"),
+            layers.Rescaling(1.0, -0.5, name=f"centring_{number}"),
+            layers.Dropout(dropout, name=f"dropout_{number}"),
+        ]
+    return keras.Sequential([*stack, layers.Dense(n_classes, name="head")], name="wide")
 
 
-def _turn_over(windows: Array, rng: np.random.Generator) -> Array:
-    """A rhythm's sign says nothing, so a window turned upside down is one more example."""
-    return windows * rng.choice(np.array([-1, 1], np.float32), (len(windows), 1, 1))
-
-
-def _fit(network: "Network", job: Job) -> Fitted:
+def _fit(network: Callable[..., Any], job: Job) -> Fitted:
     settings = read_settings(job.settings, Settings)
-    from velle_host.decoders.networks.layers import train_network
-
-    covariances = trial_covariances(job)
-    stage = Stage.of(
-        "waveform",
-        WaveformSettings(round(job.window_s / STEP_S), every=max(1, int(job.layout.rate_hz / 2 / job.top_hz))),
-        sections=covariances.sections[0],
-        whitener=usual_whiteners(covariances)[0],
-    )
-    crops = make_crops(job, stage)
     rates = np.full(settings.updates, settings.learning_rate)
-    graph, losses = train_network(
-        network, crops, len(job.task.classes), rates, job.seed, dropout=settings.dropout, vary=_turn_over
-    )
-    return fitted_graph(stage, graph, crops.inputs, losses)
+    return fit_on_waveform(partial(network, dropout=settings.dropout), job, rates)
 
 
 _SEARCH = {"updates": Between(100, 800), "learning_rate": Between(5e-4, 1e-2), "dropout": Between(0.1, 0.7)}

@@ -2,21 +2,17 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from msgspec import Meta, Struct, structs
 
 from velle_host.decoders.crops import Crops
-from velle_host.decoders.job import Axis, Between, Decoder, Fitted, Job, fitted_graph, read_settings
+from velle_host.decoders.job import Axis, Between, Decoder, Fitted, Job, read_settings
 from velle_host.decoders.tfr_cnn.images import levels_tell, make_images, mean_images
-from velle_host.decoders.tfr_cnn.networks import forward, to_int8, train_bands
 from velle_shared.bundle import SignalSettings
 from velle_shared.core.stage import STEP_S, Stage
 from velle_shared.features.tfr import LIMIT, TfrSettings
-
-if TYPE_CHECKING:
-    from velle_host.decoders.networks.layers import Layers
 
 # A mouthed word is jaw movement, from 1 Hz, and muscle signal, up to whatever the board can carry.
 _FAST = SignalSettings(rate_hz=200, band_hz=(1.0, 99.0), needs_hz=90.0)
@@ -25,7 +21,6 @@ _EDGES_HZ = (4.0, 10.0, 25.0, 50.0)
 # The rows from 25 Hz up hold muscle signal, and those below it movement.
 _FIRST_MUSCLE_ROW = 3
 _COLUMNS_PER_STEP = 2
-_MOST_RANGED_IMAGES = 512
 # Six poolings bring this down to one cell.
 _DEEP_SIDE = 64
 
@@ -52,16 +47,6 @@ class DeepSettings(Settings, frozen=True):
     """The weight decay of the kernels."""
 
 
-def six_blocks(layers: "Layers", x: Any, n_classes: int) -> Any:
-    """From `(batch, columns, rows, planes)`. Each block is a 3x3 convolution, batch norm, ReLU and 2x2 max-pooling."""
-    from velle_host.decoders.quantize import tf
-
-    for n_filters in (8, 16, 32, 64, 128, 256):
-        # ReLU and the maximum commute, and this order gives ReLU a quarter of the cells.
-        x = tf.nn.relu(tf.nn.max_pool2d(layers.normalize(layers.convolve_image(x, n_filters)), 2, 2, "SAME"))
-    return layers.dense(tf.reshape(x, (-1, x.shape[1] * x.shape[2] * x.shape[3])), n_classes)
-
-
 def _fit(deep: bool, job: Job) -> Fitted:
     settings = read_settings(job.settings, DeepSettings if deep else Settings)
     form = _form(job, settings, deep)
@@ -79,15 +64,15 @@ def _fit(deep: bool, job: Job) -> Fitted:
 
 
 def _fit_network(features: Stage, crops: Crops, settings: Settings, n_classes: int, seed: int) -> Fitted:
-    if isinstance(settings, DeepSettings):
-        from velle_host.decoders.networks.layers import train_network
+    from velle_host.decoders.networks.stored import fitted_network
+    from velle_host.decoders.tfr_cnn.networks import train_bands, train_six_blocks
 
-        rates = np.full(settings.updates, settings.learning_rate)
-        graph, losses = train_network(six_blocks, crops, n_classes, rates, seed, l2=settings.l2)
-        return fitted_graph(features, graph, crops.inputs, losses)
-    weights, losses = train_bands(crops, _FIRST_MUSCLE_ROW, n_classes, settings.updates, settings.learning_rate, seed)
-    tflite = to_int8(weights, crops.inputs[:: 1 + len(crops.inputs) // _MOST_RANGED_IMAGES])
-    return Fitted(features, tflite, lambda images: forward(weights, images).logits, losses)
+    training = (n_classes, settings.updates, settings.learning_rate, seed)
+    if isinstance(settings, DeepSettings):
+        model, losses = train_six_blocks(crops, settings.l2, *training)
+    else:
+        model, losses = train_bands(crops, _FIRST_MUSCLE_ROW, *training)
+    return fitted_network(features, model, crops.inputs, losses)
 
 
 def _form(job: Job, settings: Settings, deep: bool) -> TfrSettings:
