@@ -23,14 +23,14 @@ from tqdm import tqdm
 from tools.protocols import MOTOR_STRIP, P_CHANNELS, P_PEOPLE, P_RUNS, data_folder
 from velle_host.cleaners.filter_design import design_filter
 from velle_host.decoders.cnn_lstm import DECODER, Settings, step_model, turn_model
-from velle_host.decoders.cnn_lstm.front import BANDS_HZ, fit_bands
-from velle_host.decoders.cnn_lstm.linear import Summary, summarise
-from velle_host.decoders.cnn_lstm.prior import place_prior
-from velle_host.decoders.cnn_lstm.start import BUILTIN_START, Montage, Start, encode_start
-from velle_host.decoders.cnn_lstm.transfer import remember
-from velle_host.decoders.cnn_lstm.turns import TURN_BANDS_HZ, calibration, read_turns, times_prior, turn_stage
 from velle_host.decoders.crops import Crops, make_crops
+from velle_host.decoders.imagery.front import BANDS_HZ, fit_bands
+from velle_host.decoders.imagery.linear import Summary, summarise
+from velle_host.decoders.imagery.prior import place_prior
+from velle_host.decoders.imagery.start import BUILTIN_START, Montage, Start, encode_start
+from velle_host.decoders.imagery.transfer import remember
 from velle_host.decoders.job import MOTOR_IMAGERY, Job
+from velle_host.decoders.tangent_gp.turns import TURN_BANDS_HZ, calibration, read_turns, times_prior, turn_stage
 from velle_host.metrics.forced_choice import score_choices
 from velle_host.metrics.replay import regate, replay
 from velle_host.metrics.self_paced import score_self_paced

@@ -13,7 +13,7 @@ from velle_shared.bundle import Bundle, SignalSettings, Task, TurnReadout
 from velle_shared.core.stage import Array, Layout, Mask, Stage
 
 if TYPE_CHECKING:
-    from velle_host.decoders.cnn_lstm.start import Start
+    from velle_host.decoders.imagery.start import Start
     from velle_host.metrics.replay import Trace
     from velle_shared.decision.gate import GateSettings
 
@@ -85,6 +85,8 @@ class Fitted:
     float_turn_logits: Callable[[Array], Array] | None = None
     started: bool = False
     """`Job.start` went into this fit."""
+    turn_losses: Sequence[float] = ()
+    """As `losses`, for the network that reads the whole turn."""
 
 
 class Between(NamedTuple):

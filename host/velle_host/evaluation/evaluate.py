@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from msgspec import Struct, structs
 
 from velle_device.core.model import run_self_test
-from velle_host.decoders.cnn_lstm.start import start_saw
+from velle_host.decoders.imagery.start import start_saw
 from velle_host.metrics.forced_choice import bits_per_min, kappa, score_choices
 from velle_host.metrics.replay import Trace, replay
 from velle_host.metrics.self_paced import SelfPaced, score_self_paced

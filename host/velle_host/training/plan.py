@@ -10,7 +10,7 @@ import numpy as np
 from velle_host.cleaners import CLEANERS, cleaner_settings, find_cleaner
 from velle_host.cleaners.settings import CLEANER, Changes, read_settings
 from velle_host.decoders import DECODERS, DEFAULT_DECODER, find_decoder
-from velle_host.decoders.cnn_lstm.start import Start, load_start
+from velle_host.decoders.imagery.start import Start, load_start
 from velle_host.recordings.trials import Run, Trial
 from velle_host.training.options import Strategy, TrainOptions, read_strategy
 from velle_host.training.recipes import find_recipe, follow

@@ -9,7 +9,7 @@ from msgspec import structs
 
 from velle_host.cleaners import cleaner_settings
 from velle_host.decoders import DEFAULT_DECODER, find_decoder
-from velle_host.decoders.cnn_lstm.start import start_saw
+from velle_host.decoders.imagery.start import start_saw
 from velle_host.recordings.fingerprint import check_distinct, find_seen
 from velle_host.recordings.recording import Recording, find_bad_electrodes
 from velle_host.recordings.trials import (

@@ -10,8 +10,8 @@ from scipy.special import softmax
 
 from velle_device.core.model import Model
 from velle_host.decoders.cnn_lstm import fit
-from velle_host.decoders.cnn_lstm.prior import mirror_images, weight_prior
 from velle_host.decoders.crops import Crops, make_crops
+from velle_host.decoders.imagery.prior import mirror_images, weight_prior
 from velle_host.decoders.job import CleanRun, Job
 from velle_host.recordings.trials import Trial
 from velle_shared.bundle import Task

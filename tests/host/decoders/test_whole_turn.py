@@ -14,7 +14,7 @@ from sklearn.metrics import roc_auc_score
 from tests.support import assert_refused, device, messages, succeeded, velle, write_edf
 from velle_device.core.model import Model, open_pipeline, run_self_test
 from velle_host import evaluate, read_recording, train
-from velle_host.decoders.cnn_lstm.start import BUILTIN_START, load_start
+from velle_host.decoders.imagery.start import BUILTIN_START, load_start
 from velle_host.metrics.forced_choice import score_choices
 from velle_host.metrics.replay import replay
 from velle_host.recordings.recording import Event, Recording

@@ -8,12 +8,12 @@ import numpy as np
 from msgspec import Meta, Struct
 from numpy.typing import NDArray
 
-from velle_host.decoders.cnn_lstm.front import BANDS_HZ, choose_sources, fit_bands
-from velle_host.decoders.cnn_lstm.linear import Summary, direct_path, fit_weights, summarise
-from velle_host.decoders.cnn_lstm.transfer import remember, with_earlier, with_others
-from velle_host.decoders.cnn_lstm.turns import fit_turns
 from velle_host.decoders.crops import Crops, make_crops
+from velle_host.decoders.imagery.front import BANDS_HZ, choose_sources, fit_bands
+from velle_host.decoders.imagery.linear import Summary, direct_path, fit_weights, summarise
+from velle_host.decoders.imagery.transfer import remember, with_earlier, with_others
 from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
+from velle_host.decoders.tangent_gp.turns import fit_turns
 from velle_shared.bundle import TurnReadout
 from velle_shared.core.stage import Array, Stage
 

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from velle_host.decoders.cnn_lstm.linear import Summary
-from velle_host.decoders.cnn_lstm.prior import nearest_sites
+from velle_host.decoders.imagery.linear import Summary
+from velle_host.decoders.imagery.prior import nearest_sites
 from velle_host.recordings.fingerprint import find_seen
 from velle_host.recordings.recording import Recording
 from velle_shared.core.errors import VelleError

@@ -12,9 +12,9 @@ from scipy import signal
 from scipy.special import softmax
 from scipy.stats import norm
 
-from velle_host.decoders.cnn_lstm.prior import place_prior
-from velle_host.decoders.cnn_lstm.start import Carried
-from velle_host.decoders.cnn_lstm.transfer import EARLIER_WORTH, OTHERS_WORTH_TRIALS, by_name
+from velle_host.decoders.imagery.prior import place_prior
+from velle_host.decoders.imagery.start import Carried
+from velle_host.decoders.imagery.transfer import EARLIER_WORTH, OTHERS_WORTH_TRIALS, by_name
 from velle_host.decoders.job import CleanRun, Job
 from velle_host.recordings.trials import turn_spans
 from velle_shared.core.stage import Array, Layout, Stage

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from velle_host.decoders.cnn_lstm.front import BANDS_HZ
-from velle_host.decoders.cnn_lstm.prior import weight_prior
 from velle_host.decoders.crops import Crops
+from velle_host.decoders.imagery.front import BANDS_HZ
+from velle_host.decoders.imagery.prior import weight_prior
 from velle_shared.core.stage import Array
 
 # The share of a window's deviation from its trial's mean that counts as noise: the rest averages out.

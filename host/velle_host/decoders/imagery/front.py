@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from velle_host.decoders.cnn_lstm.prior import hand_nearness
 from velle_host.decoders.crops import usable_steps
+from velle_host.decoders.imagery.prior import hand_nearness
 from velle_host.decoders.job import CleanRun, Job
 from velle_shared.core.stage import STEP_S, Array, Layout, Stage
 from velle_shared.features.bands import BandsSettings

@@ -7,9 +7,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from velle_host.decoders.cnn_lstm.front import BANDS_HZ, fit_bands
-from velle_host.decoders.cnn_lstm.linear import Summary, summarise, with_trials
 from velle_host.decoders.crops import make_crops, usable_steps
+from velle_host.decoders.imagery.front import BANDS_HZ, fit_bands
+from velle_host.decoders.imagery.linear import Summary, summarise, with_trials
 from velle_host.decoders.job import CleanRun, Job
 from velle_shared.bundle import Bundle
 from velle_shared.core.electrodes import standard_name
