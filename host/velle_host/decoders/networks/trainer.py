@@ -32,6 +32,15 @@ class Batch(NamedTuple):
     """`(examples, classes)`. A row is its example's class, times its share of the loss."""
 
 
+class KernelPrior(NamedTuple):
+    """The covariance of each map of a first convolution's kernel over its inputs, as a sum of a few shared ones."""
+
+    covariances: Array
+    """`(parts, inputs, inputs)`."""
+    shares: Array
+    """`(parts, maps)`."""
+
+
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
     """Layers that are made inside get their weights and their dropout from this seed.
@@ -70,21 +79,23 @@ def train_network(
     *,
     optimizer: str = "adam",
     pulls: Sequence[float] = (),
+    prior: KernelPrior | None = None,
     share_graph: bool = True,
 ) -> list[float]:
     """Updates the model once at each of the learning `rates`, and gives the cross-entropy before each update.
 
     The loss also holds the layers' own penalties, and for fine-tuning `pull / 2 * |w - w0|^2` for each trainable
-    weight, where `w0` is what it began as (L2-SP; Li, Grandvalet and Davoine 2018).
+    weight, where `w0` is what it began as (L2-SP; Li, Grandvalet and Davoine 2018). With a `prior` C, the first
+    weight's distance is `(w - w0)' inv(C) (w - w0)`, and its gradient is preconditioned by C.
 
     Tracing a graph takes longer than most trainings, so models of one configuration take turns in one graph. That
     needs layers that can be rebuilt from their configuration: without them, turn off `share_graph`.
     """
     if not len(rates):
         return []
-    graph = _shared_graph(model, optimizer) if share_graph else _Graph(model, optimizer)
+    graph = _shared_graph(model, optimizer, prior is not None) if share_graph else _Graph(model, optimizer)
     losses, latest = [], list[Array]()
-    graph.load(model, pulls)
+    graph.load(model, pulls, prior)
     for rate, batch in zip(rates.tolist(), batches, strict=False):
         losses.append(graph.update(*(np.asarray(part, np.float32) for part in (*batch, rate))))
         latest = [batch.inputs, *latest[: _MEASURED_EXAMPLES // len(batch.inputs) - 1]]
@@ -110,9 +121,11 @@ class _Graph:
         self._fresh = [variable.numpy() for variable in self._optimizer.variables]
         self._origins = [tf.Variable(weight.value, trainable=False) for weight in model.trainable_variables]
         self._pulls = tf.Variable(tf.zeros(len(self._origins)), trainable=False)
+        self._prior: list[Any] = []
         self._traced: Any = None
 
-    def load(self, model: Model, pulls: Sequence[float]) -> None:
+    def load(self, model: Model, pulls: Sequence[float], prior: KernelPrior | None) -> None:
+        self._prior = [tf.constant(part, tf.float32) for part in prior or ()]
         _copy(model.variables, self.model.variables)
         _copy(model.trainable_variables, self._origins)
         _copy(self._fresh, self._optimizer.variables)
@@ -121,24 +134,29 @@ class _Graph:
     def update(self, inputs: Array, targets: Array, rate: Array) -> Any:
         if self._traced is None:
             specs = tf.TensorSpec((None, *inputs.shape[1:])), tf.TensorSpec((None, targets.shape[1])), tf.TensorSpec(())
-            self._traced = tf.function(self._update, autograph=False).get_concrete_function(*specs)
-        return self._traced(*map(tf.constant, (inputs, targets, rate)))
+            prior = [tf.TensorSpec((None, *part.shape[1:])) for part in self._prior]
+            self._traced = tf.function(self._update, autograph=False).get_concrete_function(*specs, *prior)
+        return self._traced(*map(tf.constant, (inputs, targets, rate)), *self._prior)
 
-    def _update(self, inputs: Any, targets: Any, rate: Any) -> Any:
+    def _update(self, inputs: Any, targets: Any, rate: Any, *prior: Any) -> Any:
         weights = self.model.trainable_variables
         with tf.GradientTape() as tape:
             loss = -tf.reduce_sum(targets * tf.nn.log_softmax(self.model(inputs, training=True)))
             total = tf.add_n([loss, *self.model.losses])
         slopes = tape.gradient(total, weights, unconnected_gradients=tf.UnconnectedGradients.ZERO)
+        if prior:
+            covariances, shares = prior
+            slopes[0] = tf.reduce_sum(covariances[:, None] @ slopes[0] * shares[:, None, None], axis=0)
         self._optimizer.learning_rate = rate
         pulled = zip(slopes, tf.unstack(self._pulls), weights, self._origins, strict=True)
         self._optimizer.apply([slope + pull * (weight - origin) for slope, pull, weight, origin in pulled], weights)
         return loss
 
 
-def _shared_graph(model: Model, optimizer: str) -> _Graph:
+def _shared_graph(model: Model, optimizer: str, has_prior: bool) -> _Graph:
     graphs: OrderedDict[object, _Graph] = vars(_THREAD).setdefault("graphs", OrderedDict())
-    key = repr((optimizer, model.input_shape, [_without_seeds(layer.get_config()) for layer in all_layers(model)]))
+    layers = [_without_seeds(layer.get_config()) for layer in all_layers(model)]
+    key = repr((optimizer, has_prior, model.input_shape, layers))
     if key not in graphs:
         with seeded(0):
             graphs[key] = _Graph(keras.models.clone_model(model, recursive=True), optimizer)
