@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from velle_host.recordings.progress import part, showing
 from velle_shared.core.errors import VelleError
 
 if TYPE_CHECKING:
@@ -47,20 +48,23 @@ def each_recording(paths: Iterable[Path], args: Namespace) -> Iterator["Recordin
         raise VelleError(
             f"Give --event-table once for each recording, in their order: that is {len(files)}, not {len(tables)}."
         )
-    for file, table in zip(files, tables, strict=True):
-        yield read_recording(
-            file,
-            montage=args.montage,
-            rate_hz=args.rate,
-            unit=args.unit,
-            event_table=table,
-            label_column=args.label_column,
-            stream=args.stream,
-        )
+    for number, (file, table) in enumerate(zip(files, tables, strict=True)):
+        with part(1 / (len(files) - number)):
+            recording = read_recording(
+                file,
+                montage=args.montage,
+                rate_hz=args.rate,
+                unit=args.unit,
+                event_table=table,
+                label_column=args.label_column,
+                stream=args.stream,
+            )
+        yield recording
 
 
 def read_recordings(paths: Iterable[Path], args: Namespace) -> list["Recording"]:
-    recordings = list(each_recording(paths, args))
+    with showing(not getattr(args, "json", False)):
+        recordings = list(each_recording(paths, args))
     for recording in recordings:
         if recording.breaks_s:
             log.info(

@@ -1,12 +1,14 @@
 """Plays a run through a bundle, as the device would."""
 
-from collections.abc import Mapping
+import math
+from collections import deque
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
 
 import numpy as np
 
 from velle_device.core.model import Model
+from velle_host.recordings.progress import in_parts, track
 from velle_host.recordings.trials import Run, Trial, lasting_breaks, turn_spans
 from velle_shared.bundle import Bundle, Task
 from velle_shared.core.stage import STEP_S, Array, Mask
@@ -37,26 +39,39 @@ def replay(bundle: Bundle, run: Run, predict: Predict | None = None, predict_tur
     check_rate(recording.rate_hz, bundle.signal.needs_hz, recording.name)
     predict_turn = predict_turn or (Model(bundle.turn.model) if bundle.turn else None)
     pipeline = Pipeline(bundle, recording.rate_hz, predict or Model(bundle.model), predict_turn, recording.rail_uv)
-    coming = ((step.probabilities, step.ready, step.command) for step in pipeline.push(recording.samples_uv))
-    steps: list[tuple[Array, bool, Command | None]] = []
-    turns, breaks_s = {}, lasting_breaks(run.recording)
-    if pipeline.turns:
-        spans = turn_spans(run.trials, len(bundle.task.commands), breaks_s)
-        for trial in sorted(spans, key=lambda trial: spans[trial].n_steps):
-            steps += islice(coming, max(spans[trial].n_steps - len(steps), 0))
+    n_most = int(recording.duration_s / STEP_S) + 2
+    probabilities, ready = np.empty((n_most, len(bundle.task.classes))), np.empty(n_most, dtype=bool)
+    commands, turns, breaks_s = [], {}, lasting_breaks(run.recording)
+    spans = turn_spans(run.trials, len(bundle.task.commands), breaks_s) if pipeline.turns else {}
+    due = deque(sorted(spans, key=lambda trial: spans[trial].n_steps))
+
+    def read_turns(n_passed: float) -> None:
+        while pipeline.turns and due and spans[due[0]].n_steps <= n_passed:
+            trial = due.popleft()
             turns[trial] = pipeline.turns.read(spans[trial])
-    steps += coming
+
+    n_steps = 0
+    read_turns(n_steps)
+    for step in track(pipeline.push(recording.samples_uv), n_most, "scoring"):
+        probabilities[n_steps], ready[n_steps] = step.probabilities, step.ready
+        n_steps += 1
+        if step.command:
+            commands.append(step.command)
+        read_turns(n_steps)
+    read_turns(math.inf)
     return Trace(
-        probabilities=np.array([probabilities for probabilities, _, _ in steps]).reshape(
-            len(steps), len(bundle.task.classes)
-        ),
-        ready=np.array([ready for _, ready, _ in steps], dtype=bool),
-        commands=tuple(command for _, _, command in steps if command),
+        probabilities=probabilities[:n_steps],
+        ready=ready[:n_steps],
+        commands=tuple(commands),
         window_steps=make_features(bundle.features, bundle.layout).window_steps,
         trials=run.trials,
         breaks_s=breaks_s,
         turns=turns,
     )
+
+
+def replay_all(bundle: Bundle, runs: Sequence[Run]) -> list[Trace]:
+    return in_parts(lambda run: replay(bundle, run), runs, lambda run: run.recording.duration_s)
 
 
 def regate(trace: Trace, settings: GateSettings, task: Task) -> Trace:

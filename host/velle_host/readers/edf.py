@@ -1,6 +1,7 @@
 """EDF and BDF, through the reader that the device replays them with."""
 
 import logging
+import math
 from contextlib import closing
 from pathlib import Path
 
@@ -11,19 +12,19 @@ from velle_device.sources.edf.header import Signal
 from velle_device.sources.edf.reader import EdfReader
 from velle_host.readers.events import TRIGGER_BITS, annotate, coded_events, trigger_codes
 from velle_host.readers.hints import Hints, check_samples
-from velle_host.recordings.recording import Event, Recording
+from velle_host.recordings.progress import track
+from velle_host.recordings.recording import PAGE_SAMPLES, Event, Recording, sample_type
 
 log = logging.getLogger(__name__)
-
-_PAGE_SAMPLES = 2**16
 
 
 def read(path: Path, hints: Hints) -> Recording:
     with closing(EdfReader(path, hints.unit)) as reader:
         check_samples(len(reader.channels), reader.n_samples, path)
-        samples_uv = np.empty((len(reader.channels), reader.n_samples))
-        for start in range(0, reader.n_samples, _PAGE_SAMPLES):
-            end = min(start + _PAGE_SAMPLES, reader.n_samples)
+        shape = len(reader.channels), reader.n_samples
+        samples_uv, starts = np.empty(shape, sample_type(math.prod(shape))), range(0, reader.n_samples, PAGE_SAMPLES)
+        for start in track(starts, len(starts), "reading"):
+            end = min(start + PAGE_SAMPLES, reader.n_samples)
             samples_uv[:, start:end] = reader.read_uv(start, end)
         events = [Event(*annotation) for annotation in reader.annotations()]
         for signal in reader.header.signals:
@@ -42,7 +43,7 @@ def read(path: Path, hints: Hints) -> Recording:
 
 def _triggers(reader: EdfReader, signal: Signal, path: Path) -> list[Event]:
     n_records = reader.header.n_records
-    page = max(_PAGE_SAMPLES // signal.n_samples, 1)
+    page = max(PAGE_SAMPLES // signal.n_samples, 1)
     counts = np.hstack(
         [reader.read_counts([signal], at, min(at + page, n_records)) for at in range(0, n_records, page)]
     )

@@ -16,7 +16,8 @@ from velle_host.readers import FIF_START
 from velle_host.readers.events import annotate, coded_events, mark_gaps_and_rail, trigger_codes
 from velle_host.readers.folders import find_brainvision_header, named_files
 from velle_host.readers.hints import Hints, check_samples
-from velle_host.recordings.recording import Event, Recording
+from velle_host.recordings.progress import track
+from velle_host.recordings.recording import PAGE_SAMPLES, Event, Recording, sample_type
 from velle_shared.core.electrodes import standard_names
 from velle_shared.core.errors import VelleError
 from velle_shared.core.files import decode_text
@@ -38,7 +39,7 @@ def read(path: Path, hints: Hints) -> Recording:
             warnings.simplefilter("always")
             raw = _open(path)
             check_samples(len(raw.ch_names), raw.n_times, path)
-            raw.load_data(verbose="warning")
+            _load(raw, whole=path.suffix.lower() == ".gdf")
     except VelleError:
         raise
     except FileNotFoundError as error:
@@ -80,12 +81,25 @@ def from_raw(raw: mne.io.BaseRaw, name: str, typed: bool = True) -> Recording:
         codes = trigger_codes(values * (1e6 if in_volts else 1), rate_hz, f"{raw.ch_names[row]} in {name}")
         triggers += coded_events(codes.round(), rate_hz)
     events += dict.fromkeys(triggers)
-    samples_uv = raw.get_data(rows)
-    samples_uv *= 1e6
+    samples_uv = np.empty((len(rows), raw.n_times), sample_type(len(rows) * raw.n_times))
+    starts = range(0, raw.n_times, PAGE_SAMPLES)
+    for start in track(starts, len(starts), "reading"):
+        end = min(start + PAGE_SAMPLES, raw.n_times)
+        samples_uv[:, start:end] = raw.get_data(rows, start, end) * 1e6
     samples_uv *= unit_correction(samples_uv, rate_hz, name)
     channels = standard_names([raw.ch_names[row] for row in rows])
     started = raw.info["meas_date"] and raw.info["meas_date"] + timedelta(seconds=raw.first_time)
     return mark_gaps_and_rail(annotate(Recording(name, samples_uv, rate_hz, channels, started=started), events))
+
+
+def _load(raw: mne.io.BaseRaw, whole: bool) -> None:
+    """A long file stays on the disk, and is only read through here, so that any damage shows."""
+    if whole or sample_type(len(raw.ch_names) * raw.n_times) is np.float64:
+        raw.load_data(verbose="warning")
+        return
+    starts = range(0, raw.n_times, PAGE_SAMPLES)
+    for start in track(starts, len(starts), "reading", 0.5):
+        raw.get_data(start=start, stop=min(start + PAGE_SAMPLES, raw.n_times), verbose="warning")
 
 
 def _open(path: Path) -> mne.io.BaseRaw:

@@ -6,12 +6,13 @@ whatever the gain, offset or zero-phase filter, and keeps a steady rhythm from m
 
 import base64
 import binascii
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy import fft, signal
 
-from velle_host.recordings.recording import Recording
+from velle_host.recordings.recording import PAGE_SAMPLES, Recording
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array
 
@@ -30,6 +31,8 @@ _SAME = 8.5
 _REPEATED = 11.0
 _TRIAL_BITS = 3 * _BITS_PER_S
 _SAME_TRIAL, _SAME_CUE_S = 0.5, 0.25
+# A longer signal is whitened a block at a time, with margins in which the filter's ringing dies away.
+_BLOCK_S, _MARGIN_S = 1200, 8
 
 
 def fingerprint(recording: Recording) -> str:
@@ -97,20 +100,26 @@ def find_repeat(recording: Recording) -> float | None:
 
 
 def _middling_row(recording: Recording) -> int:
-    powers = [np.nan_to_num(np.abs(np.diff(row_uv))).mean() for row_uv in recording.samples_uv]
+    powers = np.zeros(len(recording.channels))
+    for first in range(0, recording.samples_uv.shape[1], PAGE_SAMPLES):
+        page_uv = recording.samples_uv[:, first : first + PAGE_SAMPLES + 1]
+        powers += np.nan_to_num(np.abs(np.diff(page_uv))).sum(axis=1)
     return int(np.argsort(powers, kind="stable")[len(powers) // 2])
 
 
 def _best_match(probe: Array, known: Array, least_lag: float = -np.inf) -> tuple[float, int]:
     """How far the best stretch of the best alignment stands above chance, and its lag. `probe` is `(phases, bits)`."""
     n_probe, n_known = probe.shape[1], len(known)
-    sums = signal.fftconvolve(probe, known[None, ::-1], axes=1)
-    lags = np.arange(sums.shape[1]) - (n_known - 1)
+    lags = np.arange(1 - n_known, n_probe, dtype=np.int32)
     overlaps = np.minimum(n_probe, lags + n_known) - np.maximum(lags, 0)
-    scores = (np.abs(sums) / np.sqrt(overlaps) * (lags >= least_lag)).ravel()
+    weights = (lags >= least_lag) / np.sqrt(overlaps, dtype=np.float32)
+    candidates = []
+    for phase, bits in enumerate(probe):
+        scores = np.abs(signal.fftconvolve(bits, known[::-1])) * weights
+        places = np.argpartition(-scores, min(_CANDIDATES, len(scores) - 1))[:_CANDIDATES]
+        candidates += [(float(scores[place]), phase, place) for place in places.tolist()]
     best = 0.0, 0
-    for found in np.argpartition(-scores, _CANDIDATES)[:_CANDIDATES]:
-        phase, place = divmod(int(found), sums.shape[1])
+    for _, phase, place in sorted(candidates, reverse=True)[:_CANDIDATES]:
         lag, n_bits = lags[place], overlaps[place]
         running = np.cumsum(np.append(0, probe[phase, max(lag, 0) :][:n_bits] * known[max(-lag, 0) :][:n_bits]))
         n_bits = min(n_bits, _STRETCH_BITS)
@@ -121,6 +130,21 @@ def _best_match(probe: Array, known: Array, least_lag: float = -np.inf) -> tuple
 
 def _signs(samples_uv: Array, rate_hz: float) -> Array:
     """`_PHASES` values a bit: 1 or -1, and 0 where there is no signal."""
+    n_seconds, per_s = len(samples_uv) / rate_hz, _BITS_PER_S * _PHASES
+    if n_seconds <= _BLOCK_S:
+        return _block_signs(samples_uv, rate_hz)
+    signs = np.zeros(round(n_seconds * _BITS_PER_S) * _PHASES, np.float32)
+    for start_s in range(0, math.ceil(n_seconds), _BLOCK_S):
+        from_s = max(start_s - _MARGIN_S, 0)
+        first, last = round(from_s * rate_hz), round((start_s + _BLOCK_S + _MARGIN_S) * rate_hz)
+        block = _block_signs(samples_uv[first:last], rate_hz, from_s - first / rate_hz)[(start_s - from_s) * per_s :]
+        room = signs[start_s * per_s :][: min(_BLOCK_S * per_s, len(block))]
+        room[:] = block[: len(room)]
+    return signs
+
+
+def _block_signs(samples_uv: Array, rate_hz: float, start_s: float = 0.0) -> Array:
+    """The first value is that of `start_s` after the first sample."""
     changes = np.nan_to_num(np.diff(samples_uv, prepend=samples_uv[0]), posinf=0, neginf=0).astype(np.float64)
     # A jump, as at a join, would ring alike in any two recordings.
     limit = 3 * np.quantile(np.abs(changes), 0.95)
@@ -133,6 +157,6 @@ def _signs(samples_uv: Array, rate_hz: float) -> Array:
     fine_hz = fft.rfftfreq(n_padded, 1 / rate_hz)
     gain = np.interp(fine_hz, _BAND_HZ, (0, 1, 1, 0)) / np.sqrt(np.interp(fine_hz, hz, power) + 1e-20)
     # A difference of samples lags by half a sample, which depends on the rate.
-    spectrum = fft.rfft(changes, n_padded) * gain * np.exp(1j * np.pi * fine_hz / rate_hz)
+    spectrum = fft.rfft(changes, n_padded) * gain * np.exp(1j * np.pi * fine_hz * (1 / rate_hz + 2 * start_s))
     white = fft.irfft(spectrum, round(n_padded / rate_hz * _BITS_PER_S * _PHASES))[:n_out]
     return (np.sign(white) * (np.abs(white) > 0.05 * white.std())).astype(np.float32)

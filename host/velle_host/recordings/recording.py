@@ -6,14 +6,26 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Self
 
+import numpy as np
+
+from velle_host.recordings.progress import track
 from velle_shared.core.electrodes import find_electrodes, is_pin, is_site
 from velle_shared.core.errors import VelleError
-from velle_shared.core.stage import Array
+from velle_shared.core.stage import STEP_S, Array
 from velle_shared.filtering.resample import Stepper
 from velle_shared.quality.watch import RAIL_UV, Fault, QualityWatch
 
 # An electrode at fault for more of the time than this costs more trials than it is worth.
 _MOST_BAD_SHARE = 0.2
+# Over all channels: 35 minutes of a Cyton, so no calibration has more.
+_MOST_DOUBLES = 2**22
+PAGE_SAMPLES = 2**16
+"""How many of a channel's samples are worked on at a time, where all at once would be a large copy."""
+
+
+def sample_type(n_values: int) -> type[np.floating]:
+    """A long recording is held in single precision, whose 24 bits are as many as an amplifier has."""
+    return np.float32 if n_values > _MOST_DOUBLES else np.float64
 
 
 @dataclass(frozen=True)
@@ -56,12 +68,7 @@ class Recording:
 
     def pick(self, electrodes: Sequence[str]) -> Self:
         """These electrodes alone, in this order."""
-        if any(map(is_site, electrodes)) and all(map(is_pin, self.channels)):
-            raise VelleError(
-                f"{self.name} only numbers its electrodes ({', '.join(self.channels)}), and these are needed: "
-                f"{', '.join(electrodes)}. Name the electrode on each pin with --montage."
-            )
-        rows = find_electrodes(electrodes, self.channels, self.name)
+        rows = _rows(self, electrodes)
         return replace(self, samples_uv=self.samples_uv[rows], channels=tuple(self.channels[row] for row in rows))
 
     def crop(self, start_s: float, end_s: float) -> Self:
@@ -82,20 +89,49 @@ class Recording:
         )
 
 
+def view_of(recording: Recording, electrodes: Sequence[str]) -> Recording:
+    """As `Recording.pick`, but only to read from: the samples are not copied where the rows are neighbours."""
+    rows = _rows(recording, electrodes)
+    if not rows or rows != list(range(rows[0], rows[-1] + 1)):
+        return recording.pick(electrodes)
+    kept = slice(rows[0], rows[-1] + 1)
+    return replace(recording, samples_uv=recording.samples_uv[kept], channels=recording.channels[kept])
+
+
+def _rows(recording: Recording, electrodes: Sequence[str]) -> list[int]:
+    if any(map(is_site, electrodes)) and all(map(is_pin, recording.channels)):
+        raise VelleError(
+            f"{recording.name} only numbers its electrodes ({', '.join(recording.channels)}), and these are needed: "
+            f"{', '.join(electrodes)}. Name the electrode on each pin with --montage."
+        )
+    return find_electrodes(electrodes, recording.channels, recording.name)
+
+
 def find_bad_electrodes(recording: Recording) -> dict[str, Fault]:
     """The electrodes that are at fault for much of the recording, each with its commonest fault."""
     n_channels = len(recording.channels)
     watch = QualityWatch(n_channels, recording.rate_hz, recording.rail_uv)
-    steps = [watch.process(step_uv) for step_uv in Stepper(n_channels, recording.rate_hz).split(recording.samples_uv)]
+    steps_uv = Stepper(n_channels, recording.rate_hz).split(recording.samples_uv)
+    # Each set of faults, with how many steps had it.
+    steps = Counter(
+        tuple(watch.process(step_uv).items())
+        for step_uv in track(steps_uv, recording.duration_s / STEP_S, "electrodes", 0.5)
+    )
     # When every channel is lost or flat at once, the board dropped out, which is no electrode's fault.
-    live = [faults for faults in steps if sum(one in (Fault.GAP, Fault.FLAT) for one in faults.values()) < n_channels]
-    judged = live if len(live) > _MOST_BAD_SHARE * len(steps) else steps
+    live = Counter(
+        {
+            faults: n
+            for faults, n in steps.items()
+            if sum(one in (Fault.GAP, Fault.FLAT) for _, one in faults) < n_channels
+        }
+    )
+    judged = live if live.total() > _MOST_BAD_SHARE * steps.total() else steps
     counts: list[Counter[Fault]] = [Counter() for _ in range(n_channels)]
-    for faults in judged:
-        for row, fault in faults.items():
-            counts[row][fault] += 1
+    for faults, n_steps in judged.items():
+        for row, fault in faults:
+            counts[row][fault] += n_steps
     return {
         name: count.most_common(1)[0][0]
         for name, count in zip(recording.channels, counts, strict=True)
-        if count.total() > _MOST_BAD_SHARE * len(judged)
+        if count.total() > _MOST_BAD_SHARE * judged.total()
     }

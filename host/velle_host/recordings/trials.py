@@ -12,7 +12,7 @@ import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
-from velle_host.recordings.recording import Event, Recording
+from velle_host.recordings.recording import Event, Recording, view_of
 from velle_shared.bundle.contents import REST, Task
 from velle_shared.core.errors import VelleError, unknown
 from velle_shared.core.stage import STEP_S
@@ -147,7 +147,7 @@ class Run:
     def pick(self, electrodes: Sequence[str]) -> "Run":
         """The same run where nothing would change, so that a long recording is not copied."""
         same = tuple(electrodes) == self.recording.channels
-        return self if same else Run(self.recording.pick(electrodes), self.trials)
+        return self if same else Run(view_of(self.recording, electrodes), self.trials)
 
 
 def find_trials(recording: Recording, task: Task, commands: Sequence[str] = ()) -> tuple[Trial, ...]:
@@ -183,11 +183,14 @@ def lasting_breaks(recording: Recording) -> tuple[tuple[float, float], ...]:
     """
     if not recording.breaks_s:
         return ()
-    rate_hz, lost = recording.rate_hz, np.isnan(recording.samples_uv)
-    n_lost = np.r_[0, np.cumsum(lost.any(axis=0))]
-    firsts, ends = np.rint(np.array(recording.breaks_s) * rate_hz).clip(0, lost.shape[1]).astype(int).T
-    only_lost = (ends > firsts) & (n_lost[ends] - n_lost[firsts] == ends - firsts)
-    gaps = np.flatnonzero(np.diff(lost.all(axis=0), prepend=False, append=False)).reshape(-1, 2)
+    rate_hz, n_samples = recording.rate_hz, recording.samples_uv.shape[1]
+    on_any, on_all = np.zeros(n_samples, dtype=bool), np.ones(n_samples, dtype=bool)
+    for lost in map(np.isnan, recording.samples_uv):
+        on_any |= lost
+        on_all &= lost
+    spans = np.rint(np.array(recording.breaks_s) * rate_hz).clip(0, n_samples).astype(int).tolist()
+    only_lost = np.array([end > first and on_any[first:end].all() for first, end in spans])
+    gaps = np.flatnonzero(np.diff(on_all, prepend=False, append=False)).reshape(-1, 2)
     long_s = gaps[gaps[:, 1] - gaps[:, 0] > longest_gap(rate_hz)] / rate_hz
     return tuple(sorted({*compress(recording.breaks_s, ~only_lost), *map(tuple, long_s.tolist())}))
 

@@ -22,7 +22,8 @@ from velle_host.readers.text.cells import (
     to_number,
     to_seconds,
 )
-from velle_host.readers.text.layout import HEAD_BYTES, Layout, read_blocks
+from velle_host.readers.text.layout import BLOCK_BYTES, HEAD_BYTES, Layout, read_blocks
+from velle_host.recordings.progress import track
 from velle_shared.core.errors import VelleError
 from velle_shared.core.files import decode_text
 from velle_shared.core.stage import Array
@@ -87,7 +88,7 @@ def read_body(layout: Layout, wanted: Wanted) -> Body:
     # Room that is never written to takes no memory.
     body = Body(np.empty((len(wanted.columns), n_expected * 9 // 8)))
     line = layout.n_preamble_lines + 1
-    for block in _row_blocks(layout):
+    for block in track(_row_blocks(layout), layout.path.stat().st_size / BLOCK_BYTES, "reading"):
         body.append(_read_regular(block, layout, wanted, body) or _read_irregular(block, layout, wanted, body, line))
         line += _count_letter(block, "\n") or _count_letter(block, "\r")
         if len(body.damage) > max(_MOST_DAMAGED_SHARE * body.n_rows, 1):
