@@ -10,12 +10,13 @@ from msgspec import structs
 from numpy.typing import NDArray
 from scipy.stats import binomtest
 
-from velle_host.metrics.detection import score_detection
+from velle_host.metrics.detection import found_trials, score_detection
 from velle_host.metrics.replay import Trace
 from velle_host.metrics.self_paced import GRACE_S
+from velle_host.metrics.verdicts import percent_beside, spell_interval, word_verdict
 from velle_host.recordings.trials import Trial, trial_steps
 from velle_shared.bundle import Scores, Task
-from velle_shared.core.stage import STEP_S, Array
+from velle_shared.core.stage import STEP_S, Array, Mask
 
 # Folds learn from each other's test trials, so their errors are linked, and luck goes further than a binomial says.
 # A cross-validated score must therefore clear chance with this wider interval.
@@ -24,8 +25,6 @@ _ADVICE = (
     "Try checking the electrodes, recording more trials, or a jaw-clench switch (--decoder switch), "
     "which many people find easier."
 )
-# The usual bar for two-way control that is worth using: 70% where chance is 50%.
-_USABLE_KAPPA = 0.4
 
 
 def trial_evidence(trace: Trace, trial: Trial, task: Task) -> Array:
@@ -73,6 +72,14 @@ def score_choices(traces: Sequence[Trace], task: Task) -> tuple[Scores, NDArray[
     return score_confusion(confusion), confusion
 
 
+def right_trials(traces: Sequence[Trace], task: Task) -> Mask:
+    """Whether each cued trial counts as right in `score_choices`, in the order of the traces and their trials."""
+    if len(task.commands) == 1:
+        return found_trials(traces, task)
+    cued = ((trace, trial) for trace in traces for trial in trace.trials if trial.label < len(task.commands))
+    return np.array([trial_evidence(trace, trial, task).argmax() == trial.label for trace, trial in cued], dtype=bool)
+
+
 def kappa(scores: Scores, confusion: NDArray[np.int64]) -> float:
     """Cohen's: the share of the way from blind agreement to perfect."""
     blind = scores.chance
@@ -93,29 +100,23 @@ def score_confusion(confusion: NDArray[np.int64]) -> Scores:
     return Scores(accuracy, (low, high), n_trials, chance, p_value, words)
 
 
-def verdict(accuracy: float, interval: tuple[float, float], n_trials: int, chance: float) -> str:
+def verdict(accuracy: float, interval: tuple[float, float], n_trials: int, chance: float, sure: bool = True) -> str:
     """A model is better than chance only if its whole 95% interval is."""
-    figures = _figures(accuracy, interval, n_trials, chance)
-    if interval[0] <= chance:
-        return f"This model is no better than chance on this evidence: {figures}. {_ADVICE}"
-    if (accuracy - chance) / (1 - chance) < _USABLE_KAPPA:
-        return f"This model beats chance but will often be wrong: {figures}. More trials and practice may help."
-    return f"This model beats chance: {figures}."
+    percent = percent_beside(interval[0], chance)
+    figures = (
+        f"{percent(accuracy)} right in {n_trials} trials "
+        f"(95% interval {spell_interval(interval, chance)}; chance {percent(chance)})"
+    )
+    return word_verdict(figures, accuracy, interval, chance, _ADVICE, sure=sure)
 
 
 def cross_validated(scores: Scores, task: Task) -> Scores:
-    """The scores of pooled folds, with a verdict that does not believe a narrow win."""
-    narrow = scores.interval[0] > scores.chance and scores.p_value > (1 - CROSS_VALIDATED_LEVEL) / 2
-    if not narrow or len(task.commands) == 1:
+    """The scores of pooled folds, with a verdict that is not sure of a narrow win."""
+    if len(task.commands) == 1:
         return scores
-    figures = _figures(scores.accuracy, scores.interval, scores.n_trials, scores.chance)
-    words = f"This model is no better than chance on this evidence: {figures}, a lead that luck can give across folds."
-    return structs.replace(scores, verdict=f"{words} {_ADVICE}")
-
-
-def _figures(accuracy: float, interval: tuple[float, float], n_trials: int, chance: float) -> str:
-    low, high = interval
-    return f"{accuracy:.0%} right in {n_trials} trials (95% interval {low:.0%} to {high:.0%}; chance {chance:.0%})"
+    sure = scores.p_value <= (1 - CROSS_VALIDATED_LEVEL) / 2
+    words = verdict(scores.accuracy, scores.interval, scores.n_trials, scores.chance, sure)
+    return structs.replace(scores, verdict=words)
 
 
 def bits_per_choice(accuracy: float, n_choices: int) -> float:

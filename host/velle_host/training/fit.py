@@ -12,6 +12,8 @@ from velle_host.cleaners.filter_design import design_filter
 from velle_host.decoders import find_decoder
 from velle_host.decoders.crops import usable_steps
 from velle_host.decoders.job import CleanRun, Fitted, Job
+from velle_host.recordings.progress import in_parts, part, track
+from velle_host.recordings.recording import sample_type
 from velle_host.recordings.trials import Run, lasting_breaks
 from velle_host.training.plan import Plan
 from velle_shared.bundle import Bundle, SelfTest
@@ -24,13 +26,17 @@ from velle_shared.quality.watch import RAIL_UV, QualityWatch
 
 _SELF_TEST_S = 4.0
 _NEVER = 1e9
+# Rough shares of a fit, and of its cleaning, for the progress bar alone.
+_CLEANING_SHARE, _FILTERING_SHARE = 0.6, 0.3
 _CLEANED_OTHERS: WeakKeyDictionary[Run, dict[Hashable, CleanRun]] = WeakKeyDictionary()
 
 
 def fit_bundle(runs: Sequence[Run], plan: Plan) -> tuple[Bundle, Fitted]:
     """A bundle whose gate never opens, for the gate is fitted afterwards, on held-out predictions."""
-    job, sections, cleaner = make_job(runs, plan)
-    fitted = find_decoder(plan.decoder).fit(job)
+    with part(_CLEANING_SHARE):
+        job, sections, cleaner = make_job(runs, plan)
+    with part(1.0, "fitting"):
+        fitted = find_decoder(plan.decoder).fit(job)
     bundle = Bundle(
         electrodes=job.electrodes,
         task=plan.task,
@@ -77,13 +83,18 @@ def make_job(runs: Sequence[Run], plan: Plan) -> tuple[Job, Array, Stage]:
 
 
 def _clean(runs: Sequence[Run], plan: Plan, layout: Layout, sections: Array) -> tuple[list[CleanRun], Stage]:
-    filtered = [clean_run(run, layout, sections, Stage("none")) for run in runs]
+    def through(cleaner: Stage, share: float) -> list[CleanRun]:
+        return in_parts(
+            lambda run: clean_run(run, layout, sections, cleaner), runs, lambda run: run.recording.duration_s, share
+        )
+
     if plan.cleaner == "none":
-        return filtered, Stage("none")
+        return through(Stage("none"), 1.0), Stage("none")
+    filtered = through(Stage("none"), _FILTERING_SHARE)
     baselines = [stretch for run in filtered for stretch in _trusted_stretches(run, layout)]
     cleaner = fit_cleaner(plan.cleaner, baselines, layout, runs[0].recording.channels, plan.cleaner_settings)
     del filtered, baselines
-    return [clean_run(run, layout, sections, cleaner) for run in runs], cleaner
+    return through(cleaner, 1.0), cleaner
 
 
 def _clean_other(other: Run, electrodes: tuple[str, ...], plan: Plan, sections: Array) -> CleanRun:
@@ -116,9 +127,12 @@ def with_gate(bundle: Bundle, gate: GateSettings) -> Bundle:
 def clean_run(run: Run, layout: Layout, sections: Array, cleaner: Stage) -> CleanRun:
     recording = run.recording
     front_end = FrontEnd(layout, sections, cleaner, recording.rate_hz, recording.rail_uv)
-    steps_uv = np.empty((layout.n_channels, int(recording.duration_s / STEP_S) + 2, layout.step))
-    trusted = []
-    for number, frame in enumerate(front_end.push(recording.samples_uv)):
+    n_most = int(recording.duration_s / STEP_S) + 2
+    is_single = recording.samples_uv.dtype == np.float32
+    kind = np.float32 if is_single else sample_type(recording.samples_uv.size)
+    steps_uv, trusted = np.empty((layout.n_channels, n_most, layout.step), kind), []
+    label = "filtering" if cleaner.name == "none" else "cleaning"
+    for number, frame in enumerate(track(front_end.push(recording.samples_uv), n_most, label)):
         steps_uv[:, number] = frame.cleaned_uv
         trusted.append(frame.trusted)
     samples_uv = steps_uv.reshape(layout.n_channels, -1)[:, : len(trusted) * layout.step]

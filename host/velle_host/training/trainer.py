@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from msgspec import structs
-from tqdm import tqdm
 
 from velle_device.runtime.wiring import trained_pins
 from velle_host.decoders import find_decoder
 from velle_host.decoders.job import Fitted
 from velle_host.metrics.forced_choice import cross_validated, score_choices
-from velle_host.metrics.replay import Trace, replay
+from velle_host.metrics.replay import Trace, replay_all
 from velle_host.recordings.fingerprint import find_seen, fingerprint
+from velle_host.recordings.progress import part, showing
 from velle_host.recordings.recording import Recording
 from velle_host.recordings.trials import Run
 from velle_host.training.fit import fit_bundle, with_gate
@@ -21,6 +21,7 @@ from velle_host.training.gate_fit import fit_gate
 from velle_host.training.options import Strategy, TrainOptions
 from velle_host.training.plan import Plan
 from velle_host.training.prepare import prepare, without_leak
+from velle_host.training.retraining import compare_with_old, missing_electrodes
 from velle_host.training.search import Candidate, search
 from velle_host.training.selection import Selection, select_electrodes
 from velle_shared.bundle import Bundle
@@ -30,6 +31,8 @@ log = logging.getLogger(__name__)
 
 # A cap with no more electrodes than a Cyton has pins is likely the wearer's own, and stays wired as it is.
 _MOST_PINS_KEPT = 8
+# Rough shares of the time that is left, for the progress bar alone.
+_CHECKING_SHARE, _FITS_SHARE, _FITS_SHARE_ALONE, _FIT_SHARE_OF_FOLD = 0.03, 0.85, 0.96, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,33 +58,70 @@ class Training:
     folds: Sequence[tuple[Fold, Chosen]]
 
 
-def run_training(recordings: Sequence[Recording], options: TrainOptions, progress: bool = False) -> Training:
-    runs, plan = prepare(recordings, options)
-    known = _known_to_earlier(runs, plan)
-    new = [run for run in runs if run not in known]
+def run_training(
+    recordings: Sequence[Recording], options: TrainOptions, progress: bool = False, against: Bundle | None = None
+) -> Training:
+    """The new model is compared with `against`, or else with the bundle that it starts from."""
+    with showing(progress):
+        return _train(recordings, options, against or options.earlier)
+
+
+def _train(recordings: Sequence[Recording], options: TrainOptions, old: Bundle | None) -> Training:
+    _check_electrodes(recordings, options)
+    with part(_CHECKING_SHARE, "checking"):
+        runs, plan = prepare(recordings, options)
+        known = _known_to_earlier(runs, plan)
+        new = [run for run in runs if run not in known]
+        fair_plan, fairness = without_leak(new, plan)
+    if fairness and options.earlier and options.earlier.start_saw:
+        fairness = " The earlier bundle's built-in start has seen these recordings, so expect less in use."
     folds = [replace(fold, train=(*known, *fold.train)) for fold in make_folds(new, plan.task)]
-    budget_s = options.search_s / (len(folds) + 1)
-    fair_plan, fairness = without_leak(new, plan)
+    n_fits = len(folds) + 1
+    budget_s = options.search_s / n_fits
     tested: list[tuple[Fold, Chosen]] = []
     held_out: list[Trace] = []
-    with tqdm(total=len(folds) + 1, desc="Training", unit="fit", leave=False, disable=not progress) as bar:
-        for fold in folds:
-            chosen = choose_and_fit(fold.train, fair_plan, budget_s)
-            tested.append((fold, chosen))
-            held_out += [replay(chosen.bundle, run) for run in fold.test]
-            bar.update()
-        final = choose_and_fit(runs, plan, budget_s)
+    with part(_FITS_SHARE if old else _FITS_SHARE_ALONE):
+        for number, fold in enumerate(folds):
+            with part(1 / (n_fits - number), f"fit {number + 1} of {n_fits}"):
+                with part(_FIT_SHARE_OF_FOLD):
+                    chosen = choose_and_fit(fold.train, fair_plan, budget_s)
+                tested.append((fold, chosen))
+                held_out += replay_all(chosen.bundle, fold.test)
+        with part(1.0, f"fit {n_fits} of {n_fits}"):
+            final = choose_and_fit(runs, plan, budget_s)
+    with part(0.2 if old else 1.0, "setting the gate"):
         gate = (find_decoder(plan.decoder).fit_gate or fit_gate)(held_out, plan.task, options.false_per_min)
+        learned = [fingerprint(run.pick(final.bundle.electrodes).recording) for run in (*runs, *plan.others)]
     if options.search_s and len(final.candidates) <= len(plan.windows_s):
         log.warning("The search had time for the default settings alone. Give --search more seconds.")
     scores = cross_validated(score_choices(held_out, plan.task)[0], plan.task)
-    learned = [fingerprint(run.pick(final.bundle.electrodes).recording) for run in (*runs, *plan.others)]
+    doubt, retraining = caution(new, folds, plan.task), None
+    if old:
+        # The old model may read electrodes that the new one leaves out.
+        whole = [Run(one, run.trials) for one, run in zip(recordings, runs, strict=True) if run in new]
+        with part(1.0, "the old model"):
+            retraining = compare_with_old(old, whole, plan.task, held_out, scores, trusted=not doubt)
     bundle = replace(
         with_gate(final.bundle, gate),
-        scores=structs.replace(scores, verdict=scores.verdict + caution(new, folds, plan.task) + fairness),
+        decoder=str(plan.decoder),  # The name alone: an own network's also carries its function.
+        scores=structs.replace(scores, verdict=scores.verdict + doubt + fairness),
         trained_on=tuple(dict.fromkeys((*(options.earlier.trained_on if options.earlier else ()), *learned))),
+        retraining=retraining,
     )
     return Training(bundle, tuple(held_out), runs, final, tested)
+
+
+def _check_electrodes(recordings: Sequence[Recording], options: TrainOptions) -> None:
+    """Where a recording has none of the earlier bundle's electrodes, `pick` has the better advice."""
+    if options.earlier is None or options.channels:
+        return
+    for recording in recordings:
+        missing = missing_electrodes(options.earlier, recording)
+        if missing and (left := [name for name in options.earlier.electrodes if name not in missing]):
+            raise VelleError(
+                f"{recording.name} has no electrode {' or '.join(map(repr, missing))}, which the earlier bundle reads. "
+                f"To go on with the others, give --channels {','.join(left)}."
+            )
 
 
 def _known_to_earlier(runs: Sequence[Run], plan: Plan) -> list[Run]:

@@ -100,6 +100,7 @@ def encode_bundle(bundle: Bundle) -> bytes:
         turn=StageEntry(turn.features.name, dict(turn.features.settings)) if turn else None,
         start_saw=bundle.start_saw,
         credit=bundle.credit,
+        retraining=bundle.retraining,
     )
     return zip_members({_MANIFEST: encode_manifest(manifest), **members})
 
@@ -159,6 +160,7 @@ def _assemble(manifest: Manifest, members: Mapping[str, bytes]) -> Bundle:
         turn=turn,
         start_saw=manifest.start_saw,
         credit=manifest.credit,
+        retraining=manifest.retraining,
         keras_file=members.get(_KERAS_FILE, b""),
     )
 

@@ -1,7 +1,7 @@
 """What a bundle holds. A field added to a stored record needs a default, so that older bundles open."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
@@ -10,6 +10,9 @@ from velle_shared.decision.gate import GateSettings
 
 MOST_ELECTRODES = 256
 REST = "rest"
+
+Keep = Literal["new", "old", "either", "unsure"]
+Obstacle = Literal["electrodes", "rate", "commands", "seen"]
 
 
 class SignalSettings(Struct, frozen=True):
@@ -56,6 +59,23 @@ class Scores(Struct, frozen=True):
     chance: float
     p_value: float
     verdict: str
+
+
+class Retraining(Struct, frozen=True):
+    """A model against the one that it was made to replace, on held-out trials that neither was trained on."""
+
+    keep: Keep
+    """What the trials show."""
+    flash: bool
+    """Whether the new model is the better bet for now, even where they show nothing for sure."""
+    verdict: str
+    n_trials: int = 0
+    old_accuracy: float | None = None
+    new_accuracy: float | None = None
+    interval: tuple[float, float] | None = None
+    """The 95% confidence interval of the new accuracy less the old."""
+    obstacle: Obstacle | None = None
+    """Why the two could not be compared."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +127,7 @@ class Bundle:
     """What the licence of those recordings asks to be said."""
     keras_file: bytes = b""
     """The model before quantizing, where it is a Keras network. Velle only copies it out, and never opens it."""
+    retraining: Retraining | None = None
 
     @property
     def pin_names(self) -> tuple[str, ...]:

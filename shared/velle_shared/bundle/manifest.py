@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import msgspec
 from msgspec import Meta, Struct
 
-from velle_shared.bundle.contents import MOST_ELECTRODES, Scores, SignalSettings, Task
+from velle_shared.bundle.contents import MOST_ELECTRODES, Retraining, Scores, SignalSettings, Task
 from velle_shared.core.errors import VelleError
 from velle_shared.decision.gate import GateSettings
 
@@ -45,6 +45,7 @@ class Manifest(Struct, frozen=True):
     turn: StageEntry | None = None
     start_saw: tuple[str, ...] = ()
     credit: str = ""
+    retraining: Retraining | None = None
 
 
 def encode_manifest(manifest: Manifest) -> bytes:
