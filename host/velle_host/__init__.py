@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from velle_host.api import compare, evaluate, train
+    from velle_host.deployment.export import Export, export
     from velle_host.deployment.transfer import flash
     from velle_host.evaluation.comparison.table import Comparison
     from velle_host.evaluation.estimator import VelleClassifier
@@ -15,10 +16,12 @@ if TYPE_CHECKING:
 __all__ = [
     "Comparison",
     "Evaluation",
+    "Export",
     "Recording",
     "VelleClassifier",
     "compare",
     "evaluate",
+    "export",
     "flash",
     "read_recording",
     "train",
@@ -26,10 +29,12 @@ __all__ = [
 _MODULES = {
     "Comparison": "evaluation.comparison.table",
     "Evaluation": "evaluation.evaluate",
+    "Export": "deployment.export",
     "Recording": "recordings.recording",
     "VelleClassifier": "evaluation.estimator",
     "compare": "api",
     "evaluate": "api",
+    "export": "deployment.export",
     "flash": "deployment.transfer",
     "read_recording": "readers",
     "train": "api",

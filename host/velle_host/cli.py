@@ -11,6 +11,7 @@ COMMANDS = (
     "train",
     "evaluate",
     "compare",
+    "export",
     "dataset",
     "clean",
     "emulate",

@@ -82,6 +82,23 @@ def check_writable(path: Path) -> None:
         raise VelleError(f"Can't write {path}: you may not write in {path.parent}. Choose another folder.")
 
 
+def check_folder(path: Path) -> None:
+    """As `check_writable`, for a folder that `make_folder` will make if it isn't there."""
+    nearest = next(one for one in (path, *path.absolute().parents) if os.path.lexists(one))
+    if not nearest.is_dir():
+        raise VelleError(f"{nearest} is a file. Give the name of a folder.")
+    if not os.access(nearest, os.W_OK):
+        raise VelleError(f"You may not write in {nearest}. Choose another folder.")
+
+
+def make_folder(path: Path) -> None:
+    check_folder(path)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise VelleError(f"Can't make the folder {path}: {error.strerror}. Choose another.") from error
+
+
 @contextmanager
 def replacing(path: Path, private: bool = True) -> Iterator[Path]:
     """Yields a scratch path beside `path`, which takes its place once written and on the disk.

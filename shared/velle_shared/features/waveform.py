@@ -10,7 +10,7 @@ from velle_shared.core.stage import Array, Layout, Stage, blind_to
 from velle_shared.filtering.filters import BlockFilter
 
 # In standard deviations. A bound keeps an artifact from taking up the range of int8.
-_LIMIT = 5.0
+LIMIT = 5.0
 
 
 class WaveformSettings(Struct, frozen=True):
@@ -38,5 +38,5 @@ class Waveform:
     def process(self, step_uv: Array, adapt: bool) -> Array:
         newest = self._whitener @ self._filter.process(step_uv)[0, :, :: self._every]
         self._window[: -self._kept] = self._window[self._kept :]
-        self._window[-self._kept :] = newest.T.clip(-_LIMIT, _LIMIT)
+        self._window[-self._kept :] = newest.T.clip(-LIMIT, LIMIT)
         return self._window
