@@ -6,9 +6,12 @@ from typing import TypeAlias
 
 import mne
 
+from velle_host.decoders import Build, choose_decoder
 from velle_host.evaluation.comparison.compare import CompareOptions, run_comparison
 from velle_host.evaluation.comparison.table import Comparison
 from velle_host.evaluation.evaluate import Evaluation, evaluate_runs, evaluation_runs
+from velle_host.evaluation.outputs import Outputs
+from velle_host.evaluation.results import write_results
 from velle_host.readers import read_recording
 from velle_host.readers.folders import find_recordings
 from velle_host.readers.mne_files import from_raw
@@ -32,16 +35,19 @@ def train(
     channels: Sequence[str] | None = None,
     recipe: str | None = None,
     select: str | None = None,
-    decoder: str | None = None,
+    decoder: str | Build | None = None,
     cleaner: str | None = None,
     window_s: float | Sequence[float] | None = None,
     settings: Mapping[str, float | str] | None = None,
     search_s: float = 0.0,
     others: Inputs = (),
     earlier: Bundle | None = None,
+    against: Bundle | None = None,
     start: bool | str | Path = True,
     false_per_min: float = DEFAULT_FALSE_PER_MIN,
     seed: int = 0,
+    report: str | Path | None = None,
+    plots: str | Path | None = None,
 ) -> Bundle:
     """Learns a wearer's commands, as `velle train` does. `Bundle.scores` has the held-out score.
 
@@ -54,17 +60,23 @@ def train(
         channels: The electrodes to use. By default, all the good ones.
         recipe: A paper's whole method: its filter, cleaner, channel selection, window and decoder.
         select: How to choose among the electrodes, as `--select` spells it.
-        decoder: By default the recipe's or the earlier bundle's, and else `cnn-lstm`.
+        decoder: By default the recipe's or the earlier bundle's, and else `cnn-lstm`. Your own network is a
+            function `build(input_shape, n_classes)` that returns a Keras model of logits, or `"mine.py:build"`.
         cleaner: By default the recipe's, the earlier bundle's or the decoder's own.
         window_s: The signal behind each prediction. Of several, the best is searched for.
         settings: Changes to the decoder's and the cleaner's settings, by name.
         search_s: The time to spend on a search of those settings.
         others: Other people's recordings of the same task.
         earlier: A bundle to go on from.
+        against: A bundle to compare the new one with, without starting from it.
         start: Whether to use the built-in start, or the file of another.
         false_per_min: The budget of false commands that the gate is fitted to.
         seed: The same seed and recordings give the same bundle.
+        report: An HTML file to write, with tables and plots.
+        plots: A folder to write the report's plots in, as SVG.
     """
+    outputs = Outputs.of(report, plots)
+    outputs.check(_paths(recordings, others))
     options = TrainOptions(
         events=events,
         events_in=events_in or {},
@@ -73,7 +85,7 @@ def train(
         channels=channels,
         recipe=recipe,
         select=select,
-        decoder=decoder,
+        decoder=None if decoder is None else choose_decoder(decoder),
         cleaner=cleaner,
         window_s=window_s,
         settings=settings or {},
@@ -84,7 +96,12 @@ def train(
         false_per_min=false_per_min,
         seed=seed,
     )
-    return run_training(_recordings(recordings), options).bundle
+    training = run_training(_recordings(recordings), options, against=against)
+    if outputs.has_figures:
+        from velle_host.evaluation.reports.training import write_training_report
+
+        write_training_report(outputs, training.bundle.decoder, training)
+    return training.bundle
 
 
 def evaluate(
@@ -96,14 +113,27 @@ def evaluate(
     rest: str | Sequence[str] = (),
     trial_s: tuple[float, float] | None = None,
     allow_seen: bool = False,
+    report: str | Path | None = None,
+    plots: str | Path | None = None,
+    results: str | Path | None = None,
 ) -> Evaluation:
     """Scores a bundle as the device would run it, as `velle evaluate` does.
 
     The arguments are those of `train`, and default to what the bundle was trained with. A recording that its
-    training saw is refused, unless `allow_seen` is set.
+    training saw is refused, unless `allow_seen` is set. `results` is a folder to write each trial and each person's
+    score in, as CSV and JSON.
     """
+    outputs = Outputs.of(report, plots, results)
+    outputs.check(_paths(recordings))
     runs = evaluation_runs(bundle, _recordings(recordings), events, _names(rest), trial_s, allow_seen, events_in)
-    return evaluate_runs(bundle, runs)[0]
+    evaluation, traces = evaluate_runs(bundle, runs)
+    if outputs.results:
+        write_results(outputs.results, evaluation)
+    if outputs.has_figures:
+        from velle_host.evaluation.reports.evaluation import write_evaluation_report
+
+        write_evaluation_report(outputs, bundle.decoder, bundle, runs, traces, evaluation)
+    return evaluation
 
 
 def compare(
@@ -117,7 +147,7 @@ def compare(
     recipes: str | Sequence[str] = (),
     ablate: bool = False,
     vary: Mapping[str, Sequence[float | str]] | None = None,
-    decoders: str | Sequence[str] = (),
+    decoders: str | Build | Sequence[str | Build] = (),
     cleaners: str | Sequence[str] = (),
     select: str | Sequence[str] = (),
     windows_s: Sequence[float] = (),
@@ -131,6 +161,9 @@ def compare(
     jobs: int | None = None,
     dask: str | None = None,
     cache: str | Path | None = None,
+    report: str | Path | None = None,
+    plots: str | Path | None = None,
+    results: str | Path | None = None,
 ) -> Comparison:
     """Cross-validates every combination of methods on the same folds, as `velle compare` does.
 
@@ -144,7 +177,10 @@ def compare(
         jobs: How many processes fit at once.
         dask: The address of a Dask scheduler to fit on.
         cache: A folder that keeps each finished fold, to resume from.
+        results: A folder to write each method's trials and people in, as CSV and JSON.
     """
+    outputs = Outputs.of(report, plots, results)
+    outputs.check(_paths(recordings, others))
     common = TrainOptions(
         events=events,
         events_in=events_in or {},
@@ -161,7 +197,7 @@ def compare(
         recipes=_names(recipes),
         ablate=ablate,
         vary=vary or {},
-        decoders=_names(decoders),
+        decoders=[decoders] if isinstance(decoders, str) or callable(decoders) else list(decoders),
         cleaners=_names(cleaners),
         selects=_names(select),
         windows_s=windows_s,
@@ -171,11 +207,23 @@ def compare(
         dask=dask,
         cache=Path(cache) if cache else None,
     )
-    return run_comparison(_recordings(recordings), common, options)
+    comparison = run_comparison(_recordings(recordings), common, options)
+    if outputs.results:
+        write_results(outputs.results, comparison)
+    if outputs.has_figures:
+        from velle_host.evaluation.reports.comparison import write_comparison_report
+
+        write_comparison_report(outputs, comparison)
+    return comparison
 
 
 def _names(given: str | Sequence[str]) -> Sequence[str]:
     return (given,) if isinstance(given, str) else given
+
+
+def _paths(*given: Inputs) -> list[Path]:
+    listed = (one for part in given for one in (part if isinstance(part, list | tuple) else [part]))
+    return [Path(one) for one in listed if isinstance(one, str | Path)]
 
 
 def _recordings(given: Inputs, called: str = "recording") -> list[Recording]:

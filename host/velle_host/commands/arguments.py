@@ -2,15 +2,27 @@
 
 import math
 from argparse import Action, ArgumentError, ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from velle_device.core.program import names, not_negative
 from velle_host.commands.reading import read_recordings
+from velle_host.decoders import DECODERS, names_a_file
+from velle_host.evaluation.outputs import check_outputs as check_outputs
 from velle_host.training.options import TrainOptions
-from velle_shared.core.errors import VelleError
-from velle_shared.core.files import check_writable
+
+
+class _DecoderChoices(tuple[str, ...]):
+    """The names that a shell completes. A file's function is a choice too."""
+
+    def __contains__(self, text: object) -> bool:
+        return super().__contains__(text) or names_a_file(str(text))
+
+    def __str__(self) -> str:
+        return f"{', '.join(self)}, or your own Keras network as FILE.py:FUNCTION"
+
+
+DECODER_CHOICES = _DecoderChoices(DECODERS)
 
 
 def renames(text: str) -> dict[str, str]:
@@ -147,14 +159,11 @@ def add_report_argument(parser: ArgumentParser) -> None:
     parser.add_argument("--report", type=Path, metavar="OUT.html", help="also write a page of tables and plots")
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    """Refuses, before the long work, an output that can't be written or would take another file's place."""
-    taken = list(filter(None, inputs))
-    for output in filter(None, outputs):
-        check_writable(output)
-        for path in taken:
-            if output.resolve() == path.resolve() or (output.exists() and path.exists() and output.samefile(path)):
-                raise VelleError(
-                    f"{output} is both an output and another file of this command, and would be lost. Give a new name."
-                )
-        taken.append(output)
+def add_plots_argument(parser: ArgumentParser) -> None:
+    parser.add_argument("--plots", type=Path, metavar="DIR", help="also write each plot of the report as SVG")
+
+
+def add_results_argument(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--results", type=Path, metavar="DIR", help="also write each trial and each person's score as CSV and JSON"
+    )

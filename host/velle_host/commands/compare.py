@@ -8,16 +8,18 @@ from pathlib import Path
 
 from velle_device.core.program import add_json_argument, count, names, print_json
 from velle_host.commands.arguments import (
+    DECODER_CHOICES,
     add_learning_arguments,
+    add_plots_argument,
     add_report_argument,
-    check_outputs,
+    add_results_argument,
     learning_options,
     seconds,
     varied,
 )
 from velle_host.commands.evaluate import print_columns
 from velle_host.commands.reading import add_reading_arguments, read_recordings
-from velle_host.decoders import DECODERS
+from velle_host.evaluation.outputs import Outputs
 from velle_host.training.options import COMPARED_DECODERS, N_FOLDS, STRATEGIES
 from velle_host.training.recipes import RECIPES
 from velle_shared.cleaners import CLEANERS
@@ -26,7 +28,7 @@ from velle_shared.cleaners import CLEANERS
 def add_arguments(parser: ArgumentParser) -> None:
     add_learning_arguments(parser)
     for flags, kind, example, about in (
-        (("--decoders", "--decoder"), names, ",".join(COMPARED_DECODERS), f"default: these; of {', '.join(DECODERS)}"),
+        (("--decoders", "--decoder"), names, ",".join(COMPARED_DECODERS), f"default: these; of {DECODER_CHOICES}"),
         (("--cleaners", "--cleaner"), names, "dmd,none", f"of {', '.join(CLEANERS)}"),
         (("--select",), names, "all,best:8", f"each is {STRATEGIES}"),
         (("--windows", "--window"), seconds, "1,1.5,2", "in seconds"),
@@ -63,12 +65,15 @@ def add_arguments(parser: ArgumentParser) -> None:
         "--cache", type=Path, metavar="DIR", help="keeps finished folds (default: ~/.cache/velle/compare)"
     )
     add_report_argument(parser)
+    add_plots_argument(parser)
+    add_results_argument(parser)
     add_reading_arguments(parser)
     add_json_argument(parser)
 
 
 def run(args: Namespace) -> None:
-    check_outputs((args.report,), (*args.recordings, *args.others))
+    outputs = Outputs(args.report, args.plots, args.results)
+    outputs.check((*args.recordings, *args.others))
     recordings = read_recordings(args.recordings, args)
     from velle_host.evaluation.comparison.compare import CompareOptions, run_comparison
     from velle_host.evaluation.comparison.table import table_cells
@@ -88,10 +93,14 @@ def run(args: Namespace) -> None:
         cache=args.cache,
     )
     comparison = run_comparison(recordings, learning_options(args), options, progress=True)
-    if args.report:
+    if args.results:
+        from velle_host.evaluation.results import write_results
+
+        write_results(args.results, comparison)
+    if outputs.has_figures:
         from velle_host.evaluation.reports.comparison import write_comparison_report
 
-        write_comparison_report(args.report, comparison)
+        write_comparison_report(outputs, comparison)
     if args.json:
         print_json(comparison)
         return

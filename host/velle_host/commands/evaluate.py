@@ -6,8 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from velle_device.core.program import add_json_argument, print_json
-from velle_host.commands.arguments import add_report_argument, add_trial_arguments, check_outputs
+from velle_host.commands.arguments import (
+    add_plots_argument,
+    add_report_argument,
+    add_results_argument,
+    add_trial_arguments,
+)
 from velle_host.commands.reading import add_reading_arguments, read_recordings
+from velle_host.evaluation.outputs import Outputs
+from velle_host.recordings.progress import part, showing
 from velle_shared.bundle import load_bundle
 from velle_shared.bundle.contents import REST
 
@@ -21,22 +28,34 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_trial_arguments(parser)
     parser.add_argument("--allow-seen", action="store_true", help="score a recording that the bundle was trained on")
     add_report_argument(parser)
+    add_plots_argument(parser)
+    add_results_argument(parser)
     add_reading_arguments(parser)
     add_json_argument(parser)
 
 
 def run(args: Namespace) -> None:
-    check_outputs((args.report,), (args.bundle, *args.recordings))
+    outputs = Outputs(args.report, args.plots, args.results)
+    outputs.check((args.bundle, *args.recordings))
     bundle = load_bundle(args.bundle)
-    recordings = read_recordings(args.recordings, args)
-    from velle_host.evaluation.evaluate import evaluate_runs, evaluation_runs
+    with showing(not args.json):
+        with part(0.03):
+            recordings = read_recordings(args.recordings, args)
+        from velle_host.evaluation.evaluate import evaluate_runs, evaluation_runs
 
-    runs = evaluation_runs(bundle, recordings, args.events, args.rest, args.trial, args.allow_seen, args.events_in)
-    evaluation, traces = evaluate_runs(bundle, runs)
-    if args.report:
+        with part(0.15, "checking"):
+            runs = evaluation_runs(
+                bundle, recordings, args.events, args.rest, args.trial, args.allow_seen, args.events_in
+            )
+        evaluation, traces = evaluate_runs(bundle, runs)
+    if args.results:
+        from velle_host.evaluation.results import write_results
+
+        write_results(args.results, evaluation)
+    if outputs.has_figures:
         from velle_host.evaluation.reports.evaluation import write_evaluation_report
 
-        write_evaluation_report(args.report, args.bundle.name, bundle, runs, traces, evaluation)
+        write_evaluation_report(outputs, args.bundle.name, bundle, runs, traces, evaluation)
     if args.json:
         print_json(evaluation)
     else:

@@ -118,6 +118,11 @@ class Decoder:
     uses_earlier: bool = False
     """Whether `fit` starts from `Job.earlier`. If not, `--from` is refused."""
     uses_start: bool = False
+    rehearse: Callable[[Layout, SignalSettings, float, int], str] | None = None
+    """Tries code that is not Velle's before any work, for a window's seconds and a number of classes.
+
+    It raises `VelleError`, or gives a digest of what that code does.
+    """
 
 
 def fitted_graph(

@@ -5,10 +5,11 @@ Decoders take `tf` and `keras` from here, so that their start-up messages never 
 
 import logging
 import os
+import re
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from ai_edge_litert import schema_py_generated as schema
 
 from velle_shared.core.stage import Array
 
-__all__ = ["keras", "quantize", "tf"]
+__all__ = ["UnconvertedError", "keras", "operators", "quantize", "tf"]
 
 # Enough to find each tensor's range. A rarer, larger value saturates, which does no harm.
 _MOST_SAMPLES = 256
@@ -68,6 +69,28 @@ for _name in ("tensorflow", "absl"):
     logging.getLogger(_name).handlers.clear()
 
 
+class UnconvertedError(RuntimeError):
+    """Names the operators of a model that have no int8 form."""
+
+    def __init__(self, operators: Iterable[str]) -> None:
+        self.operators = sorted(set(operators))
+        super().__init__(self.operators)
+
+    def __str__(self) -> str:
+        return f"TensorFlow could not convert {', '.join(self.operators)} to integers."
+
+
+def operators(tflite: bytes) -> Iterator[tuple[str, list[schema.TensorT]]]:
+    """The name of each operator of a model, with its inputs and then its outputs."""
+    model = schema.ModelT.InitFromPackedBuf(tflite)
+    names = {code: name for name, code in vars(schema.BuiltinOperator).items() if name.isupper()}
+    for graph in model.subgraphs:
+        for operator in graph.operators or ():
+            code = model.operatorCodes[operator.opcodeIndex]
+            tensors = [graph.tensors[index] for index in (*operator.inputs, *operator.outputs) if index >= 0]
+            yield names.get(max(code.builtinCode, code.deprecatedBuiltinCode), "an unknown operator"), tensors
+
+
 def quantize(model: Callable[[Any], Any], samples: Array) -> bytes:
     """A full-integer `.tflite` of a TensorFlow function or a Keras model, for a batch of one.
 
@@ -84,7 +107,8 @@ def quantize(model: Callable[[Any], Any], samples: Array) -> bytes:
             tensors = schema.ModelT.InitFromPackedBuf(tflite).subgraphs[0].tensors
             if all(tensor.type != schema.TensorType.FLOAT32 for tensor in tensors):
                 return tflite
-    raise RuntimeError("TensorFlow could not convert the whole model to integers.")
+    floats = {name for name, used in operators(tflite) if any(one.type == schema.TensorType.FLOAT32 for one in used)}
+    raise UnconvertedError(floats - {"QUANTIZE", "DEQUANTIZE"} or floats)
 
 
 def _convert(traced: Any, typical: Array) -> bytes:
@@ -96,4 +120,9 @@ def _convert(traced: Any, typical: Array) -> bytes:
     converter.inference_input_type = converter.inference_output_type = tf.int8
     # tflite-runtime 2.14 can't run a dense layer with a scale for each output.
     converter._experimental_disable_per_channel_quantization_for_dense_layers = True
-    return bytes(converter.convert())
+    try:
+        return bytes(converter.convert())
+    except Exception as error:  # The converter's own class of error is not public.
+        if lacking := re.findall(r"'tf\.(\w+)' op is neither a custom op nor a flex op", str(error)):
+            raise UnconvertedError(lacking) from error
+        raise

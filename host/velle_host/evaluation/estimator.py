@@ -11,6 +11,7 @@ from scipy.special import softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
+from velle_host.decoders import Build, choose_decoder
 from velle_host.metrics.forced_choice import trial_evidence
 from velle_host.metrics.replay import replay
 from velle_host.recordings.recording import Event, Recording
@@ -39,7 +40,7 @@ class VelleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         *,
         rate_hz: float | None = None,
         electrodes: Sequence[str] | None = None,
-        decoder: str | None = None,
+        decoder: str | Build | None = None,
         cleaner: str | None = None,
         select: str = "all",
         window_s: float | None = None,
@@ -72,7 +73,7 @@ class VelleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         )
         options = TrainOptions(
             events={f"class {name}": str(name) for name in classes},
-            decoder=self.decoder,
+            decoder=None if self.decoder is None else choose_decoder(self.decoder),
             cleaner=self.cleaner,
             select=self.select,
             window_s=self.window_s,

@@ -7,12 +7,20 @@ from msgspec import Struct, structs
 
 from velle_device.core.model import run_self_test
 from velle_host.decoders.imagery.start import start_saw
+from velle_host.evaluation.predictions import (
+    PersonScore,
+    Prediction,
+    find_origins,
+    name_apart,
+    predict_trials,
+    score_people,
+)
 from velle_host.metrics.forced_choice import bits_per_min, kappa, score_choices
-from velle_host.metrics.replay import Trace, replay
+from velle_host.metrics.replay import Trace, replay_all
 from velle_host.metrics.self_paced import SelfPaced, score_self_paced
 from velle_host.metrics.talking import Talking, expect_talking
 from velle_host.recordings.fingerprint import check_distinct, find_seen
-from velle_host.recordings.recording import Recording, find_bad_electrodes
+from velle_host.recordings.recording import Recording, find_bad_electrodes, view_of
 from velle_host.recordings.trials import Run, event_labels, find_trials, relabel, with_recorders_labels
 from velle_shared.bundle import Bundle, Task
 from velle_shared.core.errors import VelleError, unknown
@@ -43,6 +51,10 @@ class Evaluation(Struct, frozen=True, omit_defaults=True):
     """The recordings that the bundle, or its start, was trained on. With any, no figure here is a fair one."""
     talking: Talking | None = None
     """What to expect of talking by turns, simulated from these trials."""
+    trials: tuple[Prediction, ...] = ()
+    """The choice in each trial that `accuracy` counts."""
+    people: tuple[PersonScore, ...] = ()
+    """The score of each person that the files' names tell of."""
 
     @property
     def self_paced_sentence(self) -> str:
@@ -71,8 +83,8 @@ def evaluation_runs(
         recordings, events = relabel(recordings, events or task.events, events_in, rest or task.rest)
     task = _renamed_task(task, event_labels(recordings), events, rest, trial_s)
     runs = []
-    for recording in recordings:
-        picked = recording.pick(bundle.electrodes or recording.channels)
+    for recording in name_apart(recordings):
+        picked = view_of(recording, bundle.electrodes or recording.channels)
         if not allow_seen and find_seen(picked, bundle.trained_on) is not None:
             raise VelleError(
                 f"This bundle was trained on {recording.name}, or on some of its signal, so a score on it would be "
@@ -114,8 +126,10 @@ def _renamed_task(
 
 def evaluate_runs(bundle: Bundle, runs: Sequence[Run]) -> tuple[Evaluation, list[Trace]]:
     run_self_test(bundle, "The bundle")
-    traces = [replay(bundle, run) for run in runs]
+    traces = replay_all(bundle, runs)
     evaluation = structs.replace(summarise(traces, bundle.task), talking=expect_talking(traces, bundle.task))
+    trials = predict_trials(traces, find_origins(runs), bundle.task)
+    evaluation = structs.replace(evaluation, trials=trials, people=score_people(trials, bundle.task.commands))
     recordings = [run.recording for run in runs]
     trained_on = [one for one in recordings if find_seen(one, bundle.trained_on) is not None]
     if seen := tuple(one.name for one in recordings if one in trained_on or start_saw(one, bundle.start_saw)):

@@ -36,6 +36,7 @@ class TrainOptions:
     select: str | None = None
     """One of `STRATEGIES`. By default every electrode is kept."""
     decoder: str | None = None
+    """As `choose_decoder` gives it."""
     cleaner: str | None = None
     window_s: float | Sequence[float] | None = None
     """Of several, the best is searched for."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import msgspec
 import numpy as np
@@ -16,7 +16,7 @@ from velle_host.training.options import Strategy, TrainOptions, read_strategy
 from velle_host.training.recipes import find_recipe, follow
 from velle_shared.bundle import SignalSettings, Task
 from velle_shared.core.errors import VelleError
-from velle_shared.core.stage import STEP_S
+from velle_shared.core.stage import STEP_S, Layout
 from velle_shared.pipeline import check_rate
 
 _SHORTEST_WINDOW_S = 2 * STEP_S
@@ -40,6 +40,8 @@ class Plan:
     options: TrainOptions
     start: Start | None = None
     notches: bool = True
+    digests: tuple[str, ...] = ()
+    """Of a researcher's own network, which can change under the same name."""
 
     @property
     def window_s(self) -> float:
@@ -90,6 +92,10 @@ def make_plan(
     cleaner_settings(cleaner, plan.cleaner_settings)
     if decoder.settings:
         read_settings(plan.decoder_settings, decoder.settings)
+    if decoder.rehearse:
+        layout = Layout(len(plan.strategy.named) or plan.strategy.best or len(electrodes), signal.rate_hz)
+        digests = (decoder.rehearse(layout, signal, window_s, len(task.classes)) for window_s in plan.windows_s)
+        plan = replace(plan, digests=tuple(digests))
     return plan
 
 

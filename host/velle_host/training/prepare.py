@@ -8,7 +8,7 @@ from dataclasses import replace
 from msgspec import structs
 
 from velle_host.cleaners import cleaner_settings
-from velle_host.decoders import DEFAULT_DECODER, find_decoder
+from velle_host.decoders import DECODERS, DEFAULT_DECODER, OWN, find_decoder
 from velle_host.decoders.imagery.start import start_saw
 from velle_host.recordings.fingerprint import check_distinct, find_seen
 from velle_host.recordings.recording import Recording, find_bad_electrodes
@@ -158,6 +158,12 @@ def _inherit(options: TrainOptions, earlier: Bundle, labels: Sequence[str]) -> T
     """Fills in what the user left open. `labels` are those of the new recordings."""
     if options.recipe:
         raise VelleError("--from goes on with the earlier bundle's own method. Leave out --recipe or --from.")
+    if earlier.decoder not in DECODERS:
+        what = "someone's own network" if earlier.decoder.startswith(OWN) else "not one that this Velle has"
+        raise VelleError(
+            f"The earlier bundle's decoder, {earlier.decoder}, is {what}, so training can't go on from it. "
+            "Leave out --from, and give --decoder with the old recordings and the new."
+        )
     if options.decoder not in (None, earlier.decoder):
         raise VelleError(
             f"The earlier bundle's decoder is {earlier.decoder}, which {options.decoder} can't start from. "

@@ -8,8 +8,10 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from velle_host.decoders import OWN, Build, choose_decoder
 from velle_host.evaluation.comparison.fits import FoldCache, default_folder, method_key, run_folds
 from velle_host.evaluation.comparison.table import Comparison, make_row, overall_verdict
+from velle_host.evaluation.predictions import find_origins, name_apart
 from velle_host.recordings.recording import Recording
 from velle_host.recordings.trials import Run
 from velle_host.training.folds import Fold, caution, describe_split, folds_by_person, make_folds, people_of
@@ -31,7 +33,7 @@ class CompareOptions:
     ablate: bool = False
     """Whether each recipe also gets rows without its paper's contribution."""
     vary: Mapping[str, Sequence[float | str]] = field(default_factory=dict)
-    decoders: Sequence[str] = ()
+    decoders: Sequence[str | Build] = ()
     cleaners: Sequence[str] = ()
     selects: Sequence[str] = ()
     windows_s: Sequence[float] = ()
@@ -46,7 +48,7 @@ class CompareOptions:
 def run_comparison(
     recordings: Sequence[Recording], common: TrainOptions, options: CompareOptions, progress: bool = False
 ) -> Comparison:
-    runs, plans = _plans(recordings, common, options)
+    runs, plans = _plans(name_apart(recordings), common, options)
     _, fairness = without_leak(runs, max(plans, key=lambda plan: plan.start is not None))
     if fairness:
         plans = [replace(plan, start=None) for plan in plans]
@@ -67,7 +69,8 @@ def run_comparison(
             done[key] = outcome
             store.save(key, outcome)
             bar.update()
-    rows = [make_row(plan, [done[key] for key in row]) for plan, row in zip(plans, keys, strict=True)]
+    origins = find_origins(runs, folds)
+    rows = [make_row(plan, [done[key] for key in row], origins) for plan, row in zip(plans, keys, strict=True)]
     rows.sort(key=lambda row: -row.result.accuracy if row.result else 1)
     if rows[0].result is None:
         raise VelleError(rows[0].problem)
@@ -88,7 +91,9 @@ def _variants(common: TrainOptions, options: CompareOptions) -> list[TrainOption
     if options.ablate and not options.recipes:
         raise VelleError("--ablate takes a paper's contribution out of its recipe. Give --recipes too.")
     chains = [replace(common, recipe=recipe) for recipe in options.recipes]
-    chains += [replace(common, decoder=name) for name in options.decoders or (() if chains else COMPARED_DECODERS)]
+    chains += [
+        replace(common, decoder=name) for name in _decoders(options.decoders) or (() if chains else COMPARED_DECODERS)
+    ]
     cleaners: Sequence[str | None] = [*options.cleaners] or [None]
     selects: Sequence[str | None] = [*options.selects] or [None]
     windows_s: Sequence[float | None] = [*options.windows_s] or [None]
@@ -115,6 +120,20 @@ def _variants(common: TrainOptions, options: CompareOptions) -> list[TrainOption
         replace(one, settings={name: v for name, v in one.settings.items() if name in own or name not in somewhere})
         for one, own in zip(variants, known, strict=True)
     ]
+
+
+def _decoders(given: Sequence[str | Build]) -> list[str]:
+    """Two networks of one name, such as a/mine.py:build and b/mine.py:build, are numbered."""
+    names: list[str] = []
+    for number, one in enumerate(given):
+        if one not in given[:number]:
+            name = choose_decoder(one)
+            if name.startswith(OWN) and name in names:
+                from velle_host.decoders.own.network import OwnNetwork
+
+                name = name.numbered(number + 1) if isinstance(name, OwnNetwork) else name
+            names.append(name)
+    return names
 
 
 def _split(runs: Sequence[Run], task: Task, options: CompareOptions) -> list[Fold]:

@@ -7,10 +7,13 @@ import time
 import warnings
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from functools import cache, lru_cache
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from pickle import PicklingError
 
 import msgspec
 import numpy as np
@@ -59,17 +62,19 @@ class Outcome(Struct, frozen=True):
     fit_s: float = 0.0
     problem: str = ""
     """Why the method could not be fitted. The other methods' hours of work are not lost for that."""
+    losses: tuple[float, ...] = ()
+    turn_losses: tuple[float, ...] = ()
 
 
 def fit_and_replay(fold: Fold, plan: Plan, budget_s: float) -> Outcome:
     # Imported here, so that its seconds are not put down to whichever method a worker happens to fit first.
-
+    import_module("velle_host.decoders.quantize")
     started_s = time.thread_time()
     try:
-        bundle = choose_and_fit(fold.train, plan, budget_s).bundle
+        chosen = choose_and_fit(fold.train, plan, budget_s)
     except VelleError as error:
         return Outcome(problem=str(error))
-    fit_s = time.thread_time() - started_s
+    bundle, fit_s = chosen.bundle, time.thread_time() - started_s
     replays = tuple(
         Replay(
             trace.probabilities.tolist(),
@@ -81,7 +86,10 @@ def fit_and_replay(fold: Fold, plan: Plan, budget_s: float) -> Outcome:
         )
         for trace in (replay(bundle, run) for run in fold.test)
     )
-    return Outcome(replays, bundle.electrodes, bundle.model_bytes, fit_s)
+    losses, turn_losses = (
+        tuple(float(f"{loss:.4g}") for loss in curve) for curve in (chosen.fitted.losses, chosen.fitted.turn_losses)
+    )
+    return Outcome(replays, bundle.electrodes, bundle.model_bytes, fit_s, losses=losses, turn_losses=turn_losses)
 
 
 def _plain(trial: Trial) -> Trial:
@@ -99,7 +107,15 @@ def run_folds(
         # After Ctrl-C, joblib would count the folds that were given up.
         warnings.filterwarnings("ignore", ".*tasks", UserWarning, "joblib")
         calls = (delayed(_keyed)(key, fold, plan, budget_s) for key, (fold, plan) in work.items())
-        yield from Parallel(n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)(calls)
+        try:
+            yield from Parallel(n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)(calls)
+        except PicklingError as error:
+            raise VelleError("Your network's function can't be sent to other processes. Give jobs=1.") from error
+        except BrokenProcessPool as error:
+            raise VelleError(
+                "A worker process ended, for want of memory or because it could not load your network. Give the "
+                "command again with --jobs 1: the finished folds are kept."
+            ) from error
 
 
 def _keyed(key: str, fold: Fold, plan: Plan, budget_s: float) -> tuple[str, Outcome]:
@@ -142,7 +158,7 @@ def default_folder() -> Path:
 
 def method_key(plan: Plan) -> str:
     """Equal for two plans that give the same fit on the same runs."""
-    chain = (plan.signal, plan.notches, plan.cleaner, plan.strategy, plan.windows_s, plan.decoder)
+    chain = (plan.signal, plan.notches, plan.cleaner, plan.strategy, plan.windows_s, plan.decoder, plan.digests)
     return repr((plan.task, chain, sorted(plan.settings.items()), plan.options.seed))
 
 

@@ -1,19 +1,23 @@
 """The page of `velle compare --report`."""
 
 from collections import Counter
-from pathlib import Path
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from velle_host.evaluation.comparison.table import Comparison, table_cells
-from velle_host.evaluation.reports.page import PLAIN_TEXT, Section, Table, write_page
-from velle_host.evaluation.reports.scores import choice_sections
+from velle_host.evaluation.outputs import Outputs
+from velle_host.evaluation.reports.learning import LOSS_TITLES, loss_axes, plot_losses
+from velle_host.evaluation.reports.page import PLAIN_TEXT, Section, Table, write_report
+from velle_host.evaluation.reports.scores import by_person, choice_sections
 
 _MOST_BARS = 60
+# Okabe and Ito's, which stay apart for the colour-blind.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 
 
-def write_comparison_report(path: Path, comparison: Comparison) -> None:
+def write_comparison_report(outputs: Outputs, comparison: Comparison) -> None:
     rows, best = comparison.rows, comparison.rows[0]
     assert best.result is not None
     failures = "".join(f" {row.name} failed. {row.problem}" for row in rows if row.problem)
@@ -22,9 +26,11 @@ def write_comparison_report(path: Path, comparison: Comparison) -> None:
         sections = [
             Section("Methods", comparison.method + failures, Table(header, cells), _intervals(comparison)),
             *choice_sections(best.result, comparison.classes, f"Of the first row: {best.name}."),
+            *by_person(best.result, "Of the first row."),
+            *_learning_curves(comparison),
             *_electrodes(comparison),
         ]
-        write_page(path, "Comparison of methods", comparison.verdict, sections)
+        write_report(outputs, "Comparison of methods", comparison.verdict, sections)
 
 
 def _intervals(comparison: Comparison) -> Figure:
@@ -39,6 +45,26 @@ def _intervals(comparison: Comparison) -> Figure:
     axes.set(xlabel="Accuracy and its 95% interval (%)", xlim=(0, 101), ylim=(len(scored) - 0.5, -0.5))
     figure.legend(loc="outside upper right", frameon=False)
     return figure
+
+
+def _learning_curves(comparison: Comparison) -> list[Section]:
+    curves = [(row.name, (row.result.losses, row.result.turn_losses)) for row in comparison.rows if row.result]
+    curves = [(name, kinds) for name, kinds in curves if any(kinds)]
+    shown = list(zip(curves, _COLOURS, strict=False))
+    drawn = [kind for kind in range(len(LOSS_TITLES)) if any(kinds[kind] for (_, kinds), _ in shown)]
+    if not drawn:
+        return []
+    figure = Figure(figsize=(2 + 4 * len(drawn), 3.4 + 0.22 * len(shown)), layout="constrained")
+    for place, kind in enumerate(drawn, 1):
+        axes = loss_axes(figure, (1, len(drawn), place), LOSS_TITLES[kind])
+        for (_, kinds), colour in shown:
+            for losses in kinds[kind]:
+                plot_losses(axes, losses, colour)
+    lines = [Line2D([], [], color=colour, label=name) for (name, _), colour in shown]
+    figure.legend(handles=lines, loc="outside lower center", frameon=False)
+    text = "A line for each fold, smoothed. A low loss may only mean that a model knows its trials by heart."
+    text += f" These are the best {len(shown)} of the methods that have a loss." if len(curves) > len(shown) else ""
+    return [Section("Learning curves", text, figure=figure)]
 
 
 def _electrodes(comparison: Comparison) -> list[Section]:

@@ -6,9 +6,10 @@ from pathlib import Path
 import matplotlib
 
 from velle_host.evaluation.evaluate import Evaluation
+from velle_host.evaluation.outputs import Outputs
 from velle_host.evaluation.reports.heads import power_changes
-from velle_host.evaluation.reports.page import PLAIN_TEXT, Section, Table, write_page
-from velle_host.evaluation.reports.scores import choice_sections, headline, trade_off
+from velle_host.evaluation.reports.page import PLAIN_TEXT, Section, Table, write_report
+from velle_host.evaluation.reports.scores import by_person, choice_sections, headline, trade_off
 from velle_host.metrics.forced_choice import score_choices
 from velle_host.metrics.replay import Trace
 from velle_host.recordings.trials import Run
@@ -16,20 +17,21 @@ from velle_shared.bundle import Bundle
 
 
 def write_evaluation_report(
-    path: Path, name: str, bundle: Bundle, runs: Sequence[Run], traces: Sequence[Trace], evaluation: Evaluation
+    outputs: Outputs, name: str, bundle: Bundle, runs: Sequence[Run], traces: Sequence[Trace], evaluation: Evaluation
 ) -> None:
     method = (
-        f"The quantized {bundle.decoder} model, run as the device runs it. A bundle holds neither its float model nor "
-        "its learning curves: for those and float against int8, give --report to velle train."
+        f"The quantized {bundle.decoder} model, run as the device runs it. For the learning curves, and for float "
+        "against int8, give --report to velle train."
     )
     with matplotlib.rc_context(PLAIN_TEXT):
         sections = [
             *choice_sections(evaluation, evaluation.classes, method),
+            *by_person(evaluation),
             trade_off(bundle, traces, evaluation.self_paced),
             *power_changes(bundle, runs),
             _recordings(bundle, runs, traces, evaluation),
         ]
-        write_page(path, f"Evaluation of {name}", evaluation.verdict, sections, headline(evaluation))
+        write_report(outputs, f"Evaluation of {name}", evaluation.verdict, sections, headline(evaluation))
 
 
 def _recordings(bundle: Bundle, runs: Sequence[Run], traces: Sequence[Trace], evaluation: Evaluation) -> Section:

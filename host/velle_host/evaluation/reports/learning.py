@@ -5,7 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from scipy.special import softmax
 
 from velle_host.decoders.job import Fitted
@@ -19,15 +21,21 @@ from velle_shared.bundle import Bundle, Scores
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array
 
-_COLUMNS = 4
+LOSS_TITLES = ("The model of each step", "The model of the whole turn")
 
+_BLUE = "#0072b2"
+_SMOOTHED_PARTS = 20
+_COLUMNS = 4
 _SHARES = (1 / 3, 2 / 3)
 _BATCH = 64
 
 
-def learning_curves(by_trials: Sequence[tuple[float, Scores]], losses: Sequence[float]) -> Section:
-    n_plots = 2 if len(losses) else 1
-    figure = Figure(figsize=(4.5 * n_plots, 3.2), layout="constrained")
+def learning_curves(
+    by_trials: Sequence[tuple[float, Scores]], losses: Sequence[float], turn_losses: Sequence[float] = ()
+) -> Section:
+    curves = [(title, curve) for title, curve in zip(LOSS_TITLES, (losses, turn_losses), strict=True) if len(curve)]
+    n_plots = 1 + len(curves)
+    figure = Figure(figsize=(1.5 + 3.2 * n_plots, 3.2), layout="constrained")
     axes = figure.add_subplot(
         1, n_plots, 1, xlabel="Trials learned from", ylabel="Held-out accuracy (%)", ylim=(0, 105)
     )
@@ -36,10 +44,26 @@ def learning_curves(by_trials: Sequence[tuple[float, Scores]], losses: Sequence[
     axes.axhline(100 * by_trials[-1][1].chance, color="0.4", linestyle=":", label="chance")
     axes.set_xlim(left=0)
     axes.legend(frameon=False)
-    if len(losses):
-        figure.add_subplot(1, 2, 2, xlabel="Step of training", ylabel="Training loss").plot(losses, linewidth=1)
+    for place, (title, curve) in enumerate(curves, 2):
+        axes = loss_axes(figure, (1, n_plots, place), title)
+        axes.plot(np.arange(1, len(curve) + 1), curve, color=_BLUE, alpha=0.25, linewidth=0.7)
+        plot_losses(axes, curve, _BLUE)
     text = "If accuracy still climbs at the right, more trials will help. The bars are 95% intervals."
+    text += " The loss is that of the last fit, on every trial. Its dark line is smoothed." if curves else ""
     return Section("Learning curves", text, figure=figure)
+
+
+def loss_axes(figure: Figure, place: tuple[int, int, int], title: str) -> Axes:
+    axes = figure.add_subplot(*place, title=title, xlabel="Update", ylabel="Training loss")
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    return axes
+
+
+def plot_losses(axes: Axes, losses: Sequence[float], colour: str) -> None:
+    """A running mean, for one batch's loss is mostly noise."""
+    width = max(1, len(losses) // _SMOOTHED_PARTS)
+    means = np.convolve(losses, np.full(width, 1 / width), "valid")
+    axes.plot(np.arange(len(means)) + (width + 1) / 2, means, color=colour, linewidth=1.2)
 
 
 def mean_images(fitted: Fitted) -> list[Section]:

@@ -12,6 +12,7 @@ from velle_host.evaluation.evaluate import Evaluation
 from velle_host.evaluation.reports.page import Section, Table
 from velle_host.metrics.replay import Trace, regate
 from velle_host.metrics.self_paced import SelfPaced, score_self_paced
+from velle_host.metrics.verdicts import spell_interval
 from velle_shared.bundle import Bundle
 from velle_shared.bundle.contents import REST
 
@@ -23,6 +24,16 @@ _SCALES = np.geomspace(0.25, 4, 21).tolist()
 def choice_sections(score: Evaluation | Result, commands: Sequence[str], method: str) -> list[Section]:
     confusion = np.array(score.confusion)
     return [_figures(score, method), _confusion(confusion, commands), _by_command(confusion, commands)]
+
+
+def by_person(score: Evaluation | Result, text: str = "") -> list[Section]:
+    if len(score.people) < 2:
+        return []
+    rows = [
+        (one.person, str(one.n_trials), f"{one.accuracy:.1%}", "{:.0%} to {:.0%}".format(*one.interval))
+        for one in score.people
+    ]
+    return [Section("People", text, Table(("Person", "Trials", "Accuracy", "95% interval"), rows))]
 
 
 def headline(evaluation: Evaluation) -> str:
@@ -38,7 +49,7 @@ def headline(evaluation: Evaluation) -> str:
 def _figures(score: Evaluation | Result, method: str) -> Section:
     rows = [
         ("Accuracy", f"{score.accuracy:.1%}", f"One forced choice for each of {score.n_trials} trials"),
-        ("95% interval", "{:.0%} to {:.0%}".format(*score.interval), "Where the true accuracy likely lies"),
+        ("95% interval", spell_interval(score.interval, score.chance), "Where the true accuracy likely lies"),
         ("Chance", f"{score.chance:.1%}", "What blind guesses would score"),
         ("p-value", f"{score.p_value:.2g}", "How often blind guesses would do this well"),
         ("Kappa", f"{score.kappa:.2f}", "0 is guessing, and 1 is always right"),

@@ -1,16 +1,15 @@
 """The page of `velle train --report`."""
 
-from pathlib import Path
-
 import matplotlib
 import numpy as np
 from msgspec import structs
 
 from velle_device.runtime.wiring import trained_pins
 from velle_host.evaluation.evaluate import summarise
+from velle_host.evaluation.outputs import Outputs
 from velle_host.evaluation.reports.heads import pattern_maps, power_changes, selection_map
 from velle_host.evaluation.reports.learning import float_traces, learning_curves, mean_images, scores_by_trials
-from velle_host.evaluation.reports.page import PLAIN_TEXT, Section, Table, write_page
+from velle_host.evaluation.reports.page import PLAIN_TEXT, Section, Table, write_report
 from velle_host.evaluation.reports.scores import choice_sections, headline, trade_off
 from velle_host.metrics.forced_choice import score_choices
 from velle_host.metrics.replay import regate
@@ -23,7 +22,7 @@ from velle_host.training.trainer import Training, describe_choices
 _MOST_CANDIDATES = 10
 
 
-def write_training_report(path: Path, name: str, training: Training) -> None:
+def write_training_report(outputs: Outputs, name: str, training: Training) -> None:
     bundle, fitted = training.bundle, training.final.fitted
     assert bundle.scores is not None
     evaluation = summarise(training.held_out, bundle.task)
@@ -33,17 +32,18 @@ def write_training_report(path: Path, name: str, training: Training) -> None:
     caveat = "The gate was fitted to these same trials, so this is too good: velle evaluate gives the fair figures."
     with matplotlib.rc_context(PLAIN_TEXT):
         sections = [
+            *([Section("Against the old model", bundle.retraining.verdict)] if bundle.retraining else []),
             *choice_sections(evaluation, evaluation.classes, method),
             *_electrodes(training),
             *_search(training),
-            learning_curves(list(scores_by_trials(training)), fitted.losses),
+            learning_curves(list(scores_by_trials(training)), fitted.losses, fitted.turn_losses),
             *power_changes(bundle, training.runs),
             *_patterns(training),
             *mean_images(fitted),
             trade_off(bundle, training.held_out, None, caveat),
             _float_against_int8(training),
         ]
-        write_page(path, f"Training of {name}", bundle.scores.verdict, sections, _headline(training))
+        write_report(outputs, f"Training of {name}", bundle.scores.verdict, sections, _headline(training))
 
 
 def _headline(training: Training) -> str:

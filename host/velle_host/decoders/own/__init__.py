@@ -1,0 +1,1 @@
+"""A researcher's own network, as a decoder like any other."""
