@@ -51,6 +51,7 @@ nav:
       - flashing.md
   - For researchers:
       - research.md
+      - retraining.md
       - networks.md
       - files.md
       - api.md

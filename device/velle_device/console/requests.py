@@ -61,7 +61,7 @@ class Train(Struct, frozen=True, tag="train"):
 
 
 class InstallAnyway(Struct, frozen=True, tag="install_anyway"):
-    """Installs the model that was held back for being no better than chance."""
+    """Installs the model that was held back for not being shown to work, or to match the one in use."""
 
 
 class ListModels(Struct, frozen=True, tag="list_models"):

@@ -8,7 +8,6 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal, Self
 
-import msgspec
 from msgspec import Struct, structs
 
 from velle_device.console.recordings import describe, find_recording
@@ -16,26 +15,24 @@ from velle_device.console.requests import DropBuiltin, ForModels, RemoveModel, R
 from velle_device.core.program import MISTAKE
 from velle_device.storage.model_list import Entry
 from velle_device.storage.models import Installed, ModelStore
-from velle_shared.bundle import Scores
+from velle_shared.bundle import Retraining, Scores, decode_bundle
 from velle_shared.bundle.archive import BUILTIN_PREFIX
+from velle_shared.bundle.contents import REST
+from velle_shared.bundle.grades import WORKING, Grade, grade_of
 from velle_shared.core.errors import VelleError
 
 _HOST_LIBRARIES = ("velle_host", "tensorflow", "mne", "sklearn", "pyriemann")
-# How the trainer's verdicts open. They weigh more than a bundle's figures can show, such as the links between folds.
-_CHANCE, _WEAK = "This model is no better than chance", "This model beats chance but"
 
 
 class Rating(Struct, frozen=True):
     """A model's scores, and the trainer's verdict as a word that the page can put in any language."""
 
-    grade: Literal["good", "weak", "chance"]
+    grade: Grade
     scores: Scores
 
     @classmethod
     def of(cls, scores: Scores) -> Self:
-        if scores.verdict.startswith(_CHANCE) or scores.interval[0] <= scores.chance:
-            return cls("chance", scores)
-        return cls("weak" if scores.verdict.startswith(_WEAK) else "good", scores)
+        return cls(grade_of(scores), scores)
 
 
 class RatedModel(Installed, frozen=True):
@@ -51,6 +48,8 @@ class Training(Struct, frozen=True):
     message: str = ""
     """The verdict, or what went wrong."""
     rating: Rating | None = None
+    retraining: Retraining | None = None
+    """The new model against the one that was in use, where that had the same task."""
 
 
 def list_models(home: Path) -> list[RatedModel]:
@@ -88,7 +87,7 @@ class Trainer:
         self.latest: Training | None = None
 
     async def train(self, files: Sequence[str]) -> None:
-        """A model that is no better than chance is held back: it must not push out one that works."""
+        """Holds back a model that may be at chance, or behind the one in use: it must not push out a better one."""
         if not self.available:
             raise VelleError("The trainer is not installed on this machine. Train on another computer.")
         if self.latest and self.latest.stage == "training":
@@ -97,14 +96,16 @@ class Trainer:
         self._report(Training("training"))
         try:
             paths = [find_recording(self._home, file) for file in files]
-            content, scores = await _run_trainer(paths, await asyncio.to_thread(_decoder_for, paths))
-            self._held = (content, f"{paths[0].stem}.velle")
-            if (rating := Rating.of(scores)).grade == "chance":
-                self._report(Training("held", scores.verdict, rating))
-            else:
+            decoder = await asyncio.to_thread(_decoder_for, paths)
+            in_use = await asyncio.to_thread(_model_in_use, self._home, paths, decoder)
+            self._held = (await _run_trainer(paths, decoder, in_use), f"{paths[0].stem}.velle")
+            bundle = decode_bundle(*self._held)
+            assert bundle.scores is not None
+            rating, retraining = Rating.of(bundle.scores), bundle.retraining
+            if wanted := retraining.flash if retraining else rating.grade in WORKING:
                 await asyncio.to_thread(ModelStore(self._home).install, *self._held)
-                self._report(Training("installed", scores.verdict, rating))
-        except (VelleError, OSError, msgspec.DecodeError) as error:
+            self._report(Training("installed" if wanted else "held", bundle.scores.verdict, rating, retraining))
+        except (VelleError, OSError) as error:
             self._report(Training("failed", str(error)))
 
     async def install_anyway(self) -> None:
@@ -132,18 +133,32 @@ def _decoder_for(paths: Sequence[Path]) -> str:
     return decoder
 
 
-async def _run_trainer(paths: Sequence[Path], decoder: str) -> tuple[bytes, Scores]:
+def _model_in_use(home: Path, paths: Sequence[Path], decoder: str) -> bytes | None:
+    """The model that this training would replace, if it has the same commands. A switch's may have any name."""
+    store = ModelStore(home)
+    commands = {label for listed in map(describe, paths) if listed for label in listed.trials}
+    for model in store.installed():
+        if model.current and (model.slot == "switch") == (decoder == "switch"):
+            known = set(model.classes) - {REST}
+            return store.content(model) if known == commands or len(known) == len(commands) == 1 else None
+    return None
+
+
+async def _run_trainer(paths: Sequence[Path], decoder: str, in_use: bytes | None) -> bytes:
     with TemporaryDirectory(prefix="velle-training-") as folder:
-        output = Path(folder) / "trained.velle"
+        output, old = Path(folder) / "trained.velle", Path(folder) / "in-use.velle"
+        if in_use:
+            old.write_bytes(in_use)
         child = await asyncio.create_subprocess_exec(
             *(sys.executable, "-m", "velle_host", "train", *map(str, paths)),
             *("--decoder", decoder, "-o", str(output), "--json"),
+            *(("--against", str(old)) if in_use else ()),
             stdin=asyncio.subprocess.DEVNULL,
-            stdout=asyncio.subprocess.PIPE,
+            stdout=asyncio.subprocess.DEVNULL,
             stderr=asyncio.subprocess.PIPE,
         )
         try:
-            result, log = await child.communicate()
+            _, log = await child.communicate()
         finally:
             if child.returncode is None:
                 child.kill()
@@ -153,4 +168,4 @@ async def _run_trainer(paths: Sequence[Path], decoder: str) -> tuple[bytes, Scor
             raise VelleError(last_line.removeprefix("velle: ").replace(f"{paths[0].parent}/", ""))
         if child.returncode:
             raise VelleError(f"The trainer stopped (status {child.returncode}). The recordings are safe. {last_line}")
-        return output.read_bytes(), msgspec.json.decode(result, type=Scores)
+        return output.read_bytes()

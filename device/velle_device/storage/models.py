@@ -107,10 +107,13 @@ class ModelStore:
             models.append(Installed(**asdict(entry), current=works and not taken, damaged=not works))
         return models
 
+    def content(self, entry: Entry) -> bytes:
+        return read_bundle_file(self._folder / entry.file)
+
     def whole_files(self) -> dict[str, bytes]:
         """The models that work, and their list, by their paths within the home folder."""
         entries = [entry for entry in self._entries() if self._works(entry)]
-        files = {f"{self._folder.name}/{entry.file}": read_bundle_file(self._folder / entry.file) for entry in entries}
+        files = {f"{self._folder.name}/{entry.file}": self.content(entry) for entry in entries}
         return files | {self._list.name: model_list.encode_list(entries)}
 
     def rollback(self, slot: Slot | None = None) -> Entry:
@@ -158,7 +161,7 @@ class ModelStore:
 
     def _load(self, entry: Entry) -> Bundle:
         name = f"The installed model {entry.name}"
-        content = read_bundle_file(self._folder / entry.file)
+        content = self.content(entry)
         if not model_list.holds(entry.file, content):
             raise VelleError(f"{name} is damaged: it does not match its checksum. Flash it again.")
         bundle = decode_bundle(content, name)

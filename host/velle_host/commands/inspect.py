@@ -136,11 +136,14 @@ def _inspect_bundle(args: Namespace) -> None:
                 "whole_turn": bundle.turn is not None,
                 "credit": bundle.credit,
                 "scores": bundle.scores,
+                **({"retraining": bundle.retraining} if bundle.retraining else {}),
             }
         )
         return
     if bundle.scores:
         print(bundle.scores.verdict)
+    if bundle.retraining:
+        print(bundle.retraining.verdict)
     print(f"{args.file}: {bundle.decoder} ({bundle.model_bytes / 1000:.0f} kB), cleaner {bundle.cleaner.name}")
     print("Classes:", ", ".join(bundle.task.classes))
     print("Pins:", ", ".join(f"{pin} {name}" for name, pin in pins.items()) or "any")

@@ -1,9 +1,9 @@
 """Which recordings are offered, and what becomes of a model that is trained from them."""
 
 import asyncio
+from dataclasses import replace
 
 import pytest
-from msgspec import structs
 from scipy.stats import binomtest
 
 from tests.support import write_edf
@@ -13,7 +13,7 @@ from velle_device.console.training import Rating, Trainer
 from velle_device.storage.models import ModelStore
 from velle_host.metrics.forced_choice import cross_validated, verdict
 from velle_host.simulation.wearer import simulate_run
-from velle_shared.bundle import Scores
+from velle_shared.bundle import Retraining, Scores, encode_bundle
 
 
 @pytest.fixture
@@ -52,11 +52,20 @@ def test_a_training_that_cannot_work_says_why(home, files, words):
     assert ModelStore(home).installed() == []
 
 
-def test_a_model_that_is_no_better_than_chance_is_installed_only_on_request(home, bundle, bundle_path, monkeypatch):
-    async def train_badly(paths, decoder):
-        return bundle_path.read_bytes(), structs.replace(bundle.scores, interval=(0.4, 0.8), chance=0.5)
+def giving(monkeypatch, bundle, **changes):
+    """Makes every training end in this bundle. The list gets the model that each was set against."""
+    rivals = []
 
-    monkeypatch.setattr(training, "_run_trainer", train_badly)
+    async def train(paths, decoder, in_use):
+        rivals.append(in_use)
+        return encode_bundle(replace(bundle, **changes))
+
+    monkeypatch.setattr(training, "_run_trainer", train)
+    return rivals
+
+
+def test_a_model_that_is_no_better_than_chance_is_installed_only_on_request(home, bundle, monkeypatch):
+    giving(monkeypatch, bundle, scores=scores_of(50, 100, bundle.task))
     trainer = trained(home, "a.bdf")
     assert (trainer.latest.stage, ModelStore(home).installed()) == ("held", [])
     asyncio.run(trainer.install_anyway())
@@ -65,22 +74,39 @@ def test_a_model_that_is_no_better_than_chance_is_installed_only_on_request(home
 
 def scores_of(n_right, n_trials, task):
     test = binomtest(n_right, n_trials, alternative="greater")
-    interval = tuple(binomtest(n_right, n_trials).proportion_ci())
+    interval = tuple(map(float, binomtest(n_right, n_trials).proportion_ci()))
     words = verdict(n_right / n_trials, interval, n_trials, 0.5)
-    return cross_validated(Scores(n_right / n_trials, interval, n_trials, 0.5, test.pvalue, words), task)
+    return cross_validated(Scores(n_right / n_trials, interval, n_trials, 0.5, float(test.pvalue), words), task)
 
 
-@pytest.mark.parametrize(("n_right", "grade"), [(50, "chance"), (62, "chance"), (66, "weak"), (80, "good")])
+@pytest.mark.parametrize(
+    ("n_right", "grade"), [(50, "chance"), (59, "chance"), (62, "likely"), (66, "weak"), (80, "good")]
+)
 def test_the_console_grades_a_model_as_the_trainer_does(bundle, n_right, grade):
     assert Rating.of(scores_of(n_right, 100, bundle.task)).grade == grade
 
 
-def test_a_lead_that_luck_can_give_across_folds_is_held_back(home, bundle, bundle_path, monkeypatch):
+def test_a_lead_that_luck_can_give_across_folds_is_held_back(home, bundle, monkeypatch):
     narrow = scores_of(28, 40, bundle.task)
     assert narrow.interval[0] > narrow.chance
-
-    async def train_luckily(paths, decoder):
-        return bundle_path.read_bytes(), narrow
-
-    monkeypatch.setattr(training, "_run_trainer", train_luckily)
+    giving(monkeypatch, bundle, scores=narrow)
     assert (trained(home, "a.bdf").latest.stage, ModelStore(home).installed()) == ("held", [])
+
+
+@pytest.mark.parametrize(("keep", "flash"), [("new", True), ("unsure", True), ("unsure", False), ("old", False)])
+def test_a_good_model_replaces_the_one_in_use_only_if_it_is_the_better_bet(home, bundle, monkeypatch, keep, flash):
+    ModelStore(home).install_builtin("hands")
+    giving(monkeypatch, bundle, retraining=Retraining(keep, flash, "words"))
+    outcome = trained(home, "a.bdf").latest
+    assert (outcome.stage, outcome.retraining.keep) == ("installed" if flash else "held", keep)
+    assert ModelStore(home).installed()[0].name == ("a.velle" if flash else "builtin:hands")
+
+
+def test_a_training_is_set_against_the_model_in_use_for_its_own_task(home, bundle, monkeypatch):
+    store = ModelStore(home)
+    hands, switch = (store.content(store.install_builtin(name)) for name in ("hands", "switch"))
+    write_edf(simulate_run(1, seed=0, cues=("yes", "no")), home / "recordings" / "e.bdf")
+    rivals = giving(monkeypatch, bundle, scores=scores_of(50, 100, bundle.task))
+    for file in ("a.bdf", "c.bdf", "e.bdf"):
+        trained(home, file)
+    assert rivals == [hands, switch, None]

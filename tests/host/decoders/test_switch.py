@@ -93,7 +93,7 @@ def test_a_lone_command_is_scored_against_rest():
 def test_a_lone_command_that_is_always_on_never_on_or_noise_does_not_beat_chance():
     noise = [np.random.default_rng(seed).normal(0, 2, 8 * 205) for seed in range(40)]
     verdicts = [score_choices([trace_of(odds)], TASK)[0].verdict for odds in (pulses([]), -pulses([]), *noise)]
-    lucky = ["no better than chance" not in verdict for verdict in verdicts]
+    lucky = [verdict.startswith("This model beats chance") for verdict in verdicts]
     assert not any(lucky[:2])
     assert sum(lucky) <= 2
 

@@ -20,7 +20,7 @@ from velle_host.training.trainer import run_training
 from velle_shared import VelleError, save_bundle
 from velle_shared.bundle import Task
 
-NO_BETTER = "This model is no better than chance"
+NO_BETTER = "no better than chance"
 
 
 @pytest.fixture(scope="module")
@@ -35,14 +35,14 @@ def test_shuffled_labels_of_a_good_wearer_are_no_better_than_chance(data, tmp_pa
         for seed, run in enumerate(runs)
     ]
     printed = succeeded(velle_here("train", *paths, "--rest", "T0", "-o", tmp_path / "m.velle"))
-    assert printed.startswith(NO_BETTER)
+    assert NO_BETTER in printed.splitlines()[0]
     assert "Try" in printed.splitlines()[0]
 
 
 def test_a_person_at_chance_is_told_so_and_what_to_try(data, tmp_path):
     task = ["--events", "1=right,2=left,3=idle", "--trial", "0:4"]
     printed = succeeded(velle_here("train", data / "daisy/p3/day1-run1_raw.fif", *task, "-o", tmp_path / "m.velle"))
-    assert printed.startswith(NO_BETTER)
+    assert NO_BETTER in printed.splitlines()[0]
     assert "--decoder switch" in printed.splitlines()[0]
 
 
@@ -50,13 +50,13 @@ def test_a_person_at_chance_is_told_so_and_what_to_try(data, tmp_path):
 def test_a_narrow_win_across_folds_is_not_believed(n_right, believed):
     # Of 30 fair coins, 21 or more heads come 2.1% of the time, and 23 or more 0.26%.
     scores = score_confusion(np.array([[n_right - 10, 25 - n_right], [5, 10]]))
-    assert not scores.verdict.startswith(NO_BETTER)
-    assert cross_validated(scores, Task({"a": "a", "b": "b"})).verdict.startswith(NO_BETTER) != believed
+    assert scores.verdict.startswith("This model beats chance")
+    assert ("too few trials to be sure" in cross_validated(scores, Task({"a": "a", "b": "b"})).verdict) != believed
 
 
 def test_choosing_2_of_40_electrodes_of_noise_stays_at_chance():
     noise = cued(5, "ab" * 12, sites={}, electrodes=[f"ch{number}" for number in range(1, 41)])
-    assert train(noise, select="best:2", **QUICK).scores.verdict.startswith(NO_BETTER)
+    assert NO_BETTER in train(noise, select="best:2", **QUICK).scores.verdict
 
 
 def test_no_selection_search_or_fit_is_given_a_sample_of_its_folds_test(monkeypatch):

@@ -7,6 +7,8 @@ import { _, capital, listed, named, percent, when } from "../words.js";
 const VERDICTS = {
   good: _("This model beats chance."),
   weak: _("This model beats chance, but will often be wrong. More recordings and practice may help."),
+  likely: _("This model probably beats chance, but there were too few tries to be sure. Record more."),
+  few: _("There were too few tries to tell whether this model works. Check the electrodes and record more."),
   chance: _("This model is no better than chance. Check the electrodes and record more, or try the jaw switch."),
 };
 const BUILT_IN = new Map([["builtin:switch", _("Built-in jaw switch")], [
