@@ -2,9 +2,15 @@
 
 The files are made up, in each version's layout and with one lost packet. Each load runs in a new process, after
 its imports, and the two readers take turns so that both meet the same load.
+
+With `--hours`, it measures the peak memory of `velle train` and `velle evaluate` on so long a simulated recording.
 """
 
+import argparse
 import multiprocessing
+import os
+import subprocess
+import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -60,7 +66,59 @@ def _status_mb(field: str) -> float:
     return int(Path("/proc/self/status").read_text().partition(f"{field}:")[2].split()[0]) * 1024 / 1e6
 
 
+def write_cued(path: Path, hours: float, seed: int) -> None:
+    """Eight electrodes at 250 Hz as BDF, with a trial of 4 s after every 4 s of rest."""
+    import edfio
+
+    from velle_host.simulation.wearer import simulate_run
+
+    run = simulate_run(round(hours * 3600 / 16), seed)
+    signals = [
+        edfio.BdfSignal(row_uv, run.rate_hz, label=name, physical_dimension="uV")
+        for name, row_uv in zip(run.channels, run.samples_uv, strict=True)
+    ]
+    marks = [edfio.EdfAnnotation(event.onset_s, event.duration_s, event.label) for event in run.events]
+    edfio.Bdf(signals, annotations=marks).write(path)
+
+
+def run_velle(*args: object) -> tuple[float, float]:
+    """The command's CPU seconds and its peak memory in gigabytes, with all that it imports."""
+    with subprocess.Popen([sys.executable, "-m", "velle_host", *map(str, args)], stdout=subprocess.DEVNULL) as child:
+        _, status, usage = os.wait4(child.pid, 0)
+    if status:
+        raise SystemExit(f"velle {args[0]} failed.")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e9
+
+
+def long_recordings(lengths_h: list[float], only: str | None) -> None:
+    print("| Hours | Command | CPU time | Peak memory |\n|---|---|---|---|")
+    # A child's peak starts at its parent's size, so the recordings are made in a process of their own.
+    context = multiprocessing.get_context("spawn")
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+        short, long, bundle = (Path(folder) / name for name in ("short.bdf", "long.bdf", "short.velle"))
+        if only != "train":
+            pool.submit(write_cued, short, 0.1, 1).result()
+            run_velle("train", short, "-o", bundle)
+        commands = {"train": (long, "-o", long.with_suffix(".velle")), "evaluate": (bundle, long)}
+        for hours in lengths_h:
+            pool.submit(write_cued, long, hours, 2).result()
+            for name in [only] if only else commands:
+                cpu_s, peak_gb = run_velle(name, *commands[name])
+                print(f"| {hours:g} | `velle {name}` | {cpu_s:.0f} s | {peak_gb:.2f} GB |", flush=True)
+
+
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hours", type=float, nargs="+", help="the lengths of the simulated recordings")
+    parser.add_argument("--only", choices=("train", "evaluate"), help="with --hours, measure this command alone")
+    args = parser.parse_args()
+    if args.hours:
+        long_recordings(args.hours, args.only)
+    else:
+        compare_readers()
+
+
+def compare_readers() -> None:
     print("| GUI | File | Velle | pandas | Ratio | Velle's memory | Times the samples |\n|---|---|---|---|---|---|---|")
     context = multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
