@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import msgspec
@@ -70,9 +70,9 @@ def _person(score: PersonScore) -> Cells:
 
 def _csv(rows: Sequence[Cells]) -> bytes:
     text = io.StringIO()
+    lines: list[Iterable[object]] = [rows[0].keys(), *(row.values() for row in rows)]
     csv.writer(text).writerows(
-        [_FORMULA.sub("'", cell) if isinstance(cell, str) else cell for cell in cells]
-        for cells in (rows[0].keys(), *(row.values() for row in rows))
+        [_FORMULA.sub("'", cell) if isinstance(cell, str) else cell for cell in cells] for cells in lines
     )
     # Without the byte-order mark, Excel garbles every letter outside ASCII.
     return text.getvalue().encode("utf-8-sig", errors="replace")

@@ -162,15 +162,18 @@ def test_worker_processes_fit_a_file_with_its_neighbour_and_a_closure(tmp_path):
     assert "own:mine.build" in (tmp_path / "learning-curves.svg").read_text()
 
 
-def test_the_cache_tells_an_edit_from_a_second_reading(tmp_path):
-    path = tmp_path / "mine.py"
-    text = "from tests_own import around\nbuild = around(lambda x: x)\n"
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setitem(sys.modules, "tests_own", type("Module", (), {"around": staticmethod(around)}))
-        path.write_text(text)
-        first, again = key_of(f"{path}:build"), key_of(f"{path}:build")
-        path.write_text(text.replace("x: x", "x: x + x"))
-        assert first == again != key_of(f"{path}:build")
+def test_the_cache_tells_an_edit_of_the_file_or_its_neighbour_from_a_second_reading(tmp_path):
+    path, keys = tmp_path / "mine.py", []
+    text = (
+        "import keras, sizes\nL = keras.layers\n"
+        "build = lambda shape, n: keras.Sequential([L.AveragePooling1D(sizes.POOL), L.Flatten(), L.Dense(n)])"
+    )
+    for own, pool in ((text, 8), (text, 8), (text.replace("Average", "Max"), 8), (text, 16)):
+        path.write_text(own)
+        (tmp_path / "sizes.py").write_text(f"POOL = {pool}")
+        keys.append(key_of(f"{path}:build"))
+    assert keys[0] == keys[1]
+    assert len(set(keys)) == 3
 
 
 def test_the_cache_tells_functions_apart_that_have_the_same_text():

@@ -27,8 +27,7 @@ _DIVISIONS = ("DIV", "FLOOR_DIV", "FLOOR_MOD")
 _POSITIVE_ONLY = ("LOG", "RSQRT", "SQRT")
 _INSTEAD = {
     "ELU": " In place of ELU, use selu, gelu or relu.",
-    "RSQRT": " In place of a layer or group normalization, use BatchNormalization.",
-    "SQUARE": " In place of a square, use keras.ops.abs.",
+    "SQUARE": " In place of a square, use keras.ops.abs, and of a layer or group normalization, BatchNormalization.",
 }
 
 

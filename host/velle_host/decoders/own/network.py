@@ -106,7 +106,7 @@ def open_network(given: object) -> OwnNetwork:
     if isinstance(given, str):
         file = read_build(given)
         label = f"{file.path.name}:{file.function}"
-        _checked(file.find(), label)
+        _checked(file.build, label)
         return OwnNetwork(_name(f"{file.path.stem}.{file.function}"), file, label)
     inner = given.func if isinstance(given, partial) else given
     name = getattr(inner, "__name__", type(inner).__name__)

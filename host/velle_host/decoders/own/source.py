@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property
 from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
@@ -25,11 +25,15 @@ class FileBuild:
     function: str
 
     def __call__(self, input_shape: tuple[int, ...], n_classes: int) -> Any:
-        build = self.find()
+        build = self.build
         with _beside(self.path):
             return build(input_shape, n_classes)
 
-    def find(self) -> Any:
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.path, self.text, self.function)
+
+    @cached_property
+    def build(self) -> Any:
         names = vars(_run_file(self.path, self.text))
         if self.function not in names:
             own = [
@@ -57,7 +61,6 @@ def read_build(given: str) -> FileBuild:
         raise VelleError(f"Can't read {file}: {getattr(error, 'strerror', error)}. Check the path.") from error
 
 
-@lru_cache(maxsize=16)
 def _run_file(path: Path, text: bytes) -> ModuleType:
     # Keras stores the module of a layer's class in the bundle, so its name must not tell of the folder.
     module = ModuleType(f"velle_own_{path.stem}")
@@ -70,13 +73,27 @@ def _run_file(path: Path, text: bytes) -> ModuleType:
 
 @contextmanager
 def _beside(path: Path) -> Iterator[None]:
-    """The file may import its neighbours. They come last, so that none takes the place of a library."""
+    """The file may import its neighbours. They come last, so that none takes the place of a library.
+
+    They are forgotten afterwards, for another network's folder may have others of the same names.
+    """
+    known = set(sys.modules)
     sys.path.append(str(path.parent))
     try:
         yield
     finally:
         if str(path.parent) in sys.path:
             sys.path.remove(str(path.parent))
+        new = set(sys.modules) - known
+        neighbours = {name for name in new if _lies_in(path.parent, name)}
+        for name in new:
+            if name.partition(".")[0] in neighbours:
+                del sys.modules[name]
+
+
+def _lies_in(folder: Path, name: str) -> bool:
+    module = vars(sys.modules[name]) if isinstance(sys.modules[name], ModuleType) else {}
+    return module.get("__file__") == str(folder / f"{name}.py") or str(folder / name) in (module.get("__path__") or ())
 
 
 @contextmanager
@@ -93,14 +110,12 @@ def blaming(label: str, failure: str, file: str) -> Iterator[None]:
         if isinstance(error, SyntaxError) and error.filename == file:
             lines, reason = [error.lineno or 1], error.msg
         place = f" at line {lines[-1]}" if lines else ""
-        raise VelleError(f"{label} {failure}{place}: {type(error).__name__}: {one_line(reason)}.") from error
+        raise VelleError(f"{label} {failure}{place}: {type(error).__name__}: {_one_line(reason)}.") from error
 
 
-def one_line(reason: str) -> str:
+def _one_line(reason: str) -> str:
     """Keras's messages are pages long, with the cause in bold."""
     bold = re.findall(r"\x1b\[1m([^\x1b]*)\x1b\[0m", reason)
-    words = (
-        " ".join(re.sub(r"\x1b\[\d*m", "", bold[0] if bold else reason).partition("Example:")[0].split()).rstrip(".")
-        or "no reason given"
-    )
+    plain = re.sub(r"\x1b\[\d*m", "", bold[0] if bold else reason).partition("Example:")[0]
+    words = " ".join(plain.split()).rstrip(".") or "no reason given"
     return words if len(words) <= _LONGEST_REASON else f"{words[:_LONGEST_REASON]}.."

@@ -55,7 +55,7 @@ def learning_curves(
 
 def loss_axes(figure: Figure, place: tuple[int, int, int], title: str) -> Axes:
     axes = figure.add_subplot(*place, title=title, xlabel="Update", ylabel="Training loss")
-    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
     return axes
 
 
