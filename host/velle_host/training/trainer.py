@@ -8,6 +8,7 @@ from msgspec import structs
 
 from velle_device.runtime.wiring import trained_pins
 from velle_host.decoders import find_decoder
+from velle_host.decoders.imagery.start import start_saw
 from velle_host.decoders.job import Fitted
 from velle_host.metrics.forced_choice import cross_validated, score_choices
 from velle_host.metrics.replay import Trace, replay_all
@@ -73,8 +74,8 @@ def _train(recordings: Sequence[Recording], options: TrainOptions, old: Bundle |
         known = _known_to_earlier(runs, plan)
         new = [run for run in runs if run not in known]
         fair_plan, fairness = without_leak(new, plan)
-    if fairness and options.earlier and options.earlier.start_saw:
-        fairness = " The earlier bundle's built-in start has seen these recordings, so expect less in use."
+        if options.earlier and any(start_saw(run.recording, options.earlier.start_saw) for run in new):
+            fairness = " The earlier bundle's built-in start has seen these recordings, so expect less in use."
     folds = [replace(fold, train=(*known, *fold.train)) for fold in make_folds(new, plan.task)]
     n_fits = len(folds) + 1
     budget_s = options.search_s / n_fits
