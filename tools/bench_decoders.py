@@ -19,8 +19,9 @@ from msgspec import Struct
 from scipy.special import softmax
 from tqdm import tqdm
 
+from tools.build_start import fair_options
 from tools.decoding_peers import PEERS, peer_accuracy
-from tools.protocols import P_PEOPLE, Split, fair_options, physionet_runs, protocol_d, protocol_p
+from tools.protocols import P_PEOPLE, Split, physionet_runs, protocol_d, protocol_p
 from tools.results_cache import cached
 from velle_host.decoders import DECODERS, DEFAULT_DECODER, find_decoder
 from velle_host.decoders.job import MOTOR_IMAGERY

@@ -14,8 +14,8 @@ import numpy as np
 from msgspec import Struct
 from tqdm import tqdm
 
-from tools.build_start import without
-from tools.protocols import P_OPTIONS, Split, fair_options, protocol_p
+from tools.build_start import fair_options, without
+from tools.protocols import P_OPTIONS, Split, protocol_p
 from tools.results_cache import cached
 from velle_host.evaluation.evaluate import evaluate_runs, evaluation_runs
 from velle_host.metrics.replay import Trace, regate

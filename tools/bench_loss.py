@@ -17,7 +17,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from tools.bench_words import switch_splits
-from tools.protocols import P_CHANNELS, P_RUNS, Split, fair_options, protocol_p
+from tools.build_start import fair_options
+from tools.protocols import P_CHANNELS, P_RUNS, Split, protocol_p
 from velle_device.sources.cyton_wire import RAIL_UV
 from velle_host.metrics.replay import Trace, replay
 from velle_host.metrics.self_paced import answers, idle_steps, score_self_paced

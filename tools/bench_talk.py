@@ -18,8 +18,8 @@ from msgspec import Struct
 from tqdm import tqdm
 
 from tools.bench_gate import trained_path
-from tools.build_start import without
-from tools.protocols import P_CHANNELS, P_OPTIONS, P_PEOPLE, Split, fair_options, physionet_runs, protocol_p
+from tools.build_start import fair_options, without
+from tools.protocols import P_CHANNELS, P_OPTIONS, P_PEOPLE, Split, physionet_runs, protocol_p
 from tools.results_cache import cached
 from velle_device import Communicator
 from velle_host.readers import read_recording

@@ -20,8 +20,9 @@ from msgspec import Struct
 from scipy import stats
 from tqdm import tqdm
 
+from tools.build_start import fair_options
 from tools.mixtures import ARTIFACTS, protocol_c
-from tools.protocols import P_CHANNELS, P_PEOPLE, P_RUNS, Split, data_folder, fair_options, protocol_p
+from tools.protocols import P_CHANNELS, P_PEOPLE, P_RUNS, Split, data_folder, protocol_p
 from tools.results_cache import cached
 from velle_host.cleaners import CLEANERS
 from velle_host.evaluation.evaluate import evaluate_runs, evaluation_runs

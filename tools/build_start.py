@@ -1,4 +1,4 @@
-"""Builds the built-in start and `builtin:hands` from `physionet-motor/`. Needs `VELLE_DATA`.
+"""Builds the pretrained weights and `builtin:hands` from `physionet-motor/`. Needs `VELLE_DATA`.
 
 It first builds both without each person in turn. Those give the score that `builtin:hands` carries, and the benchmarks
 use them, so that nobody is scored by a model that saw them. They are kept in `VELLE_STARTS`, or else in `build/starts`:
@@ -11,7 +11,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 
 import argparse
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -20,154 +20,56 @@ from msgspec import structs
 from pyriemann.geometry.base import invsqrtm
 from tqdm import tqdm
 
-from tools.protocols import MOTOR_STRIP, P_CHANNELS, P_PEOPLE, P_RUNS, data_folder
-from velle_host.cleaners.filter_design import design_filter
-from velle_host.decoders.cnn_lstm import DECODER, Settings, step_model, turn_model
-from velle_host.decoders.crops import Crops, make_crops
-from velle_host.decoders.imagery.front import BANDS_HZ, fit_bands
-from velle_host.decoders.imagery.linear import Summary, summarise
-from velle_host.decoders.imagery.prior import place_prior
-from velle_host.decoders.imagery.start import BUILTIN_START, Montage, Start, encode_start
+from tools.pretraining import (
+    FILTER,
+    Person,
+    everyone,
+    imagined_runs,
+    level,
+    pooled,
+    pretrain,
+    read_person,
+    runs_of,
+    turn_network,
+)
+from tools.protocols import MOTOR_STRIP, P_CHANNELS, P_PEOPLE, Split
+from velle_host.decoders.cnn_lstm.network import Weights, build, logits
+from velle_host.decoders.imagery.examples import levelling
+from velle_host.decoders.imagery.start import BUILTIN_START, Start, encode_start, load_start
 from velle_host.decoders.imagery.transfer import remember
-from velle_host.decoders.job import MOTOR_IMAGERY, Job
-from velle_host.decoders.tangent_gp.turns import TURN_BANDS_HZ, calibration, read_turns, times_prior, turn_stage
+from velle_host.decoders.imagery.turns import TURN_BANDS_HZ, calibration, ranging, turn_stage
+from velle_host.decoders.job import MOTOR_IMAGERY, Fitted
+from velle_host.decoders.networks.stored import fitted_network
 from velle_host.metrics.forced_choice import score_choices
 from velle_host.metrics.replay import regate, replay
 from velle_host.metrics.self_paced import score_self_paced
-from velle_host.readers import read_recording
 from velle_host.recordings.fingerprint import fingerprint
-from velle_host.recordings.trials import Run, find_trials
 from velle_host.simulation.wearer import simulate_run
-from velle_host.training.fit import clean_run, with_gate
+from velle_host.training.fit import with_gate
 from velle_host.training.gate_fit import fit_gate
-from velle_host.training.options import DEFAULT_FALSE_PER_MIN
+from velle_host.training.options import DEFAULT_FALSE_PER_MIN, TrainOptions
 from velle_shared.bundle import Bundle, SelfTest, Task, load_bundle, save_bundle
 from velle_shared.bundle.archive import BUILTIN_FOLDER
 from velle_shared.core.files import write_atomic
 from velle_shared.core.stage import Array, Layout, Stage
 from velle_shared.decision.gate import GateSettings
-from velle_shared.decision.turns import TurnSettings
+from velle_shared.decision.turns import N_SLOTS, TurnSettings
 
 CREDIT = (
     "Contains information from the EEG Motor Movement/Imagery Dataset (Schalk et al. 2004, on PhysioNet), "
     "which is made available under the Open Data Commons Attribution License 1.0."
 )
-_LABELLED = Task({"T1": "left", "T2": "right"}, ("T0",))
 _NAMED = Task({"left": "left", "right": "right"}, ("rest",))
-_FILTER = design_filter(MOTOR_IMAGERY.band_hz, MOTOR_IMAGERY.rate_hz)
-# In multiples of the features' mean variance, for each electrode.
-_PENALTY = 1.0
-
-
-@dataclass(frozen=True, eq=False)
-class Person:
-    """One person's trials on one montage, aligned to that person."""
-
-    slots: Array
-    signs: Array
-    """1 for left, and -1 for right."""
-    imagined: np.ndarray
-    turn_covariance: Array
-    bands: Stage
-    crops: Crops
-    summary: Summary
-
-
-@cache
-def runs_of(person: str) -> dict[str, Run]:
-    paths = sorted((data_folder() / "physionet-motor" / person).glob("*.edf"))
-    recordings = {path.stem: read_recording(path).pick(MOTOR_STRIP) for path in paths}
-    return {name: Run(recording, find_trials(recording, _LABELLED)) for name, recording in recordings.items()}
-
-
-def everyone() -> list[str]:
-    return sorted(folder.name for folder in (data_folder() / "physionet-motor").iterdir() if folder.is_dir())
-
-
-def _is_imagined(name: str) -> bool:
-    return int(name[-2:]) in P_RUNS
-
-
-@cache
-def _read(person: str, electrodes: tuple[str, ...]) -> Person:
-    layout, rows = Layout(len(electrodes), MOTOR_IMAGERY.rate_hz), np.arange(len(electrodes))
-    names = sorted(runs_of(person), key=_is_imagined)
-    runs = [clean_run(runs_of(person)[name].pick(electrodes), layout, _FILTER, Stage("none")) for name in names]
-    imagined = [run for name, run in zip(names, runs, strict=True) if _is_imagined(name)]
-    (_, moving), (stage, imagining) = (read_turns(some, layout, rows, 2) for some in (runs[: -len(imagined)], imagined))
-    job = Job(runs, _LABELLED, layout, electrodes, DECODER.window_s, 0)
-    bands = fit_bands(job, runs, rows)
-    crops = make_crops(job, bands, every=4)
-    return Person(
-        slots=np.vstack([moving.slots, imagining.slots]),
-        signs=1.0 - 2 * np.append(moving.labels, imagining.labels),
-        imagined=np.repeat([False, True], [len(moving.labels), len(imagining.labels)]),
-        turn_covariance=stage.arrays["reference_uv2"],
-        bands=bands,
-        crops=crops,
-        summary=summarise(crops, 3),
-    )
-
-
-def _turn_fit(people: Sequence[Person], electrodes: Sequence[str]) -> tuple[Array, Array]:
-    """Ridge regression on what differs between the two sides of the head. Also each turn's leave-one-out score."""
-    slots, signs = np.vstack([one.slots for one in people]), np.concatenate([one.signs for one in people])
-    spread = times_prior(slots, place_prior(electrodes, 0.0, 0.5, 1.5))
-    penalty = _PENALTY * len(electrodes) * len(slots) * np.mean(slots**2)
-    inverse = np.linalg.inv(slots.reshape(len(slots), -1) @ spread.T + penalty * np.eye(len(slots)))
-    duals = inverse @ signs
-    return (duals @ spread).reshape(slots.shape[1:]), signs - duals / inverse.diagonal()
-
-
-def _pooled(people: Sequence[Person]) -> Summary:
-    means, noise = (np.mean([getattr(one.summary, name) for one in people], axis=0) for name in ("means", "noise"))
-    return Summary(means, np.zeros(3), noise)
-
-
-def _step_fit(summary: Summary, electrodes: Sequence[str]) -> Array:
-    """`(2, features)`: left against right from what is opposite on the two sides, and effort from what is alike."""
-    left, right, rest = summary.means
-    ridge = _PENALTY * len(electrodes) * np.trace(summary.noise) / len(rest) * np.eye(len(rest))
-    weights = []
-    for contrast, alike in (((left - right) / 2, 0.0), ((left + right) / 2 - rest, 1.0)):
-        prior = np.kron(np.eye(len(BANDS_HZ)), place_prior(electrodes, alike, 0.5, 1.5))
-        weights.append(np.linalg.solve(prior @ summary.noise + ridge, prior @ contrast))
-    return np.array(weights)
-
-
-def _as_matrices(weights: Array, n_electrodes: int) -> Array:
-    first, second = np.triu_indices(n_electrodes)
-    pairs = weights.reshape(len(weights), -1, len(first))
-    matrices = np.zeros((*pairs.shape[:2], n_electrodes, n_electrodes), np.float32)
-    matrices[..., first, second] = pairs / 2
-    return matrices + matrices.swapaxes(2, 3)
-
-
-def _usual(covariances: Sequence[Array]) -> Array:
-    """The mean shape at the median power, with a floor."""
-    powers = np.array([np.trace(one, axis1=1, axis2=2) / one.shape[1] for one in covariances])[..., None, None]
-    return np.median(powers, axis=0) * (np.mean(covariances / powers, axis=0) + 0.01 * np.eye(covariances[0].shape[1]))
-
-
-def _step_covariance(people: Sequence[Person]) -> Array:
-    return _usual([np.linalg.matrix_power(one.bands.arrays["whitener"], -2) for one in people])
+_CALIBRATION_FOLDS = 4
 
 
 def build_start(names: Sequence[str]) -> Start:
-    montages = []
-    for electrodes in (P_CHANNELS, MOTOR_STRIP):
-        people = [_read(name, electrodes) for name in names]
-        montages.append(
-            Montage(
-                electrodes,
-                _as_matrices(_turn_fit(people, electrodes)[0], len(electrodes)),
-                _as_matrices(_step_fit(_pooled(people), electrodes), len(electrodes)),
-                _usual([one.turn_covariance for one in people]).astype(np.float32),
-                _step_covariance(people).astype(np.float32),
-            )
-        )
+    montages = tuple(
+        pretrain([read_person(name, electrodes) for name in names], electrodes)
+        for electrodes in (P_CHANNELS, MOTOR_STRIP)
+    )
     saw = {name: text for person in names for name, text in _fingerprints(person).items()}
-    return Start(tuple(montages), tuple(saw), tuple(saw.values()), CREDIT)
+    return Start(montages, tuple(saw), tuple(saw.values()), CREDIT)
 
 
 @cache
@@ -176,30 +78,22 @@ def _fingerprints(person: str) -> dict[str, str]:
     return {name: fingerprint(run.recording.pick(["C3"])) for name, run in runs_of(person).items()}
 
 
-def build_hands(names: Sequence[str]) -> Bundle:
-    people, n_rows = [_read(name, P_CHANNELS) for name in names], len(P_CHANNELS)
-    layout, summary = Layout(n_rows, MOTOR_IMAGERY.rate_hz), _pooled(people)
-    sides, effort = _step_fit(summary, P_CHANNELS)
-    inputs, labels = (np.concatenate([getattr(one.crops, name) for one in people]) for name in ("inputs", "labels"))
-    trials = np.concatenate([one.crops.trials + 1000 * number for number, one in enumerate(people)])
-    linear, settings = np.column_stack([sides, -sides, effort]), Settings(updates=0)
-    fitted = step_model(_bands_stage(people, summary), linear, Crops(inputs, labels, trials), summary, 2, settings, 0)
-
-    weights, held_out = _turn_fit(people, P_CHANNELS)
-    imagined, signs = (np.concatenate([getattr(one, name) for one in people]) for name in ("imagined", "signs"))
-    half = calibration(held_out[imagined], signs[imagined]) * weights / 2
-    stage = turn_stage(
-        _usual([one.turn_covariance for one in people]), layout, TurnSettings(TURN_BANDS_HZ, tuple(range(n_rows)), 0.0)
+def build_hands(names: Sequence[str], start: Start) -> Bundle:
+    """The networks of the start that these people gave, as they are but for the scale of their logits."""
+    people, montage, pretrained = (
+        [read_person(name, P_CHANNELS) for name in names],
+        start.montages[0],
+        start.carried_to(P_CHANNELS),
     )
-    typical = np.vstack([one.slots[one.imagined] for one in people])
-    turn, _ = turn_model(stage, np.stack([half, -half], axis=2), np.zeros(2), typical)
-
+    assert pretrained is not None
+    step = _step(people, Weights(*pretrained.step_network), montage.step_covariance)
+    fitted = step.with_turn(_turn(people, Weights(*pretrained.turn_network), montage.turn_covariance))
     simulated = simulate_run(1, seed=0).pick(P_CHANNELS)
     bundle = Bundle(
         electrodes=P_CHANNELS,
         task=_NAMED,
         signal=MOTOR_IMAGERY,
-        filter_sections=_FILTER,
+        filter_sections=FILTER,
         # DMD needs the wearer's own baseline.
         cleaner=Stage("none"),
         features=fitted.features,
@@ -207,7 +101,8 @@ def build_hands(names: Sequence[str]) -> Bundle:
         model=fitted.tflite,
         gate=GateSettings(thresholds=(1e9, 1e9)),
         self_test=SelfTest(simulated.rate_hz, simulated.crop(0, 4).samples_uv.astype(np.float32), np.empty(0)),
-        turn=turn,
+        turn=fitted.turn,
+        keras_file=fitted.keras_file,
         start_saw=tuple(name for person in names for name in runs_of(person)),
         credit=CREDIT,
     )
@@ -220,29 +115,58 @@ def build_hands(names: Sequence[str]) -> Bundle:
     return with_gate(bundle, gate)
 
 
-def _bands_stage(people: Sequence[Person], summary: Summary) -> Stage:
-    first = people[0].bands
+def _step(people: Sequence[Person], network: Weights, covariance: Array) -> Fitted:
+    first, summary = people[0].bands, pooled(people)
     arrays = {name: np.median([one.bands.arrays[name] for one in people], axis=0) for name in ("centre", "floor_uv")}
     # A floor that suits PhysioNet's amplitudes would drown a quieter amplifier's.
-    arrays |= {"whitener": invsqrtm(_step_covariance(people)), "floor_uv": arrays["floor_uv"] / 30}
+    arrays |= {"whitener": invsqrtm(covariance.astype(float)), "floor_uv": arrays["floor_uv"] / 30}
     stage = Stage(first.name, {**first.settings, "head_start_s": 0.0}, {**first.arrays, **arrays})
-    return remember(stage, replace(summary, means=0 * summary.means), np.arange(len(P_CHANNELS)))
+    stage = remember(stage, replace(summary, means=0 * summary.means), np.arange(len(P_CHANNELS)))
+    inputs, labels = (np.concatenate([getattr(one.crops, name) for one in people]) for name in ("inputs", "labels"))
+    network = network.for_inputs_times(level(inputs))
+    network = network.then(*levelling(logits(network, inputs), labels, 2))
+    return fitted_network(stage, build(network, inputs.shape[1]), inputs)
 
 
-def imagined_runs(person: str) -> list[Run]:
-    return [run for name, run in runs_of(person).items() if _is_imagined(name)]
+def _turn(people: Sequence[Person], network: Weights, covariance: Array) -> Fitted:
+    """Its odds are calibrated on people whom networks like it were pretrained without."""
+    typical = np.vstack([one.slots[one.imagined] for one in people])
+    scores, signs = [], []
+    for fold in range(_CALIBRATION_FOLDS):
+        tested = people[fold::_CALIBRATION_FOLDS]
+        without_them = turn_network([one for one in people if one not in tested], P_CHANNELS)
+        slots = np.vstack([one.slots[one.imagined] for one in tested])
+        scores.append(logits(without_them, slots / level(typical)) @ (1, -1))
+        signs += [one.signs[one.imagined] for one in tested]
+    slope = calibration(np.concatenate(scores), np.concatenate(signs))
+    settings = TurnSettings(TURN_BANDS_HZ, tuple(range(len(P_CHANNELS))), 0.0)
+    stage = turn_stage(covariance.astype(float), Layout(len(P_CHANNELS), MOTOR_IMAGERY.rate_hz), settings)
+    network = network.for_inputs_times(level(typical)).then(slope * np.eye(2))
+    return fitted_network(stage, build(network, N_SLOTS), ranging(typical))
+
+
+def start_without(person: str) -> Path:
+    """The pretrained weights that never saw this person. They are built once, and kept."""
+    path = Path(os.environ.get("VELLE_STARTS") or "build/starts") / f"start-without-{person}.npz"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomic(path, encode_start(build_start([name for name in everyone() if name != person])))
+    return path
 
 
 def without(person: str) -> tuple[Path, Path]:
-    """The start and the ready model that never saw this person. They are built once, and kept."""
-    folder = Path(os.environ.get("VELLE_STARTS") or "build/starts")
-    start, hands = folder / f"start-without-{person}.npz", folder / f"hands-without-{person}.velle"
+    """Those weights, and the ready model that is made of them."""
+    start = start_without(person)
+    hands = start.with_name(f"hands-without-{person}.velle")
     if not hands.exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        others = [name for name in everyone() if name != person]
-        write_atomic(start, encode_start(build_start(others)))
-        save_bundle(build_hands(others), hands)
+        save_bundle(build_hands([name for name in everyone() if name != person], load_start(start)), hands)
     return start, hands
+
+
+def fair_options(split: Split) -> TrainOptions:
+    """The split's options, with pretrained weights that never saw its person."""
+    seen = split.options.start and split.person in P_PEOPLE
+    return replace(split.options, start=start_without(split.person)) if seen else split.options
 
 
 def main() -> None:
@@ -258,7 +182,9 @@ def main() -> None:
     )
     write_atomic(BUILTIN_START, encode_start(build_start(everyone())))
     BUILTIN_FOLDER.mkdir(exist_ok=True)
-    scored = replace(build_hands(everyone()), scores=structs.replace(scores, verdict=verdict))
+    scored = replace(
+        build_hands(everyone(), load_start(BUILTIN_START)), scores=structs.replace(scores, verdict=verdict)
+    )
     save_bundle(scored, BUILTIN_FOLDER / "hands.velle")
     print(verdict)
 

@@ -1,11 +1,12 @@
 """The fixed splits that Velle's accuracy is measured on. `VELLE_DATA` names the folder of recordings.
 
 P: 16 people of the PhysioNet motor imagery set, left against right on 8 electrodes, each of three runs
-tested in turn. D: two people on an OpenBCI Daisy, three classes, tested on later runs.
+tested in turn. D: two people on an OpenBCI Daisy, three classes, tested on later runs. F: three people of
+BCI Competition IV 2b, left against right on 3 electrodes, trained on three days and tested on two more.
 """
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from velle_host.training.options import TrainOptions
@@ -17,6 +18,7 @@ P_PEOPLE = tuple(f"S{number:03}" for number in range(1, 17))
 P_RUNS = (4, 8, 12)
 P_KEPT_BACK = P_PEOPLE[3::4]
 """The people whom the decoders' settings were not chosen on."""
+F_PEOPLE = ("B1", "B2", "B5")
 D_OPTIONS = TrainOptions(events={"1": "right", "2": "left", "3": "idle"}, trial_s=(0.0, 3.0))
 
 
@@ -66,12 +68,8 @@ def protocol_d() -> list[Split]:
     ]
 
 
-def fair_options(split: Split) -> TrainOptions:
-    """The split's options, with a start that never saw its person."""
-    from tools.build_start import without
+def protocol_f() -> list[Split]:
+    def days(person: str, *numbers: int) -> tuple[Path, ...]:
+        return tuple(data_folder() / "five-days" / person / f"day{number}.edf" for number in numbers)
 
-    seen = split.options.start and split.person in P_PEOPLE
-    return replace(split.options, start=without(split.person)[0]) if seen else split.options
-
-
-PROTOCOLS = {"P": protocol_p, "D": protocol_d}
+    return [Split(person, person, days(person, 1, 2, 3), days(person, 4, 5), TrainOptions()) for person in F_PEOPLE]

@@ -25,6 +25,7 @@ DECODERS = {
     "csp-ann-svm": "classical.csp_ann_svm",
     "riemann": "classical.riemann",
     "switch": "switch",
+    "tangent-gp": "tangent_gp",
     "tfr-cnn": "tfr_cnn",
     "tfr-cnn-deep": "tfr_cnn:DEEP",
 }

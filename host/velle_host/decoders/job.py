@@ -1,19 +1,20 @@
 """What a decoder is given, and what it gives back."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import msgspec
+import numpy as np
 
 from velle_host.cleaners.filter_design import EEG_BAND_HZ
 from velle_host.cleaners.settings import read_settings as read_settings
+from velle_host.decoders.imagery.start import Start
 from velle_host.recordings.trials import Trial
 from velle_shared.bundle import Bundle, SignalSettings, Task, TurnReadout
 from velle_shared.core.stage import Array, Layout, Mask, Stage
 
 if TYPE_CHECKING:
-    from velle_host.decoders.imagery.start import Start
     from velle_host.metrics.replay import Trace
     from velle_shared.decision.gate import GateSettings
 
@@ -48,7 +49,7 @@ class Job:
     """Other people's recordings of the same task, to start from."""
     earlier: Bundle | None = None
     """An earlier bundle of this wearer, to start from."""
-    start: "Start | None" = None
+    start: Start | None = None
     """What was learned of left against right hand on other people."""
     top_hz: float = MOTOR_IMAGERY.needs_hz
     """The highest frequency that the model may rely on."""
@@ -87,6 +88,13 @@ class Fitted:
     """`Job.start` went into this fit."""
     turn_losses: Sequence[float] = ()
     """As `losses`, for the network that reads the whole turn."""
+
+    def with_turn(self, turn: "Fitted | None") -> "Fitted":
+        """This fit of the step, with that one as its whole-turn read-out."""
+        if turn is None:
+            return self
+        readout = TurnReadout(turn.features, turn.tflite, self_test=np.empty(0), keras_file=turn.keras_file)
+        return replace(self, turn=readout, float_turn_logits=turn.float_logits, turn_losses=turn.losses)
 
 
 class Between(NamedTuple):

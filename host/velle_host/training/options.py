@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 DEFAULT_FALSE_PER_MIN = 1.5
 N_FOLDS = 4
-COMPARED_DECODERS = ("cnn-lstm", "csp-svm", "riemann")
+COMPARED_DECODERS = ("cnn-lstm", "tangent-gp", "csp-svm", "riemann")
 
 STRATEGIES = "all, motor, a set such as C3+Cz+C4, best:8 or under:4"
 

@@ -1,117 +1,167 @@
-"""The two networks: one reads the last few steps, and the other a whole turn."""
+"""The network, which is the same for a whole turn and for a step, and the weights that its training begins from.
 
-from typing import Any, NamedTuple
+A few dozen trials can't teach an LSTM to remember. So fresh cells begin as pairs that turn at a fixed angle each time
+step, like the bins of a Fourier transform, and the convolution begins at zero. On P0 that scores about 2 points more
+than Keras's own initializers.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import helmert
+from scipy.linalg import block_diag
+from scipy.special import expit
 
-from velle_host.decoders.networks.layers import lstm, open_forget_gate
-from velle_host.decoders.quantize import tf
+from velle_host.decoders.networks.trainer import Batch, KernelPrior, Model, annealed, seeded, train_network
+from velle_host.decoders.quantize import keras
 from velle_shared.core.stage import Array
 
-# The temporal convolution's stride grows with the window, so the unrolled LSTM takes at most this many steps.
-_LSTM_STEPS = 3
-# A gate's bias: wide open or shut to one count of int8, and no further, for it sets the range of all four sums.
-_OPEN = 5.0
-# The usual size of a cell's input, where tanh has just begun to bend, and the slope of the two tanh around it.
-_CELL_INPUT = 0.4
-_CELL_SLOPE = 0.8
+# A longer window is averaged down to this many time steps, for each one costs the device a dozen operators.
+_MOST_TIME_STEPS = 5
+# Keras's order of the gates: input, forget, candidate, output.
+_GATE_BIASES = (1.0, 0.0, 0.0, 1.0)
+_CANDIDATE = 2
+_JITTER = 0.05
+_MOST_AT_ONCE = 4096
 
 
 class Weights(NamedTuple):
-    """The step network's weights: arrays, or tensors while training."""
+    """In Keras's order. There is one map for each cell."""
 
-    spatial: Any
+    convolution: Array
     """`(features, maps)`."""
-    direct: Any
-    """`(maps, classes)`, on each map's mean over the window."""
-    bias: Any
-    temporal: Any
-    """`(taps, maps, units)`."""
-    temporal_bias: Any
-    lstm: Any
-    """`(2 * units, 4 * units)`, from the input and the last output to three gates and the candidate."""
-    lstm_bias: Any
-    head: Any
-    """`(units, classes)`."""
-
-
-def initial_weights(
-    spatial: Array, direct: Array, bias: Array, n_steps: int, n_units: int, rng: np.random.Generator
-) -> Weights:
-    """The LSTM's head starts at zero, so the network starts as the linear decoder that it is given."""
-    n_maps, n_classes = direct.shape
-    n_taps = n_steps - _stride(n_steps) * (min(max(n_steps - 1, 1), _LSTM_STEPS) - 1)
-    weights = Weights(
-        spatial=spatial,
-        direct=direct,
-        bias=bias,
-        temporal=rng.normal(0, (n_taps * n_maps) ** -0.5, (n_taps, n_maps, n_units)),
-        temporal_bias=np.zeros(n_units),
-        lstm=rng.normal(0, n_units**-0.5, (2 * n_units, 4 * n_units)),
-        lstm_bias=open_forget_gate(n_units),
-        head=np.zeros((n_units, n_classes)),
-    )
-    return Weights(*(part.astype(np.float32) for part in weights))
-
-
-def logits(weights: Weights, windows: Any) -> Any:
-    """From `(batch, steps, features)` to `(batch, classes)`."""
-    n_steps, n_units = windows.shape[1], weights.head.shape[0]
-    maps = tf.nn.conv2d(tf.expand_dims(windows, 1), weights.spatial[None, None], 1, "VALID")
-    changes = tf.nn.conv2d(maps, weights.temporal[None], (1, _stride(n_steps)), "VALID")
-    changes = tf.nn.relu(changes + weights.temporal_bias)
-    n_changes = changes.shape[2]
-    inputs = tf.split(tf.reshape(changes, (-1, n_changes * n_units)), n_changes, axis=1)
-    output = lstm(inputs, weights.lstm, [weights.lstm_bias] * n_changes)[-1]
-    # The mean is folded into the product, as TFLite's own is slow in int8.
-    direct = tf.tile(weights.direct / n_steps, (n_steps, 1))
-    return tf.reshape(maps, (-1, direct.shape[0])) @ direct + weights.bias + output @ weights.head
-
-
-class TurnWeights(NamedTuple):
-    """The whole-turn network's weights."""
-
-    spatial: Array
-    """`(features, maps)`, the same for every slot."""
-    lstm: Array
-    """`(maps + cells, 4 * cells)`."""
-    lstm_biases: Array
-    """`(slots, 4 * cells)`. A bias for each slot is how the gates know the time."""
+    convolution_bias: Array
+    kernel: Array
+    """`(maps, 4 * cells)`."""
+    recurrent: Array
+    lstm_bias: Array
     head: Array
-    """`(cells, commands)`."""
-    bias: Array
+    """`(cells, classes)`."""
+    head_bias: Array
+
+    @property
+    def n_cells(self) -> int:
+        return len(self.head)
+
+    def first_cells(self, n_cells: int) -> "Weights":
+        gates = np.tile(np.arange(self.n_cells) < n_cells, 4)
+        return Weights(
+            self.convolution[:, :n_cells],
+            self.convolution_bias[:n_cells],
+            self.kernel[:n_cells, gates],
+            self.recurrent[:n_cells, gates],
+            self.lstm_bias[gates],
+            self.head[:n_cells],
+            self.head_bias,
+        )
+
+    def then(self, matrix: Array, bias: Array | float = 0.0) -> "Weights":
+        """The network whose logits are this one's times the matrix, plus the bias."""
+        return self._replace(head=self.head @ matrix, head_bias=self.head_bias @ matrix + bias)
+
+    def for_inputs_times(self, scale: float) -> "Weights":
+        return self._replace(convolution=self.convolution / scale)
 
 
-def turn_weights(linear: Array, bias: Array, slots: Array) -> TurnWeights:
-    """A network that reads a turn as `linear`, `(slots, features, commands)`, does, with each slot's say bounded.
+class Pulls(NamedTuple):
+    """How hard training is held to the weights that it began from."""
 
-    Each cell stands for one slot and one contrast. Its input gate opens in that slot, and its forget gate holds what
-    came in until the turn's end. `slots` are typical inputs, which set the scales.
-    """
-    n_slots, _, n_commands = linear.shape
-    contrasts = helmert(n_commands)
-    spatial = np.hstack(list(linear @ contrasts.T))
-    n_cells, own_slot = spatial.shape[1], np.repeat(np.arange(n_slots), n_commands - 1)
-    usual = np.sqrt(np.mean(np.einsum("ncf,fc->nc", slots[:, own_slot], spatial) ** 2, axis=0))
-    # A slot that training never saw, as where trials follow at once, will still be as loud as the others in use.
-    least = np.linalg.norm(spatial, axis=0) * np.sqrt(np.mean(slots**2))
-    scales = _CELL_INPUT / (np.maximum(usual, least) + 1e-9)
-    kernel = np.zeros((2 * n_cells, 4 * n_cells))
-    kernel[:n_cells, 2 * n_cells : 3 * n_cells] = np.eye(n_cells)
-    opened = np.where(own_slot == np.arange(n_slots)[:, None], _OPEN, -_OPEN)
-    biases = np.hstack([opened, *(np.full_like(opened, level) for level in (_OPEN, 0.0, _OPEN))])
-    head = np.tile(contrasts, (n_slots, 1)) / (_CELL_SLOPE * scales[:, None])
-    return TurnWeights(*(part.astype(np.float32) for part in (spatial * scales, kernel, biases, head, bias)))
+    convolution: float
+    others: float
+    head_bias: float = 0.0
 
 
-def turn_logits(weights: TurnWeights, slots: Any) -> Any:
-    """From `(batch, slots, features)` to `(batch, commands)`. Nothing reaches the logits but through the LSTM."""
-    n_slots, n_maps = slots.shape[1], weights.spatial.shape[1]
-    maps = tf.nn.conv2d(tf.expand_dims(slots, 1), weights.spatial[None, None], 1, "VALID")
-    inputs = tf.split(tf.reshape(maps, (-1, n_slots * n_maps)), n_slots, axis=1)
-    return lstm(inputs, weights.lstm, list(weights.lstm_biases))[-1] @ weights.head + weights.bias
+def build(weights: Weights, n_steps: int) -> Model:
+    """From `(batch, steps, features)` to logits. Nothing reaches them but through the LSTM."""
+    layers, pooled = keras.layers, _pooled_steps(n_steps)
+    with seeded(0):
+        stack = [
+            keras.Input((n_steps, len(weights.convolution)), name="tangents"),
+            layers.Conv1D(weights.n_cells, 1, name="convolution"),
+            *([layers.AveragePooling1D(pooled, padding="same", name="pooling")] if pooled > 1 else []),
+            layers.LSTM(weights.n_cells, unroll=True, name="lstm"),
+            layers.Dense(len(weights.head_bias), name="head"),
+        ]
+        model = keras.Sequential(stack, name="cnn_lstm")
+    model.set_weights([weights.convolution[None], *weights[1:]])
+    return model
 
 
-def _stride(n_steps: int) -> int:
-    return max(1, n_steps // (_LSTM_STEPS + 1))
+def logits(weights: Weights, inputs: Array) -> Array:
+    model = build(weights, inputs.shape[1])
+    parts = (inputs[first : first + _MOST_AT_ONCE] for first in range(0, len(inputs), _MOST_AT_ONCE))
+    return np.concatenate([model(part.astype(np.float32)).numpy() for part in parts]).astype(float)
+
+
+def descend(
+    weights: Weights,
+    n_steps: int,
+    batches: Iterable[Batch],
+    rate: float,
+    n_updates: int,
+    pulls: Pulls,
+    prior: KernelPrior,
+) -> tuple[Weights, list[float]]:
+    """Trains every weight, and also gives the loss before each update."""
+    model, each = build(weights, n_steps), [pulls.convolution, *[pulls.others] * 5, pulls.head_bias]
+    losses = train_network(model, batches, annealed(rate, n_updates), pulls=each, prior=prior)
+    convolution, *others = (part.astype(float) for part in model.get_weights())
+    return Weights(convolution[0], *others), losses
+
+
+def time_steps(n_steps: int) -> int:
+    """How many the LSTM takes, for an input of this many steps."""
+    return -(-n_steps // _pooled_steps(n_steps))
+
+
+def fresh(n_features: int, angles: Sequence[float], read_out: Array, rng: np.random.Generator) -> Weights:
+    """A pair of cells for each angle, in radians a time step. `read_out` is their sum's weight in each logit."""
+    n_cells, opening, forgetting = 2 * len(angles), expit(_GATE_BIASES[0]), expit(_GATE_BIASES[1])
+    turning = block_diag(*([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]] for angle in angles))
+    kernel, recurrent = rng.normal(0, _JITTER, (2, n_cells, 4, n_cells))
+    # For small signals a cell becomes `forgetting * cells + opening * (maps + opening * cells @ recurrent)`.
+    kernel[:, _CANDIDATE], recurrent[:, _CANDIDATE] = (
+        np.eye(n_cells),
+        (turning - forgetting * np.eye(n_cells)) / opening**2,
+    )
+    head = np.outer(np.tile([1.0, 0.0], len(angles)), read_out) / np.sqrt(len(angles)) / opening**2
+    return Weights(
+        np.zeros((n_features, n_cells)),
+        np.zeros(n_cells),
+        kernel.reshape(n_cells, -1),
+        recurrent.reshape(n_cells, -1),
+        np.repeat(_GATE_BIASES, n_cells),
+        head,
+        np.zeros(len(read_out)),
+    )
+
+
+def side_by_side(networks: Sequence[Weights]) -> Weights:
+    """One network whose logits are the sum of theirs. Training may then join their cells."""
+
+    def by_gate(parts: Iterable[Array]) -> Array:
+        return np.hstack([block_diag(*gates) for gates in zip(*(np.hsplit(part, 4) for part in parts), strict=True)])
+
+    each = Weights(*zip(*networks, strict=True))  # type: ignore[arg-type]
+    return Weights(
+        np.hstack(list(each.convolution)),
+        np.concatenate(each.convolution_bias),
+        by_gate(each.kernel),
+        by_gate(each.recurrent),
+        np.hstack([bias.reshape(4, -1) for bias in each.lstm_bias]).ravel(),
+        np.vstack(list(each.head)),
+        np.sum(each.head_bias, axis=0),
+    )
+
+
+def imitating(linear: Array, angles: Sequence[float], read_out: Array) -> Weights:
+    """Fresh cells that score about as `linear`, `(steps, features)`, does: for a `--start` file with no network."""
+    cells, small = fresh(2 * len(angles), angles, np.ones(1), np.random.default_rng(0)), 1e-2
+    impulses = small * np.eye(len(linear) * cells.n_cells).reshape(-1, len(linear), cells.n_cells)
+    responses = logits(cells._replace(convolution=np.eye(cells.n_cells)), impulses).reshape(len(linear), -1) / small
+    convolution = np.linalg.pinv(responses, 1e-2) @ linear / (np.linalg.norm(linear) + 1e-12) / 4
+    return cells._replace(convolution=convolution.T).then(read_out[None])
+
+
+def _pooled_steps(n_steps: int) -> int:
+    return -(-n_steps // _MOST_TIME_STEPS)

@@ -34,6 +34,9 @@ _HAND_BONUS = 2.0
 # The spread of the weights of two sources' covariance, against that of one source's power.
 _PAIR_SPREAD = 0.95
 _BAND_CORRELATION = 0.1
+# Against no preference (a half), this gains 2 to 3 points on left against right and costs 1 on fists against feet.
+ALIKE_COMMANDS = 0.18
+ALIKE_REST = 0.8
 
 
 def _place(name: str) -> tuple[float, float]:
@@ -74,6 +77,20 @@ def mirror_images(electrodes: Sequence[str]) -> NDArray[np.intp]:
     return twins
 
 
+def mirrored(features: Array, sources: Sequence[str]) -> Array:
+    """As they would be with the two sides of the head swapped. Every source must have a twin."""
+    twins, (first, second) = mirror_images(sources), np.triu_indices(len(sources))
+    by_band = features.reshape(*features.shape[:-1], -1, len(first))
+    return by_band[..., _pair_numbers(len(sources))[twins[first], twins[second]]].reshape(features.shape)
+
+
+def _pair_numbers(n_sources: int) -> NDArray[np.intp]:
+    first, second = np.triu_indices(n_sources)
+    numbers = np.zeros((n_sources, n_sources), dtype=np.intp)
+    numbers[first, second] = numbers[second, first] = np.arange(len(first))
+    return numbers
+
+
 def weight_prior(sources: Sequence[str], band_gains: Array, alike: float) -> Array:
     """The covariance of the weights on the `bands` features."""
     bands = _BAND_CORRELATION + (1 - _BAND_CORRELATION) * np.eye(len(band_gains))
@@ -88,9 +105,7 @@ def place_prior(sources: Sequence[str], alike: float, hand_bonus: float = 1.0, p
     hands against feet. No sign is assumed, so the classes' names don't matter.
     """
     first, second = np.triu_indices(len(sources))
-    pair_of = np.zeros((len(sources), len(sources)), dtype=np.intp)
-    pair_of[first, second] = pair_of[second, first] = np.arange(len(first))
-    twins = mirror_images(sources)
+    pair_of, twins = _pair_numbers(len(sources)), mirror_images(sources)
     twinned = np.flatnonzero((twins[first] >= 0) & (twins[second] >= 0))
     correlation = np.eye(len(first))
     correlation[twinned, pair_of[twins[first[twinned]], twins[second[twinned]]]] += 2 * alike - 1

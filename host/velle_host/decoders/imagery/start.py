@@ -1,16 +1,15 @@
-"""The built-in start: weights for left against right hand, learned on other people by `tools.build_start`."""
+"""What `tools.build_start` pretrained on other people, of left against right hand: networks, and linear weights."""
 
 import hashlib
 import io
 import zipfile
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
-from velle_host.decoders.imagery.linear import Summary
 from velle_host.decoders.imagery.prior import nearest_sites
 from velle_host.recordings.fingerprint import find_seen
 from velle_host.recordings.recording import Recording
@@ -18,35 +17,28 @@ from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array
 
 BUILTIN_START = Path(__file__).with_name("start.npz")
-# How far a step's weights follow the start, against a whole turn's, for the side and for effort. Any more, and the
-# rebound fires the other hand's command between trials.
-_STEP_TRUST = 0.6
-_EFFORT_TRUST = 0.25
+_LINEAR = ("turn", "step", "turn_covariance", "step_covariance")
+_NETWORKS = ("turn_network", "step_network")
+_N_NETWORK_ARRAYS = 7
 
 
 @dataclass(frozen=True, eq=False)
 class Carried:
-    """The start on one wearer's sources, as weights on their features. Left is positive."""
+    """What was pretrained, on one wearer's sources and so on their features. Left is positive."""
 
     turn: Array
     """`(slots, bands * pairs)`."""
     step: Array
     effort: Array
     """Either hand against rest, on a step's features."""
-
-    def expected_step_weights(self, summary: Summary, trust: Array) -> Array:
-        """The prior mean for `fit_weights`. `trust` says how each command correlates with the start."""
-        step, effort = (one / np.sqrt(one @ summary.noise @ one + 1e-12) for one in (self.step, self.effort))
-        columns = [_STEP_TRUST * share * step for share in trust]
-        if len(summary.means) > len(trust):
-            apart = (summary.means[:-1].mean(axis=0) - summary.means[-1]) @ effort
-            columns.append(_EFFORT_TRUST * max(apart, 0) * effort)
-        return np.column_stack(columns)
+    turn_network: tuple[Array, ...]
+    """As `Montage` has it, but that the first is `(features, maps)`."""
+    step_network: tuple[Array, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class Montage:
-    """The start on one set of electrodes. Weights are symmetric matrices, which score a whitened covariance."""
+    """What was pretrained on one set of electrodes. Weights are symmetric matrices that score a whitened covariance."""
 
     electrodes: tuple[str, ...]
     turn: Array
@@ -56,6 +48,9 @@ class Montage:
     turn_covariance: Array
     """Each band's usual covariance, which says how the electrodes overlap."""
     step_covariance: Array
+    turn_network: tuple[Array, ...] = ()
+    """`cnn-lstm`'s weights in Keras's order, the first as `(maps, bands, electrodes, electrodes)`, or none."""
+    step_network: tuple[Array, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +65,8 @@ class Start:
 
     @property
     def digest(self) -> str:
-        return hashlib.sha256(b"".join(montage.turn.tobytes() for montage in self.montages)).hexdigest()
+        weights = (part for montage in self.montages for part in (montage.turn, *montage.turn_network))
+        return hashlib.sha256(b"".join(part.tobytes() for part in weights)).hexdigest()
 
     def carried_to(self, sources: Sequence[str]) -> Carried | None:
         """From the montage that has most of these sites, or None unless they lie on both sides of the head."""
@@ -82,7 +78,14 @@ class Start:
         if len(sides) < 2:
             return None
         step, effort = _carry(montage.step, montage.step_covariance, sites)
-        return Carried(_carry(montage.turn, montage.turn_covariance, sites), step, effort)
+        networks = (
+            (_carry(network[0], covariance, sites).T, *network[1:]) if network else ()
+            for network, covariance in (
+                (montage.turn_network, montage.turn_covariance),
+                (montage.step_network, montage.step_covariance),
+            )
+        )
+        return Carried(_carry(montage.turn, montage.turn_covariance, sites), step, effort, *networks)
 
 
 def _carry(weights: Array, covariance: Array, sites: np.ndarray) -> Array:
@@ -109,7 +112,9 @@ def start_saw(recording: Recording, names: Sequence[str]) -> bool:
 def encode_start(start: Start) -> bytes:
     arrays = {name: np.array(getattr(start, name)) for name in ("start_saw", "fingerprints", "credit")}
     for number, montage in enumerate(start.montages):
-        arrays |= {f"{number}.{field.name}": np.array(getattr(montage, field.name)) for field in fields(Montage)}
+        arrays |= {f"{number}.{name}": np.array(getattr(montage, name)) for name in ("electrodes", *_LINEAR)}
+        for name in _NETWORKS:
+            arrays |= {f"{number}.{name}.{place}": part for place, part in enumerate(getattr(montage, name))}
     content = io.BytesIO()
     np.savez_compressed(content, allow_pickle=False, **arrays)
     return content.getvalue()
@@ -128,16 +133,22 @@ def _builtin() -> Start:
 def _read(path: Path) -> Start:
     try:
         with np.load(path, allow_pickle=False) as stored:
-            montages = tuple(
-                Montage(
-                    tuple(stored[f"{number}.electrodes"].tolist()),
-                    *(stored[f"{number}.{field.name}"].astype(float) for field in fields(Montage)[1:]),
-                )
-                for number in range(sum(name.endswith(".electrodes") for name in stored.files))
-            )
+            n_montages = sum(name.endswith(".electrodes") for name in stored.files)
+            montages = tuple(_read_montage(stored, number) for number in range(n_montages))
             names, fingerprints = (tuple(stored[name].tolist()) for name in ("start_saw", "fingerprints"))
             return Start(montages, names, fingerprints, str(stored["credit"]))
     except OSError as error:
         raise VelleError(f"Can't read the start {path}: {error.strerror}. Check the path.") from error
     except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise VelleError(f"{path} is not a start. Make one with `python -m tools.build_start`.") from error
+
+
+def _read_montage(stored: Mapping[str, Array], number: int) -> Montage:
+    networks = {
+        name: tuple(stored[f"{number}.{name}.{place}"].astype(float) for place in range(_N_NETWORK_ARRAYS))
+        for name in _NETWORKS
+        if f"{number}.{name}.0" in stored
+    }
+    turn, step, turn_covariance, step_covariance = (stored[f"{number}.{name}"].astype(float) for name in _LINEAR)
+    electrodes = tuple(stored[f"{number}.electrodes"].tolist())
+    return Montage(electrodes, turn, step, turn_covariance, step_covariance, **networks)

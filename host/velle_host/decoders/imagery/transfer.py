@@ -9,18 +9,20 @@ from numpy.typing import NDArray
 
 from velle_host.decoders.crops import make_crops, usable_steps
 from velle_host.decoders.imagery.front import BANDS_HZ, fit_bands
-from velle_host.decoders.imagery.linear import Summary, summarise, with_trials
+from velle_host.decoders.imagery.summary import Summary, summarise, with_trials
+from velle_host.decoders.imagery.turns import Turns, read_turns
 from velle_host.decoders.job import CleanRun, Job
 from velle_shared.bundle import Bundle
 from velle_shared.core.electrodes import standard_name
 from velle_shared.core.stage import STEP_S, Array, Stage
+from velle_shared.decision.turns import N_SLOTS, TurnSettings
 
 # People differ so much that a crowd is worth only a few of the wearer's own trials of each class.
 # On protocol P, 5 scored 0.4 points lower than 2, and 15 scored 2 points lower.
-OTHERS_WORTH_TRIALS = 3.0
+_OTHERS_WORTH_TRIALS = 3.0
 _OTHERS_SHARE_OF_NOISE = 0.3
 # Each retraining fades the earlier trials, so that the model follows a wearer who learns.
-EARLIER_WORTH = 0.8
+_EARLIER_WORTH = 0.8
 # The folds of one training ask for the same summaries of the same runs.
 _summaries: WeakKeyDictionary[CleanRun, dict[tuple[object, ...], Summary]] = WeakKeyDictionary()
 
@@ -37,7 +39,7 @@ def with_others(own: Summary, job: Job, rows: NDArray[np.intp]) -> Summary:
     counts = np.sum([other.counts for other in others], axis=0)
     means = np.sum([other.means * other.counts[:, None] for other in others], axis=0) / np.maximum(counts, 1)[:, None]
     noise = own.noise + _OTHERS_SHARE_OF_NOISE * (np.mean([other.noise for other in others], axis=0) - own.noise)
-    return with_trials(replace(own, noise=noise), means, np.minimum(counts, OTHERS_WORTH_TRIALS))
+    return with_trials(replace(own, noise=noise), means, np.minimum(counts, _OTHERS_WORTH_TRIALS))
 
 
 def _summary_of(run: CleanRun, job: Job, rows: NDArray[np.intp]) -> Summary:
@@ -59,10 +61,36 @@ def with_earlier(own: Summary, earlier: Bundle, sources: list[str]) -> Summary:
     rows = stage.array("source_rows", None).tolist()
     names = [name for row, name in enumerate(earlier.electrodes) if row in rows]
     means = stage.array("class_means", n_classes, len(BANDS_HZ) * len(rows) * (len(rows) + 1) // 2)
-    return with_trials(own, by_name(means, names, sources), EARLIER_WORTH * stage.array("class_counts", n_classes))
+    return with_trials(own, _by_name(means, names, sources), _EARLIER_WORTH * stage.array("class_counts", n_classes))
 
 
-def by_name(features: Array, names: Sequence[str], sources: Sequence[str]) -> Array:
+def earlier_turns(job: Job, sources: Sequence[str]) -> list[Turns]:
+    if job.earlier is None or job.earlier.turn is None or "class_means" not in job.earlier.turn.features.arrays:
+        return []
+    stage, n_commands = job.earlier.turn.features, len(job.task.commands)
+    names = [job.earlier.electrodes[row] for row in stage.read(TurnSettings).rows]
+    means = np.nan_to_num(_by_name(stage.array("class_means", n_commands, N_SLOTS, None), names, sources))
+    counts = _EARLIER_WORTH * stage.array("class_counts", n_commands)
+    return [Turns(means.reshape(n_commands, N_SLOTS, -1), np.arange(n_commands), counts)]
+
+
+def others_turns(job: Job, rows: NDArray[np.intp]) -> list[Turns]:
+    n_commands = len(job.task.commands)
+    read = [read_turns([run], job.layout, rows, n_commands)[1] for run in job.others]
+    if not (whole := [turns for turns in read if len(set(turns.labels.tolist())) == n_commands]):
+        return []
+    means = Turns.joined(*whole).class_means(n_commands)
+    return [means._replace(counts=np.minimum(means.counts, _OTHERS_WORTH_TRIALS))]
+
+
+def remember_turns(stage: Stage, turns: Turns, n_commands: int) -> Stage:
+    """The features with what `earlier_turns` will need."""
+    kept = turns.class_means(n_commands)
+    arrays = {"class_means": kept.slots.astype(np.float32), "class_counts": kept.counts}
+    return replace(stage, arrays={**stage.arrays, **arrays})
+
+
+def _by_name(features: Array, names: Sequence[str], sources: Sequence[str]) -> Array:
     """Rows of features on the pairs of `names`, moved to the pairs of `sources`, with NaN for those that they lack."""
     place_of = {standard_name(name).casefold(): place for place, name in enumerate(names)}
     first, second = np.triu_indices(len(names))

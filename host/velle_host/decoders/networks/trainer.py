@@ -1,4 +1,4 @@
-"""The one trainer of every Keras network: mini-batch descent on the cross-entropy, by one of Keras's optimizers."""
+"""The one trainer of every Keras network: mini-batch descent on the cross-entropy, by Keras's Adam."""
 
 import random
 import threading
@@ -77,7 +77,6 @@ def train_network(
     batches: Iterable[Batch],
     rates: Array,
     *,
-    optimizer: str = "adam",
     pulls: Sequence[float] = (),
     prior: KernelPrior | None = None,
     share_graph: bool = True,
@@ -93,7 +92,7 @@ def train_network(
     """
     if not len(rates):
         return []
-    graph = _shared_graph(model, optimizer, prior is not None) if share_graph else _Graph(model, optimizer)
+    graph = _shared_graph(model, prior is not None) if share_graph else _Graph(model)
     losses, latest = [], list[Array]()
     graph.load(model, pulls, prior)
     for rate, batch in zip(rates.tolist(), batches, strict=False):
@@ -104,10 +103,6 @@ def train_network(
     return [float(loss) for loss in losses]
 
 
-_OPTIMIZERS: dict[str, Callable[[], Any]] = {
-    "adam": lambda: keras.optimizers.Adam(),
-    "sgd": lambda: keras.optimizers.SGD(momentum=0.9, global_clipnorm=5.0),
-}
 _SEEDING = threading.RLock()
 _THREAD = threading.local()
 
@@ -115,8 +110,8 @@ _THREAD = threading.local()
 class _Graph:
     """A model and its optimizer, with one update traced."""
 
-    def __init__(self, model: Model, optimizer: str) -> None:
-        self.model, self._optimizer = model, _OPTIMIZERS[optimizer]()
+    def __init__(self, model: Model) -> None:
+        self.model, self._optimizer = model, keras.optimizers.Adam()
         self._optimizer.build(model.trainable_variables)
         self._fresh = [variable.numpy() for variable in self._optimizer.variables]
         self._origins = [tf.Variable(weight.value, trainable=False) for weight in model.trainable_variables]
@@ -153,13 +148,13 @@ class _Graph:
         return loss
 
 
-def _shared_graph(model: Model, optimizer: str, has_prior: bool) -> _Graph:
+def _shared_graph(model: Model, has_prior: bool) -> _Graph:
     graphs: OrderedDict[object, _Graph] = vars(_THREAD).setdefault("graphs", OrderedDict())
     layers = [_without_seeds(layer.get_config()) for layer in all_layers(model)]
-    key = repr((optimizer, has_prior, model.input_shape, layers))
+    key = repr((has_prior, model.input_shape, layers))
     if key not in graphs:
         with seeded(0):
-            graphs[key] = _Graph(keras.models.clone_model(model, recursive=True), optimizer)
+            graphs[key] = _Graph(keras.models.clone_model(model, recursive=True))
     graphs.move_to_end(key)
     if len(graphs) > _MOST_GRAPHS:
         graphs.popitem(last=False)
