@@ -23,6 +23,7 @@ from tqdm import tqdm
 from tools.pretraining import (
     FILTER,
     Person,
+    cold_stage,
     everyone,
     imagined_runs,
     level,
@@ -37,7 +38,7 @@ from velle_host.decoders.cnn_lstm.network import Weights, build, logits
 from velle_host.decoders.imagery.examples import levelling
 from velle_host.decoders.imagery.start import BUILTIN_START, Start, encode_start, load_start
 from velle_host.decoders.imagery.transfer import remember
-from velle_host.decoders.imagery.turns import TURN_BANDS_HZ, calibration, ranging, turn_stage
+from velle_host.decoders.imagery.turns import calibration, ranging
 from velle_host.decoders.job import MOTOR_IMAGERY, Fitted
 from velle_host.decoders.networks.stored import fitted_network
 from velle_host.metrics.forced_choice import score_choices
@@ -53,7 +54,7 @@ from velle_shared.bundle.archive import BUILTIN_FOLDER
 from velle_shared.core.files import write_atomic
 from velle_shared.core.stage import Array, Layout, Stage
 from velle_shared.decision.gate import GateSettings
-from velle_shared.decision.turns import N_SLOTS, TurnSettings
+from velle_shared.decision.turns import N_SLOTS
 
 CREDIT = (
     "Contains information from the EEG Motor Movement/Imagery Dataset (Schalk et al. 2004, on PhysioNet), "
@@ -130,17 +131,16 @@ def _step(people: Sequence[Person], network: Weights, covariance: Array) -> Fitt
 
 def _turn(people: Sequence[Person], network: Weights, covariance: Array) -> Fitted:
     """Its odds are calibrated on people whom networks like it were pretrained without."""
-    typical = np.vstack([one.slots[one.imagined] for one in people])
+    typical = np.vstack([one.cold_slots[one.imagined] for one in people])
     scores, signs = [], []
     for fold in range(_CALIBRATION_FOLDS):
         tested = people[fold::_CALIBRATION_FOLDS]
         without_them = turn_network([one for one in people if one not in tested], P_CHANNELS)
-        slots = np.vstack([one.slots[one.imagined] for one in tested])
+        slots = np.vstack([one.cold_slots[one.imagined] for one in tested])
         scores.append(logits(without_them, slots / level(typical)) @ (1, -1))
         signs += [one.signs[one.imagined] for one in tested]
     slope = calibration(np.concatenate(scores), np.concatenate(signs))
-    settings = TurnSettings(TURN_BANDS_HZ, tuple(range(len(P_CHANNELS))), 0.0)
-    stage = turn_stage(covariance.astype(float), Layout(len(P_CHANNELS), MOTOR_IMAGERY.rate_hz), settings)
+    stage = cold_stage(covariance.astype(float), Layout(len(P_CHANNELS), MOTOR_IMAGERY.rate_hz))
     network = network.for_inputs_times(level(typical)).then(slope * np.eye(2))
     return fitted_network(stage, build(network, N_SLOTS), ranging(typical))
 

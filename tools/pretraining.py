@@ -17,7 +17,7 @@ from velle_host.decoders.imagery.front import BANDS_HZ, fit_bands
 from velle_host.decoders.imagery.prior import mirrored, place_prior
 from velle_host.decoders.imagery.start import Montage
 from velle_host.decoders.imagery.summary import Summary, summarise
-from velle_host.decoders.imagery.turns import Turns, read_turns
+from velle_host.decoders.imagery.turns import TURN_BANDS_HZ, Turns, cued_slots, read_turns, turn_stage
 from velle_host.decoders.job import MOTOR_IMAGERY, Job
 from velle_host.decoders.networks.trainer import KernelPrior
 from velle_host.decoders.tangent_gp.turns import times_prior
@@ -26,14 +26,14 @@ from velle_host.recordings.trials import Run, find_trials
 from velle_host.training.fit import clean_run
 from velle_shared.bundle import Task
 from velle_shared.core.stage import Array, Layout, Stage
-from velle_shared.decision.turns import N_SLOTS
+from velle_shared.decision.turns import N_SLOTS, TurnSettings
 
 FILTER = design_filter(MOTOR_IMAGERY.band_hz, MOTOR_IMAGERY.rate_hz)
 _LABELLED = Task({"T1": "left", "T2": "right"}, ("T0",))
-# The pulls toward zero, for each electrode. On P0, halving or doubling one moves the accuracy by under a point.
-_LINEAR_PULL, _TURN_PULL, _STEP_PULL = 1.0, 0.09, 0.25
+# The pulls toward zero, for each electrode. On P0, halving or doubling one moves the accuracy by about a point.
+_LINEAR_PULL, _TURN_PULL, _STEP_PULL = 1.0, 0.2, 0.25
 _OTHER_PULLS = 0.1
-_RATE, _TURN_UPDATES, _STEP_UPDATES = 0.01, 150, 200
+_RATE, _TURN_UPDATES, _STEP_UPDATES = 0.01, 400, 200
 _REBOUND_CUT = 0.1
 
 
@@ -42,6 +42,9 @@ class Person:
     """One person's trials on one montage, aligned to that person."""
 
     slots: Array
+    """Less this person's mean."""
+    cold_slots: Array
+    """As `builtin:hands` reads them, which knows no mean, and aligns itself anew in each run."""
     signs: Array
     """1 for left, and -1 for right."""
     imagined: np.ndarray
@@ -73,11 +76,13 @@ def read_person(person: str, electrodes: tuple[str, ...]) -> Person:
     runs = [clean_run(runs_of(person)[name].pick(electrodes), layout, FILTER, Stage("none")) for name in names]
     imagined = [run for name, run in zip(names, runs, strict=True) if _is_imagined(name)]
     (_, moving), (stage, imagining) = (read_turns(some, layout, rows, 2) for some in (runs[: -len(imagined)], imagined))
+    cold = cold_stage(stage.arrays["reference_uv2"], layout)
     job = Job(runs, _LABELLED, layout, electrodes, WINDOW_S, 0)
     bands = fit_bands(job, runs, rows)
     crops = make_crops(job, bands, every=4)
     return Person(
         slots=np.vstack([moving.slots, imagining.slots]),
+        cold_slots=np.array([slots.inputs for slots, _ in cued_slots(runs, cold, layout, 2)]),
         signs=1.0 - 2 * np.append(moving.labels, imagining.labels),
         imagined=np.repeat([False, True], [len(moving.labels), len(imagining.labels)]),
         turn_covariance=stage.arrays["reference_uv2"],
@@ -85,6 +90,11 @@ def read_person(person: str, electrodes: tuple[str, ...]) -> Person:
         crops=crops,
         summary=summarise(crops, 3),
     )
+
+
+def cold_stage(reference_uv2: Array, layout: Layout) -> Stage:
+    settings = TurnSettings(TURN_BANDS_HZ, tuple(range(layout.n_channels)), head_start_s=0.0)
+    return turn_stage(reference_uv2, layout, settings)
 
 
 def imagined_runs(person: str) -> list[Run]:
@@ -114,7 +124,7 @@ def level(inputs: Array) -> float:
 def turn_network(people: Sequence[Person], electrodes: Sequence[str]) -> Weights:
     """For inputs of unit `level`. A mirror image of each turn is one of the other hand."""
     rng = np.random.default_rng(0)
-    slots = np.vstack([one.slots / level(one.slots) for one in people])
+    slots = np.vstack([one.cold_slots / level(one.cold_slots) for one in people])
     labels = np.concatenate([one.signs < 0 for one in people]).astype(np.intp)
     turns = Turns(
         np.vstack([slots, mirrored(slots, electrodes)]), np.append(labels, 1 - labels), np.ones(2 * len(slots))

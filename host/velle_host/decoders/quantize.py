@@ -23,7 +23,6 @@ __all__ = ["UnconvertedError", "keras", "operators", "quantize", "tf"]
 
 # Enough to find each tensor's range. A rarer, larger value saturates, which does no harm.
 _MOST_SAMPLES = 256
-_MOST_TRIES = 8
 _SILENCE = threading.RLock()
 
 
@@ -101,19 +100,21 @@ def quantize(model: Callable[[Any], Any], samples: Array) -> bytes:
     with _quiet():
         function = tf.function(lambda window: model(window), autograph=False)
         traced = function.get_concrete_function(tf.TensorSpec((1, *samples.shape[1:]), tf.float32))
-        # About one conversion in ten leaves an operator in float if one of its outputs goes unused.
-        for _ in range(_MOST_TRIES):
-            tflite = _convert(traced, typical)
-            tensors = schema.ModelT.InitFromPackedBuf(tflite).subgraphs[0].tensors
-            if all(tensor.type != schema.TensorType.FLOAT32 for tensor in tensors):
-                return tflite
+        # Where an output goes unused, as an LSTM's first forget gate does, the MLIR quantizer now and then leaves that
+        # operator in float, by the luck of memory addresses. The older one never does, but it knows fewer operators.
+        with suppress(RuntimeError):
+            return _convert(traced, typical, mlir=False)
+        tflite = _convert(traced, typical, mlir=True)
     floats = {name for name, used in operators(tflite) if any(one.type == schema.TensorType.FLOAT32 for one in used)}
-    raise UnconvertedError(floats - {"QUANTIZE", "DEQUANTIZE"} or floats)
+    if floats:
+        raise UnconvertedError(floats - {"QUANTIZE", "DEQUANTIZE"} or floats)
+    return tflite
 
 
-def _convert(traced: Any, typical: Array) -> bytes:
+def _convert(traced: Any, typical: Array, mlir: bool) -> bytes:
     # With no owner given, the converter freezes the graph in memory and skips a slow SavedModel.
     converter = tf.lite.TFLiteConverter.from_concrete_functions([traced])
+    converter.experimental_new_quantizer = mlir
     converter.optimizations = [tf.lite.Optimize.DEFAULT]
     converter.representative_dataset = lambda: ([sample[None]] for sample in typical)
     converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS_INT8]

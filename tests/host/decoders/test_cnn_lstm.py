@@ -9,9 +9,11 @@ from scipy import signal
 from scipy.special import softmax
 
 from velle_device.core.model import Model
+from velle_host.decoders import find_decoder
 from velle_host.decoders.cnn_lstm import fit
-from velle_host.decoders.crops import Crops, make_crops
+from velle_host.decoders.crops import make_crops
 from velle_host.decoders.imagery.prior import mirror_images, weight_prior
+from velle_host.decoders.imagery.start import load_start
 from velle_host.decoders.job import CleanRun, Job
 from velle_host.recordings.trials import Trial
 from velle_shared.bundle import Task
@@ -63,7 +65,7 @@ def test_the_model_is_a_small_int8_cnn_and_lstm(fitted):
 
     interpreter = Interpreter(model_content=fitted.tflite)
     operators = [operator["op_name"] for operator in interpreter._get_ops_details()]
-    assert operators.count("CONV_2D") == 2
+    assert operators.count("CONV_2D") == 1
     assert {"LOGISTIC", "TANH"} <= set(operators)
     assert {tensor["dtype"] for tensor in interpreter.get_tensor_details()} == {np.int8, np.int32}
     assert len(fitted.tflite) < 20_000
@@ -118,19 +120,47 @@ def test_an_average_reference_and_a_flat_electrode_do_no_harm():
     assert accuracy(job, fit(job), spoiled(1)) > 0.9
 
 
-def test_training_moves_every_layer_and_learns_an_order_that_the_direct_path_cannot():
-    from velle_host.decoders.cnn_lstm.network import initial_weights, logits
-    from velle_host.decoders.cnn_lstm.tuning import tune
-    from velle_host.decoders.quantize import tf
+def opened(keras_file, folder):
+    from velle_host.decoders.quantize import keras
 
-    rng = np.random.default_rng(0)
-    windows = rng.normal(size=(2000, 3, 2)).astype(np.float32)
-    rising = (windows[:, 2, 0] > windows[:, 0, 0]).astype(np.intp)
-    start = initial_weights(np.eye(2), np.zeros((2, 2)), np.zeros(2), 3, 8, rng)
-    weights, losses = tune(start, Crops(windows[:1000], rising[:1000], np.arange(1000)), 100, 0.03, rng)
-    assert np.mean(logits(weights, tf.constant(windows[1000:])).numpy().argmax(axis=1) == rising[1000:]) > 0.9
-    assert losses[0] == pytest.approx(np.log(2), abs=1e-4)
-    assert not any(np.array_equal(before, after) for before, after in zip(start, weights, strict=True))
+    (folder / "model.keras").write_bytes(keras_file)
+    return keras.saving.load_model(folder / "model.keras")
+
+
+def test_descent_moves_every_weight_of_both_networks_and_the_recurrence_is_used(job, fitted, tmp_path):
+    untrained = fit(replace(job, settings={"updates": 0}))
+    pairs = (
+        (fitted.keras_file, untrained.keras_file, fitted.losses),
+        (fitted.turn.keras_file, untrained.turn.keras_file, fitted.turn_losses),
+    )
+    for after, before, losses in pairs:
+        model, first = opened(after, tmp_path), opened(before, tmp_path).get_weights()
+        assert [type(layer).__name__ for layer in model.layers] == ["Conv1D", "LSTM", "Dense"]
+        assert not any(np.allclose(*pair) for pair in zip(first, model.get_weights(), strict=True))
+        assert losses[-1] < 0.7 * losses[0]
+        inputs = np.random.default_rng(0).normal(0, 0.1, (20, *model.input_shape[1:]))
+        whole, recurrent = model(inputs).numpy(), model.get_layer("lstm").cell.recurrent_kernel
+        recurrent.assign(0 * recurrent)
+        assert np.abs(model(inputs).numpy() - whole).mean() > 0.2 * whole.std(axis=0).mean()
+
+
+@pytest.mark.parametrize("units", [1, 5, 40])
+def test_units_are_the_lstms(job, units, tmp_path):
+    model = opened(fit(replace(job, start=load_start(True), settings={"units": units})).turn.keras_file, tmp_path)
+    assert model.get_layer("lstm").units == units
+
+
+@pytest.mark.parametrize("decoder", ["cnn-lstm", "tangent-gp"])
+def test_models_of_weak_and_strong_trials_have_one_noise_so_that_one_gate_serves_all(decoder):
+    def noise(left):
+        job = make_job(cued_run([0, 1, 2] * 12, 8, 0, left, rows=[0, 1, 99]), rest=("rest",))
+        fitted = find_decoder(decoder).fit(job)
+        logits = fitted.float_logits(
+            make_crops(job, fitted.features, [cued_run([2] * 20, 8, 1, rows=[0, 1, 99])]).inputs
+        )
+        return np.std([logits[:, 0] - logits[:, 1], logits[:, :2].mean(axis=1) - logits[:, 2]], axis=1)
+
+    assert noise(0.9) == pytest.approx(noise(0.5), rel=0.25)
 
 
 @pytest.mark.parametrize("rows", [[0, 1], [1, 0]])

@@ -8,13 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import signal
-from scipy.special import softmax
 from sklearn.metrics import roc_auc_score
 
 from tests.support import assert_refused, device, messages, succeeded, velle, write_edf
-from velle_device.core.model import Model, open_pipeline, run_self_test
+from velle_device.core.model import open_pipeline, run_self_test
 from velle_host import evaluate, read_recording, train
-from velle_host.decoders.imagery.start import BUILTIN_START, load_start
+from velle_host.decoders.imagery.start import BUILTIN_START, encode_start, load_start
 from velle_host.metrics.forced_choice import score_choices
 from velle_host.metrics.replay import replay
 from velle_host.recordings.recording import Event, Recording
@@ -45,7 +44,7 @@ def rhythmic_run(seed, n_each, gains, when_s=(0.5, 4.0), band_hz=(9, 13), gap_s=
 
 
 def fitted(recording, **options):
-    return fit_bundle(*prepare([recording], TrainOptions(cleaner="none", settings={"updates": 0}, **options)))
+    return fit_bundle(*prepare([recording], TrainOptions(cleaner="none", **options)))
 
 
 def traced(bundle, recording):
@@ -56,24 +55,14 @@ def accuracy(bundle, recording):
     return score_choices([traced(bundle, recording)], bundle.task)[0].accuracy
 
 
-def test_a_wearer_who_has_only_a_rebound_is_read():
+both = pytest.mark.parametrize("decoder", ["cnn-lstm", "tangent-gp"])
+
+
+@both
+def test_a_wearer_who_has_only_a_rebound_is_read(decoder):
     shape = {"gains": {"a": (C4, 2.0), "b": (C3, 2.0), "c": (CZ, 2.0)}, "when_s": (4.7, 6.4), "band_hz": (18, 24)}
-    bundle, _ = fitted(rhythmic_run(0, 10, **shape))
+    bundle, _ = fitted(rhythmic_run(0, 10, **shape), decoder=decoder)
     assert accuracy(bundle, rhythmic_run(1, 10, **shape)) > 0.9
-
-
-def test_the_lstm_reads_an_order_that_a_mean_over_time_cannot():
-    def run(seed):
-        early, late = (
-            rhythmic_run(seed, 15, {"a": (first, 0.3), "b": (second, 0.3)}, when_s, band_hz)
-            for first, second, when_s, band_hz in ((C3, C4, (0.5, 2.9), (9, 13)), (C4, C3, (2.9, 5.3), (9, 13)))
-        )
-        middle = np.zeros(early.samples_uv.shape[1], bool)
-        for event in early.events:
-            middle[round((event.onset_s + 2.9) * RATE_HZ) : round((event.onset_s + 6) * RATE_HZ)] = True
-        return replace(early, samples_uv=np.where(middle, late.samples_uv, early.samples_uv))
-
-    assert accuracy(fitted(run(0))[0], run(1)) > 0.9
 
 
 @pytest.mark.parametrize("gap_s", [0.0, 1.0])
@@ -94,27 +83,15 @@ def test_a_response_in_the_first_half_second_teaches_nothing():
     assert accuracy(fitted(rhythmic_run(0, 20, **shape))[0], rhythmic_run(1, 40, **shape)) < 0.64
 
 
-def test_the_odds_are_calibrated():
+@both
+def test_the_odds_are_calibrated(decoder):
     shape = {"gains": {"a": (C3, 0.88), "b": (C4, 0.88)}}
-    bundle, _ = fitted(rhythmic_run(0, 40, **shape))
+    bundle, _ = fitted(rhythmic_run(0, 40, **shape), decoder=decoder)
     turns = traced(bundle, rhythmic_run(1, 100, **shape)).turns
     sure = np.mean([np.exp(turn.log_odds.max()) for turn in turns.values()])
     right = np.mean([turn.log_odds.argmax() == trial.label for trial, turn in turns.items()])
     assert 0.6 < right < 0.9
     assert sure == pytest.approx(right, abs=0.08)
-
-
-def test_the_read_out_is_an_int8_lstm_that_follows_its_float_form():
-    from ai_edge_litert.interpreter import Interpreter
-
-    bundle, fit = fitted(rhythmic_run(0, 10, {"a": (C3, 0.8), "b": (C4, 0.8)}))
-    interpreter = Interpreter(model_content=bundle.turn.model)
-    assert {"CONV_2D", "LOGISTIC", "TANH"} <= {operator["op_name"] for operator in interpreter._get_ops_details()}
-    assert {tensor["dtype"] for tensor in interpreter.get_tensor_details()} == {np.int8, np.int32}
-    slots = np.random.default_rng(0).normal(0, 0.08, (50, *bundle.turn.features.arrays["centre"].shape))
-    exact, model = softmax(fit.float_turn_logits(slots), axis=1), Model(bundle.turn.model)
-    assert exact[:, 0].std() > 0.1
-    assert np.abs([model(one) for one in slots] - exact).mean() < 0.04
 
 
 def test_blocks_do_not_matter_and_a_gap_lowers_the_share(bundle, unseen_run):
@@ -164,12 +141,23 @@ def test_the_start_does_not_harm_other_classes(gains):
     assert accuracy(fitted(own)[0], unseen) > max(accuracy(fitted(own, start=False)[0], unseen) - 0.04, 0.7)
 
 
-def test_an_earlier_bundle_and_other_people_teach_the_read_out():
+@both
+def test_an_earlier_bundle_and_other_people_teach_the_read_out(decoder):
     gains = {"a": (0, 0.4), "b": (6, 0.4)}
     blank, unseen = rhythmic_run(0, 4, {"a": (0, 1.0), "b": (0, 1.0)}), rhythmic_run(1, 20, gains)
     long = rhythmic_run(2, 15, gains)
-    assert accuracy(fitted(blank, earlier=fitted(long)[0], start=False)[0], unseen) > 0.9
-    assert accuracy(fitted(blank, others=[long], start=False)[0], unseen) > 0.9
+    assert accuracy(fitted(blank, earlier=fitted(long, decoder=decoder)[0], start=False)[0], unseen) > 0.9
+    assert accuracy(fitted(blank, others=[long], decoder=decoder, start=False)[0], unseen) > 0.9
+
+
+def test_a_start_file_with_linear_weights_alone_still_teaches_the_network(tmp_path):
+    """Released files hold no network."""
+    start = load_start(True)
+    linear = tuple(replace(montage, turn_network=(), step_network=()) for montage in start.montages)
+    (path := tmp_path / "linear.npz").write_bytes(encode_start(replace(start, montages=linear)))
+    own = rhythmic_run(0, 8, {"left": (C4, 0.7), "right": (C3, 0.7)})
+    bundle = fitted(own, start=path, settings={"updates": 0})[0]
+    assert accuracy(bundle, rhythmic_run(1, 20, {"left": (C4, 0.5), "right": (C3, 0.5)})) > 0.85
 
 
 def test_electrodes_with_no_place_get_no_start():

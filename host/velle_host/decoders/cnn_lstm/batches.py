@@ -1,6 +1,7 @@
 """The examples of each update, varied so that a few dozen trials go further."""
 
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
@@ -22,8 +23,13 @@ def turn_batches(turns: Turns, n_commands: int, rng: np.random.Generator, cut: f
         dropped = (rng.random(slots.shape[:2]) < _SLOT_DROPPED) | (IS_REBOUND & (rng.random((len(slots), 1)) < cut))
         return slots * ~dropped[:, :, None]
 
-    examples = Crops(turns.slots.astype(np.float32), turns.labels, np.arange(len(turns.labels)))
-    return balanced_batches(examples, n_commands, rng, vary, _SIZE)
+    slots, n_turns = turns.slots.astype(np.float32), len(turns.labels)
+    if n_turns > _SIZE:
+        return balanced_batches(Crops(slots, turns.labels, np.arange(n_turns)), n_commands, rng, vary, _SIZE)
+    # With so few, drawing at random would only add noise.
+    slots, labels = np.tile(slots, (_SIZE // n_turns, 1, 1)), np.tile(turns.labels, _SIZE // n_turns)
+    targets = np.eye(n_commands)[labels] / np.bincount(labels)[labels, None] / n_commands
+    return (Batch(vary(slots, rng), targets) for _ in count())
 
 
 def step_batches(crops: Crops, shifts: Array, scale: float, rng: np.random.Generator) -> Iterator[Batch]:

@@ -40,7 +40,7 @@ from velle_host.decoders.networks.trainer import KernelPrior
 from velle_shared.core.stage import Array
 from velle_shared.decision.turns import N_SLOTS
 
-# The constants were chosen on P and D, where halving or doubling any one of them moved the accuracy by about a point.
+# The constants were chosen on P and D, where halving or doubling one moved the accuracy by under 2 points.
 GAIN = 2.0
 SIDE, EFFORT = np.array([0.5, -0.5, 0.0]), np.array([1.0, 1.0, -2.0]) / 3
 """Read-outs of the pretrained step network, whose classes are left, right and rest."""
@@ -51,7 +51,8 @@ _HAND_SCALE = 0.5
 # How far a step follows the pretrained network, against a whole turn, for the side and for effort. Any more, and the
 # rebound fires the other hand's command between trials.
 _STEP_TRUST, _EFFORT_TRUST = 0.4, 0.5
-_STEP_SHRINKAGE = 1.0
+# The share of `shrinkage` that holds a step's network.
+_STEP_SHRINKAGE = 0.5
 # Many classes get fewer cells each, so that the model stays under 100 kB.
 _MOST_FRESH_CELLS = 24
 _INNER_FOLDS = 4

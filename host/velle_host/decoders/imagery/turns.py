@@ -15,7 +15,7 @@ from scipy.stats import norm
 from velle_host.decoders.job import CleanRun
 from velle_host.recordings.trials import turn_spans
 from velle_shared.core.stage import Array, Layout, Stage
-from velle_shared.decision.turns import N_SLOTS, TurnFeatures, TurnSettings, mean_covariance
+from velle_shared.decision.turns import N_SLOTS, Slots, TurnFeatures, TurnSettings, mean_covariance
 
 # The two halves of mu react apart, and a whole turn is long enough to tell them so.
 TURN_BANDS_HZ = ((8.0, 11.0), (11.0, 14.0), (14.0, 20.0), (20.0, 30.0))
@@ -122,13 +122,7 @@ def read_turns(
     every = np.ones(trusted_uv.shape[1] // layout.step, dtype=bool)
     reference_uv2, _ = mean_covariance(trusted_uv, every, TURN_BANDS_HZ, Layout(len(rows), layout.rate_hz))
     stage = turn_stage(reference_uv2, layout, TurnSettings(TURN_BANDS_HZ, tuple(rows.tolist())))
-    features = TurnFeatures(stage, layout)
-    read = [
-        (slots, trial.label)
-        for run in runs
-        for trial, span in turn_spans(run.trials, n_commands, run.breaks_s).items()
-        if (slots := features.process(run.samples_uv, run.trusted, span)).trusted
-    ]
+    read = cued_slots(runs, stage, layout, n_commands)
     inputs = np.array([slots.inputs for slots, _ in read]).reshape(-1, *stage.arrays["centre"].shape)
     shares = np.array([slots.shares for slots, _ in read]).reshape(-1, N_SLOTS, 1)
     labels = np.array([label for _, label in read], dtype=np.intp)
@@ -136,6 +130,17 @@ def read_turns(
     centre = (np.tensordot(balance, inputs, 1) / (np.tensordot(balance, shares, 1) + 1e-12)).astype(np.float32)
     stage = replace(stage, arrays={**stage.arrays, "centre": centre})
     return stage, Turns(inputs - shares * centre, labels, np.ones(len(labels)))
+
+
+def cued_slots(runs: Sequence[CleanRun], stage: Stage, layout: Layout, n_commands: int) -> list[tuple[Slots, int]]:
+    """Of each cued trial that has any good signal, with its label."""
+    features = TurnFeatures(stage, layout)
+    return [
+        (slots, trial.label)
+        for run in runs
+        for trial, span in turn_spans(run.trials, n_commands, run.breaks_s).items()
+        if (slots := features.process(run.samples_uv, run.trusted, span)).trusted
+    ]
 
 
 def calibration(scores: Array, signs: Array) -> float:
