@@ -1,4 +1,4 @@
-"""Scores every motor imagery decoder on protocols P and D, beside CSP + LDA and pyRiemann. Needs `VELLE_DATA`."""
+"""Scores every motor imagery decoder on protocols P, D and F, beside CSP + LDA and pyRiemann. Needs `VELLE_DATA`."""
 
 import os
 
@@ -16,15 +16,16 @@ from unittest.mock import patch
 
 import numpy as np
 from msgspec import Struct
-from scipy.special import softmax
+from scipy.special import expit, softmax
 from tqdm import tqdm
 
-from tools.build_start import fair_options
+from tools.build_start import fair_options, start_without
 from tools.decoding_peers import PEERS, peer_accuracy
-from tools.protocols import P_PEOPLE, Split, physionet_runs, protocol_d, protocol_p
+from tools.protocols import P_PEOPLE, Split, physionet_runs, protocol_d, protocol_f, protocol_p
 from tools.results_cache import cached
 from velle_host.decoders import DECODERS, DEFAULT_DECODER, find_decoder
 from velle_host.decoders.job import MOTOR_IMAGERY
+from velle_host.decoders.quantize import keras
 from velle_host.metrics.forced_choice import score_choices
 from velle_host.metrics.replay import replay
 from velle_host.readers import read_recording
@@ -34,10 +35,10 @@ from velle_host.training.plan import Plan
 from velle_host.training.prepare import prepare
 from velle_shared.bundle import Task
 from velle_shared.core.stage import Array
-from velle_shared.decision.turns import N_SLOTS, Slots, TurnFeatures
+from velle_shared.decision.turns import Slots, TurnFeatures
 from velle_shared.pipeline import Predict
 
-_OWN = "velle_host.decoders.cnn_lstm"
+BASELINE = "tangent-gp"
 # The trainer cleans another person's run only once for as long as it is given the same object.
 _other_runs: dict[tuple[Path, tuple[str, ...]], Run] = {}
 # Cleaning takes half of a fit, and is the same for every row.
@@ -48,28 +49,43 @@ _cleaned: dict[tuple[Any, ...], Any] = {}
 class Row:
     options: Mapping[str, Any] = field(default_factory=dict)
     constants: Mapping[str, Any] = field(default_factory=dict)
-    """Tuned constants to set otherwise, which takes a part out of the default decoder."""
+    """What to put in the place of a part of the default decoder."""
+    pretraining: str = ""
+    """Where set, the pretraining is done again with those parts in place, and kept under this name."""
     others: bool = False
     with_float: bool = False
 
 
-def _mixing_slots(mixing: Array) -> dict[str, Any]:
-    """Gives the read-out, in training and in use, these sums of a turn's slots in place of the slots."""
-    process = TurnFeatures.process
+class MeanOverTime(keras.layers.Layer):  # type: ignore[misc]
+    """Stands in the LSTM's place. It has idle weights of an LSTM's shapes, and the gain of cells that never turn."""
 
-    def mixed(*given: Any) -> Slots:
+    def __init__(self, units: int, unroll: bool, **options: Any) -> None:
+        super().__init__(**options)
+        self.units = units
+
+    def build(self, input_shape: Sequence[int]) -> None:
+        for shape in ((self.units, 4 * self.units), (self.units, 4 * self.units), (4 * self.units,)):
+            self.add_weight(shape=shape, initializer="zeros")
+
+    def call(self, maps: Any) -> Any:
+        return keras.ops.mean(maps, axis=1) * float(maps.shape[1] * expit(1) ** 2)
+
+
+def _without_rebound() -> dict[str, Any]:
+    process, kept = TurnFeatures.process, np.array([1.0, 1, 1, 0, 0])
+
+    def cut(*given: Any) -> Slots:
         slots = process(*given)
-        return Slots(mixing @ slots.inputs, mixing @ slots.shares, slots.trusted)
+        return slots._replace(inputs=kept[:, None] * slots.inputs, shares=kept * slots.shares)
 
-    return {"velle_shared.decision.turns.TurnFeatures.process": mixed}
+    return {"velle_shared.decision.turns.TurnFeatures.process": cut}
 
 
 PARTS = {
-    # With the same mean in every slot, the LSTM has no order to read, and a dense layer would do its work.
-    "without the recurrent part": Row(constants=_mixing_slots(np.full((N_SLOTS, N_SLOTS), 1 / N_SLOTS))),
-    "without the rebound": Row(constants=_mixing_slots(np.diag([1.0, 1, 1, 0, 0]))),
-    "without the start": Row({"start": False}),
-    "without the mirror prior": Row(constants={f"{_OWN}.turns._ALIKE": (0.5, 0.5, 0.5)}),
+    "with a mean over time in the LSTM's place": Row(constants={"keras.layers.LSTM": MeanOverTime}, pretraining="mean"),
+    "with no pretraining": Row({"start": False}),
+    "with no fine-tuning": Row({"settings": {"updates": 0}}),
+    "without the rebound": Row(constants=_without_rebound()),
 }
 
 
@@ -91,7 +107,21 @@ def decoder_rows() -> dict[str, Row]:
 
 def measure(name: str, row: Row, split: Split, share_cleaning: bool = False) -> Result:
     """One fit on the training runs. The held-out folds are skipped, as they serve only the gate."""
-    runs, plan = prepare([read_recording(path) for path in split.train], replace(fair_options(split), **row.options))
+    with ExitStack() as stack:
+        for constant, value in row.constants.items():
+            stack.enter_context(patch(constant, value))
+        return _measure(name, row, split, share_cleaning)
+
+
+def _measure(name: str, row: Row, split: Split, share_cleaning: bool) -> Result:
+    options = replace(split.options, **row.options)
+    if row.pretraining:
+        options = replace(
+            options, start=start_without(split.person if split.person in P_PEOPLE else "", row.pretraining)
+        )
+    else:
+        options = fair_options(replace(split, options=options))
+    runs, plan = prepare([read_recording(path) for path in split.train], options)
     read = partial(_read_run, electrodes=runs[0].recording.channels, task=plan.task)
     tests = [read(path) for path in split.test]
     if name in PEERS:
@@ -112,8 +142,6 @@ def measure(name: str, row: Row, split: Split, share_cleaning: bool = False) -> 
     with ExitStack() as stack:
         if share_cleaning:
             stack.enter_context(patch.object(fit, "_clean", clean_once))
-        for constant, value in row.constants.items():
-            stack.enter_context(patch(constant, value))
         bundle, fitted = fit.fit_bundle(runs, plan)
 
         def accuracy(predict: Predict | None) -> float:
@@ -135,10 +163,10 @@ def print_row(name: str, results: Mapping[str, Sequence[Result]], unquantized: b
 
     by_person = [np.mean(scores(results[person])) for person in P_PEOPLE]
     error = np.std(by_person, ddof=1) / np.sqrt(len(by_person))
-    daisy = f"{np.mean(scores(results['D'])):.1f}" if results["D"] else ""
+    others = " | ".join(f"{np.mean(scores(results[name])):.1f}" if results[name] else "" for name in "DF")
     size = results[P_PEOPLE[0]][0].model_bytes
     model = f"{size / 1000:.0f} kB" if size and not unquantized else ""
-    print(f"| {name} | {np.mean(by_person):.1f} ± {error:.1f} | {daisy} | {model} |", flush=True)
+    print(f"| {name} | {np.mean(by_person):.1f} ± {error:.1f} | {others} | {model} |", flush=True)
 
 
 def main() -> None:
@@ -148,17 +176,22 @@ def main() -> None:
     parser.add_argument("--cache", type=Path, help="a folder that keeps each result, to resume from")
     args = parser.parse_args()
     logging.disable(logging.WARNING)
-    rows = {DEFAULT_DECODER: Row(with_float=True), **PARTS} if args.parts else decoder_rows()
+    rows = (
+        {DEFAULT_DECODER: Row(with_float=True), **PARTS, BASELINE: Row({"decoder": BASELINE})}
+        if args.parts
+        else decoder_rows()
+    )
     if unknown := set(args.rows) - set(rows):
         parser.error(f"no row {', '.join(sorted(unknown))}; choose from: {', '.join(rows)}")
-    physionet, daisy = protocol_p(), protocol_d()
-    print("| Decoder | P | D | Model on P |\n|---|---|---|---|")
+    physionet = [(split.person, split) for split in protocol_p()]
+    others = [(name, split) for name, splits in (("D", protocol_d()), ("F", protocol_f())) for split in splits]
+    print("| Decoder | P | D | F | Model on P |\n|---|---|---|---|---|")
     for name in args.rows or rows:
         row = rows[name]
-        results: dict[str, list[Result]] = {group: [] for group in (*P_PEOPLE, "D")}
-        for split in tqdm(physionet if row.others else physionet + daisy, name, leave=False, disable=None):
+        results: dict[str, list[Result]] = {group: [] for group in (*P_PEOPLE, "D", "F")}
+        for group, split in tqdm(physionet if row.others else physionet + others, name, leave=False, disable=None):
             result = cached(args.cache, f"{name} {split.name}", Result, partial(measure, name, row, split, True))
-            results[split.person if split in physionet else "D"].append(result)
+            results[group].append(result)
         print_row(name, results)
         if row.with_float:
             print_row(f"{name}, before quantizing", results, unquantized=True)

@@ -1,4 +1,6 @@
-"""Scores each paper's whole chain, with and without its contribution: on P, on P with artifacts, and on D.
+"""Scores each paper's whole chain, with and without its contribution: on P, on P with artifacts, on D and on F.
+
+The last rows are those of Velle's own chain with the linear decoder, with and without its cleaner.
 
 Each split is fitted once, with no held-out folds, as those serve only the gate. Needs `VELLE_DATA`.
 """
@@ -19,7 +21,8 @@ from scipy import stats
 from tqdm import tqdm
 
 from tools.bench_wearer_artifacts import add_subset_arguments, subset_of_p, with_artifacts
-from tools.protocols import P_PEOPLE, Split, protocol_d
+from tools.build_start import fair_options
+from tools.protocols import P_PEOPLE, Split, protocol_d, protocol_f
 from tools.results_cache import cached
 from velle_host.metrics.forced_choice import score_choices
 from velle_host.metrics.replay import replay
@@ -30,6 +33,8 @@ from velle_host.training.prepare import prepare
 from velle_host.training.recipes import RECIPES
 from velle_host.training.trainer import choose_and_fit
 from velle_shared.core.stage import Array
+
+_BASELINE = "tangent-gp"
 
 
 def measure(split: Split, options: TrainOptions) -> list[float]:
@@ -47,8 +52,11 @@ def accuracies(name: str, ablated: bool, splits: Sequence[Split], cache: Path | 
     """`(splits, conditions)`, in percent."""
     label, rows = f"{name} without" if ablated else name, []
     for split in tqdm(splits, label, leave=False, disable=None):
-        options = replace(split.options, recipe=name)
-        options = RECIPES[name].ablate(options) if ablated else options
+        if name == _BASELINE:
+            options = replace(fair_options(split), decoder=name, cleaner="none" if ablated else None)
+        else:
+            options = replace(split.options, recipe=name)
+            options = RECIPES[name].ablate(options) if ablated else options
         rows.append(cached(cache, f"{label} {split.name}", list[float], partial(measure, split, options)))
     return 100 * np.array(rows)
 
@@ -64,21 +72,21 @@ def cells(whole: Array, without: Array | None) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--recipe", action="append", choices=RECIPES, help="default: all")
+    parser.add_argument("--recipe", action="append", choices=[*RECIPES, _BASELINE], help="default: all")
     add_subset_arguments(parser)
-    parser.add_argument("--only-p", action="store_true", help="leave out protocol D")
+    parser.add_argument("--only-p", action="store_true", help="leave out protocols D and F")
     parser.add_argument("--cache", type=Path, help="a folder that keeps each result, to resume from")
     args = parser.parse_args()
     logging.disable(logging.WARNING)
     print("| Recipe | Test | Without | With | Gain |\n|---|---|---|---|---|")
-    for name in args.recipe or RECIPES:
+    for name in args.recipe or [*RECIPES, _BASELINE]:
         arms = []
-        for ablated in (False, True) if RECIPES[name].contribution else (False,):
+        for ablated in (False, True) if name == _BASELINE or RECIPES[name].contribution else (False,):
             on_p = accuracies(name, ablated, subset_of_p(args), args.cache)
             by_person = on_p.reshape(-1, len(args.runs), 2).mean(axis=1)
-            on_d = [] if args.only_p else [accuracies(name, ablated, protocol_d(), args.cache)[:, 0]]
-            arms.append([*by_person.T, *on_d])
-        for at, test in enumerate(("P", "P with artifacts", "D")[: len(arms[0])]):
+            others = () if args.only_p else (protocol_d(), protocol_f())
+            arms.append([*by_person.T, *(accuracies(name, ablated, splits, args.cache)[:, 0] for splits in others)])
+        for at, test in enumerate(("P", "P with artifacts", "D", "F")[: len(arms[0])]):
             print(f"| `{name}` | {test} | {cells(arms[0][at], arms[1][at] if arms[1:] else None)} |", flush=True)
 
 

@@ -145,9 +145,9 @@ def _turn(people: Sequence[Person], network: Weights, covariance: Array) -> Fitt
     return fitted_network(stage, build(network, N_SLOTS), ranging(typical))
 
 
-def start_without(person: str) -> Path:
-    """The pretrained weights that never saw this person. They are built once, and kept."""
-    path = Path(os.environ.get("VELLE_STARTS") or "build/starts") / f"start-without-{person}.npz"
+def start_without(person: str, variant: str = "") -> Path:
+    """The pretrained weights that never saw this person. They are built once, and kept, each `variant` apart."""
+    path = Path(os.environ.get("VELLE_STARTS") or "build/starts") / variant / f"start-without-{person}.npz"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomic(path, encode_start(build_start([name for name in everyone() if name != person])))

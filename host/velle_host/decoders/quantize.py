@@ -101,14 +101,19 @@ def quantize(model: Callable[[Any], Any], samples: Array) -> bytes:
         function = tf.function(lambda window: model(window), autograph=False)
         traced = function.get_concrete_function(tf.TensorSpec((1, *samples.shape[1:]), tf.float32))
         # Where an output goes unused, as an LSTM's first forget gate does, the MLIR quantizer now and then leaves that
-        # operator in float, by the luck of memory addresses. The older one never does, but it knows fewer operators.
+        # operator in float, by the luck of memory addresses. The older one never does, but it knows fewer operators,
+        # and leaves some constants in float without a word.
         with suppress(RuntimeError):
-            return _convert(traced, typical, mlir=False)
+            if not _in_float(tflite := _convert(traced, typical, mlir=False)):
+                return tflite
         tflite = _convert(traced, typical, mlir=True)
-    floats = {name for name, used in operators(tflite) if any(one.type == schema.TensorType.FLOAT32 for one in used)}
-    if floats:
+    if floats := _in_float(tflite):
         raise UnconvertedError(floats - {"QUANTIZE", "DEQUANTIZE"} or floats)
     return tflite
+
+
+def _in_float(tflite: bytes) -> set[str]:
+    return {name for name, used in operators(tflite) if any(one.type == schema.TensorType.FLOAT32 for one in used)}
 
 
 def _convert(traced: Any, typical: Array, mlir: bool) -> bytes:

@@ -137,7 +137,7 @@ def test_an_earlier_bundle_gives_its_options_and_its_order_of_classes(bundle, un
         (["--set", "cutoff_hz=20"], "--cleaner emd"),
         (["--decoder", "csp-svm", "--set", "c=nan"], "wrong"),
         (["--decoder", "csp-svm", "--others", "b.edf"], "csp-svm can't learn from other people's"),
-        (["--decoder", "csp-svm", "--from", "old.velle"], "can't start from"),
+        (["--decoder", "csp-svm", "--from", "old.velle", "--channels", "C3,C4"], "can't start from"),
         (["--events-in", "R99", "a=b"], "'R99'"),
         (["--report", "a.edf"], "would be lost"),
         (["--report", "m.velle"], "would be lost"),
