@@ -7,6 +7,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
 import argparse
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from tqdm import tqdm
 from tools.build_start import fair_options, without
 from tools.protocols import P_OPTIONS, Split, protocol_p
 from tools.results_cache import cached
+from velle_host.decoders import DEFAULT_DECODER
 from velle_host.evaluation.evaluate import evaluate_runs, evaluation_runs
 from velle_host.metrics.replay import Trace, regate
 from velle_host.metrics.self_paced import SelfPaced, idle_steps, score_self_paced
@@ -44,11 +46,11 @@ class Result(Struct, frozen=True):
     training_cpu_s: float
 
 
-def measure(split: Split, folder: Path | None) -> Result:
-    options, began = fair_options(split), time.process_time()
+def measure(split: Split, decoder: str, folder: Path | None) -> Result:
+    options, began = replace(fair_options(split), decoder=decoder), time.process_time()
     training = run_training([read_recording(path) for path in split.train], options)
     training_cpu_s = time.process_time() - began
-    if folder:
+    if folder and decoder == DEFAULT_DECODER:
         save_bundle(training.bundle, trained_path(folder, split))
     gates = [fit_gate(training.held_out, training.bundle.task, budget) for budget in BUDGETS]
     budgets = [_score(with_gate(training.bundle, gate), split) for gate in gates]
@@ -98,10 +100,13 @@ def print_calibration(name: str, results: Sequence[AtBudget]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cache", type=Path, help="a folder that keeps each result, to resume from")
-    folder = parser.parse_args().cache
+    parser.add_argument("--decoder", default=DEFAULT_DECODER, help="tangent-gp is the baseline")
+    args = parser.parse_args()
     splits = protocol_p()
     results = [
-        cached(folder, f"gate {split.name}", Result, partial(measure, split, folder))
+        cached(
+            args.cache, f"gate {args.decoder} {split.name}", Result, partial(measure, split, args.decoder, args.cache)
+        )
         for split in tqdm(splits, leave=False, disable=None)
     ]
     print("| Model | Accuracy | Hits | Wrong | False a minute | The same in unbroken rest | Cue to hit |")

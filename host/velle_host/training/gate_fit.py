@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import structs
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import log_softmax
+from scipy.stats import median_abs_deviation, norm
 
 from velle_host.metrics.replay import Trace
 from velle_host.metrics.self_paced import answer_steps, idle_steps
@@ -27,11 +28,14 @@ _CONTRAST = 1.35
 _SUPPORT = 1.5
 # Thresholds are tried a tenth of the noise apart, and their counts smoothed over this many.
 _SMOOTHING = 2.0
-# Of the crossings that Gaussian noise would make, the share that become false commands in a cued run.
-_CROSSINGS_SENT = 0.17
-# Where trials stand far clear of rest, the threshold goes this far toward the weak ones, and saves the budget.
-_CLEAR_SHARE = 0.72
-_MARGIN = 0.9
+# Just after a trial the gate is still held, or has not gathered the rest yet, and sends this share of noise's crossings.
+_SENT_AFTER_TRIAL = 0.19
+# The formula is worth this many minutes of counting.
+_FORMULA_MIN = 3.0
+# Where trials stand clear of rest, the budget is saved for as long as that costs under this share of the hits.
+_SPARED_HITS = 0.01
+# The share of its evidence that a trial keeps when an electrode comes off.
+_KEPT_WITH_ONE_OFF = 0.75
 _FEWEST_REST_STEPS = 80
 # Only a gate that never opens can promise none, so a budget of zero means one in a waking day.
 _LEAST_FALSE_PER_MIN = 1e-3
@@ -91,6 +95,13 @@ class GateTrial:
                     hits, wrong = hits + right, wrong + 1 - right
         return Tally(hits, wrong, false)
 
+    def share_sent(self) -> float:
+        """Of the times that noise crosses the threshold at rest. It nears 1 for a quick gate, and in a long rest."""
+        edges = [np.flatnonzero(np.diff(idle, prepend=False, append=False)) for idle in self._idle]
+        lengths = np.diff(np.concatenate(edges).reshape(-1, 2)).ravel()
+        shielded = np.minimum(lengths, self.settings.gather_steps).sum() / lengths.sum()
+        return float(1 - (1 - _SENT_AFTER_TRIAL) * shielded)
+
     def peaks(self) -> list[float]:
         """The most evidence that each trial's own command reached."""
         return [
@@ -123,13 +134,12 @@ def fit_gate(held_out: Sequence[Trace], task: Task, false_per_min: float) -> Gat
         follow = _FOLLOW if task.rest and n_steps >= _SLOW_STEPS else 0.0
         trial = GateTrial(held_out, task, structs.replace(base, gather_steps=n_steps, follow=follow))
         thresholds, rates = _false_rates(trial, rest, held_out, task)
-        threshold = float(np.interp(-max(false_per_min, _LEAST_FALSE_PER_MIN), -rates, thresholds))
-        threshold = max(threshold, _CLEAR_SHARE * float(np.quantile(trial.peaks() or [0], 0.15)))
+        threshold, quiet = np.interp(
+            [-max(false_per_min, _LEAST_FALSE_PER_MIN), -_LEAST_FALSE_PER_MIN], -rates, thresholds
+        )
+        threshold = float(max(threshold, min(quiet, _KEPT_WITH_ONE_OFF * _weakest(trial.peaks()))))
         tally = trial.tally(threshold)
-        net = (tally.hits - tally.wrong) / n_trials
-        # A few minutes of rest say little of its rare peaks, so an unspent budget counts only with room to spare.
-        expected, noisier = np.interp([threshold, _MARGIN * threshold], thresholds, rates)
-        false_rate = max(expected, min(noisier, false_per_min))
+        net, false_rate = (tally.hits - tally.wrong) / n_trials, np.interp(threshold, thresholds, rates)
         # A second of waiting is worth 5% of the hits, and a false command a minute 15%.
         worth = net * (1 - 0.05 * n_steps * STEP_S) - 0.15 * float(false_rate)
         # The slowest gate is the best for most people, so a quicker one must win by more than luck.
@@ -143,6 +153,13 @@ def fit_gate(held_out: Sequence[Trace], task: Task, false_per_min: float) -> Gat
         sharpness=_sharpness(trial, held_out, task),
         warm_up_steps=slow_steps * 4 // 3,
         hold_after_steps=2 * slow_steps,
+    )
+
+
+def _weakest(peaks: Sequence[float]) -> float:
+    """The level that nearly every later trial will reach. A trial that was forgotten does not lower it."""
+    return (
+        float(np.median(peaks) + norm.ppf(_SPARED_HITS) * median_abs_deviation(peaks, scale="normal")) if peaks else 0.0
     )
 
 
@@ -175,7 +192,7 @@ def _false_rates(trial: GateTrial, rest: Array, traces: Sequence[Trace], task: T
     """Rising thresholds, and the false commands a minute to expect at each.
 
     Two minutes of rest hold only a few false commands. So their count is smoothed over thresholds, and
-    averaged with Rice's formula for how often Gaussian noise crosses a level, which uses every step.
+    drawn toward Rice's formula for how often Gaussian noise crosses a level, which uses every step.
     """
     evidence = np.concatenate([gathered.evidence for gathered in trial.gathered])
     has_rest = bool(task.rest) and len(rest) >= _FEWEST_REST_STEPS
@@ -196,8 +213,9 @@ def _false_rates(trial: GateTrial, rest: Array, traces: Sequence[Trace], task: T
     if has_rest:
         lag = min(4, trial.settings.gather_steps)
         speed = float((noise[lag:] - noise[:-lag]).std()) / lag / spread * _STEPS_PER_MIN
-        crossings = len(task.commands) * speed / (2 * np.pi) * np.exp(-((thresholds / spread) ** 2) / 2)
-        rates = (rates + _CROSSINGS_SENT * crossings) / 2
+        rest_min, tail = len(rest) / _STEPS_PER_MIN, np.exp(-((thresholds / spread) ** 2) / 2)
+        sent = trial.share_sent() * len(task.commands) * speed / (2 * np.pi) * tail
+        rates = (rest_min * rates + _FORMULA_MIN * sent) / (rest_min + _FORMULA_MIN)
     return thresholds, rates
 
 

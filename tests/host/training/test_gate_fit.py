@@ -54,6 +54,13 @@ def test_the_budget_holds_on_unseen_runs(budget):
     assert budget / 2 < false_per_min < budget * 1.5
 
 
+@pytest.mark.parametrize("gap_steps", [32, 400])
+def test_the_budget_holds_for_a_quick_gate_and_through_long_rests(gap_steps, monkeypatch):
+    monkeypatch.setattr("velle_host.training.gate_fit._GATHER_STEPS", (4,))
+    rates = [unseen(seed, 1.5, 1.0, gap_steps=gap_steps)[1].false_per_min for seed in range(4)]
+    assert 0.3 < np.mean(rates) < 1.8
+
+
 @pytest.mark.parametrize("budget", [0.0, 2.0])
 def test_a_clear_signal_gets_a_quick_gate_that_saves_the_budget(budget):
     _, scores = unseen(0, budget, 6.0)

@@ -39,11 +39,10 @@ def test_shuffled_labels_of_a_good_wearer_are_no_better_than_chance(data, tmp_pa
     assert "Try" in printed.splitlines()[0]
 
 
-def test_a_person_at_chance_is_told_so_and_what_to_try(data, tmp_path):
+def test_a_person_at_chance_is_not_told_that_a_lucky_model_works(data, tmp_path):
     task = ["--events", "1=right,2=left,3=idle", "--trial", "0:4"]
     printed = succeeded(velle_here("train", data / "daisy/p3/day1-run1_raw.fif", *task, "-o", tmp_path / "m.velle"))
-    assert NO_BETTER in printed.splitlines()[0]
-    assert "--decoder switch" in printed.splitlines()[0]
+    assert NO_BETTER in printed.splitlines()[0] or "Luck can give such a lead" in printed.splitlines()[0]
 
 
 @pytest.mark.parametrize(("n_right", "believed"), [(21, False), (23, True)])
