@@ -28,7 +28,7 @@ _CONTRAST = 1.35
 _SUPPORT = 1.5
 # Thresholds are tried a tenth of the noise apart, and their counts smoothed over this many.
 _SMOOTHING = 2.0
-# Just after a trial the gate is still held, or has not gathered the rest yet, and sends this share of noise's crossings.
+# Just after a trial the gate is still held, or has not gathered the rest. It sends this share of noise's crossings.
 _SENT_AFTER_TRIAL = 0.19
 # The formula is worth this many minutes of counting.
 _FORMULA_MIN = 3.0
@@ -134,10 +134,9 @@ def fit_gate(held_out: Sequence[Trace], task: Task, false_per_min: float) -> Gat
         follow = _FOLLOW if task.rest and n_steps >= _SLOW_STEPS else 0.0
         trial = GateTrial(held_out, task, structs.replace(base, gather_steps=n_steps, follow=follow))
         thresholds, rates = _false_rates(trial, rest, held_out, task)
-        threshold, quiet = np.interp(
-            [-max(false_per_min, _LEAST_FALSE_PER_MIN), -_LEAST_FALSE_PER_MIN], -rates, thresholds
-        )
-        threshold = float(max(threshold, min(quiet, _KEPT_WITH_ONE_OFF * _weakest(trial.peaks()))))
+        budgets = np.array([max(false_per_min, _LEAST_FALSE_PER_MIN), _LEAST_FALSE_PER_MIN])
+        allowed, silent = np.interp(-budgets, -rates, thresholds).tolist()
+        threshold = max(allowed, min(silent, _KEPT_WITH_ONE_OFF * _weakest(trial.peaks())))
         tally = trial.tally(threshold)
         net, false_rate = (tally.hits - tally.wrong) / n_trials, np.interp(threshold, thresholds, rates)
         # A second of waiting is worth 5% of the hits, and a false command a minute 15%.

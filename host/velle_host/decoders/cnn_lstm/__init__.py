@@ -8,6 +8,7 @@ from velle_host.decoders.cnn_lstm.settings import Settings
 from velle_host.decoders.imagery.examples import WINDOW_S, gather_examples
 from velle_host.decoders.imagery.turns import ranging
 from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
+from velle_shared.core.stage import Array
 from velle_shared.decision.turns import N_SLOTS
 
 
@@ -18,7 +19,8 @@ def fit(job: Job) -> Fitted:
     from velle_host.decoders.cnn_lstm.tuning import tune_step, tune_turn
     from velle_host.decoders.networks.stored import fitted_network
 
-    rng, turn, trust = np.random.default_rng(job.seed), None, np.zeros(1)
+    rng, turn = np.random.default_rng(job.seed), None
+    trust: Array = np.zeros(1)
     if turns := examples.turns:
         tuned, trust = tune_turn(turns, examples.sources, job.task.commands, examples.pretrained, settings, rng)
         turn = fitted_network(turns.features, build(tuned.weights, N_SLOTS), ranging(turns.own.slots), tuned.losses)

@@ -42,7 +42,10 @@ def step_batches(crops: Crops, shifts: Array, scale: float, rng: np.random.Gener
     kept = np.float32(np.sqrt(WITHIN_TRIAL))
     offsets = ((1 - kept) * means + shifts[crops.labels[firsts]]).astype(np.float32)
 
-    def vary(chosen: Array, _: np.random.Generator) -> Array:
+    def vary(numbers: Array, _: np.random.Generator) -> Array:
+        chosen = numbers.astype(np.intp)
         return (kept * crops.inputs[chosen] + offsets[trial_of[chosen], None]) / scale
 
-    return balanced_batches(Crops(np.arange(len(trial_of)), crops.labels, trial_of), len(shifts), rng, vary, _SIZE)
+    return balanced_batches(
+        Crops(np.arange(len(trial_of), dtype=float), crops.labels, trial_of), len(shifts), rng, vary, _SIZE
+    )

@@ -9,6 +9,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import block_diag, helmert
 
 from velle_host.decoders.cnn_lstm.batches import step_batches, turn_batches
@@ -37,7 +38,7 @@ from velle_host.decoders.imagery.turns import (
     command_trust,
 )
 from velle_host.decoders.networks.trainer import KernelPrior
-from velle_shared.core.stage import Array
+from velle_shared.core.stage import Array, Mask
 from velle_shared.decision.turns import N_SLOTS
 
 # The constants were chosen on P and D, where halving or doubling one moved the accuracy by under 2 points.
@@ -101,7 +102,8 @@ def tune_turn(
         own.joined(*borrowed),
         np.arange(len(own.labels) + len(commands) * len(borrowed)) < len(own.labels),
     )
-    known, scores = None, np.zeros(len(is_own))
+    known: Weights | None = None
+    scores: Array = np.zeros(len(is_own))
     if pretrained:
         known = _turn_network(pretrained).then(np.array([[1.0], [-1.0]]))
         scores = logits(known, everyone.slots)[:, 0]
@@ -110,7 +112,7 @@ def tune_turn(
     places = np.kron(np.eye(len(TURN_BANDS_HZ)), place_prior(sources, _TURN_ALIKE[len(commands) > 2], _HAND_SCALE))
     groups = [Group(GAIN * helmert(len(commands)) / np.sqrt(2), places)]
 
-    def tuned(chosen: Array) -> tuple[Weights, list[float], Array]:
+    def tuned(chosen: Mask) -> tuple[Weights, list[float], Array]:
         turns, mine = everyone.take(chosen), everyone.take(chosen & is_own)
         trust = command_trust(turns, scores[chosen], commands) if known else np.zeros(len(commands))
         pooled = turns.class_means(len(commands))
@@ -172,7 +174,7 @@ def _step_network(pretrained: Carried) -> Weights:
     return side_by_side([imitating(np.tile(weights, (3, 1)), STEP.angles, read_out) for weights, read_out in linear])
 
 
-def _heeded(network: Weights, inputs: Array, labels: Array, trust: Array, n_classes: int) -> Weights:
+def _heeded(network: Weights, inputs: Array, labels: NDArray[np.intp], trust: Array, n_classes: int) -> Weights:
     """The pretrained step network with a head for this wearer's classes."""
     network = network.then(np.column_stack([SIDE, EFFORT]))
     scores, n_commands = logits(network, inputs), len(trust)
@@ -225,7 +227,7 @@ def _along(kernels: Array, n_bands: int, like: Array, inputs: Array) -> Array:
     return along * np.sum(rows @ like * rows) / (np.sum(rows @ along * rows) + 1e-12)
 
 
-def _folds(turns: Turns) -> Array:
+def _folds(turns: Turns) -> NDArray[np.intp]:
     """Each turn's fold, or -1 where it is its command's only one. Every fold has about as many of each command."""
     members = np.eye(turns.labels.max() + 1, dtype=int)[turns.labels]
     ranks = (members.cumsum(axis=0) * members).sum(axis=1)
@@ -241,7 +243,7 @@ def _slope(held_out: Array, turns: Turns, commands: Sequence[str]) -> float:
     return float(np.median(slopes))
 
 
-def _some_of_each(labels: Array) -> Array:
+def _some_of_each(labels: NDArray[np.intp]) -> NDArray[np.intp]:
     """The indices of an even sample, with every class in it."""
     every = 1 + len(labels) // _MOST_MEASURED
     return np.concatenate([np.flatnonzero(labels == label)[::every] for label in np.unique(labels)])

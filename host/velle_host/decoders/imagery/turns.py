@@ -49,7 +49,7 @@ class Turns(NamedTuple):
     counts: Array
 
     def take(self, chosen: NDArray[np.bool_]) -> "Turns":
-        return Turns(*(part[chosen] for part in self))
+        return Turns(self.slots[chosen], self.labels[chosen], self.counts[chosen])
 
     def joined(self, *others: "Turns") -> "Turns":
         return Turns(*(np.concatenate(parts) for parts in zip(self, *others, strict=True)))
