@@ -4,19 +4,16 @@ The fixtures come from the simulated wearer. Never make them again: a change tha
 """
 
 import json
+import zlib
 from pathlib import Path
 
 import pytest
 
 from tests.support import device, messages, succeeded
+from velle_device.communication.paradigms.trust import load_trust
 from velle_device.communication.spelling.sentence import read_draft, read_history
-from velle_device.communication.turns.pacer import ModelListener
-from velle_device.communication.turns.turn_taking import TurnTaking
-from velle_device.core.model import open_pipeline
 from velle_device.runtime.settings import SettingsFile
 from velle_device.storage.models import ModelStore
-from velle_device.voice.settings import SpeechSettings
-from velle_device.voice.voice import Silence
 from velle_host import evaluate
 
 FIXTURES = Path(__file__).parent / "fixtures" / "format-2"
@@ -48,6 +45,10 @@ def test_the_settings_and_what_was_learned_are_whole(home):
     assert (settings.language, settings.source.gain, settings.sound.volume) == ("es", 12, 0.8)
     assert (settings.call.hold_s, settings.turns.night, settings.speech.spelling) == (6, "22:00-07:00", "alphabet")
     assert (read_history(home), read_draft(home)) == (["Hola, Zoe."], "Quiero ag")
-    hands, turns = ModelStore(home).current()[0], TurnTaking(SpeechSettings(), home, Silence(), print)
-    turns.use_models(ModelListener(hands, open_pipeline(hands, 250)), ())
-    assert list(turns._dialogue.trust.settled) == [2.5, -0.4, 3.1]
+    hands = ModelStore(home).current()[0]
+    assert list(load_trust(home, zlib.crc32(hands.model)).settled) == [2.5, -0.4, 3.1]
+
+
+def test_stored_bundles_get_their_paradigms(home):
+    assert ModelStore(home).current()[0].paradigm == "imagery"
+    assert [bundle.paradigm for bundle in ModelStore(RUN.parent / "home").current()] == ["imagery", "switch"]

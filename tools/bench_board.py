@@ -17,89 +17,78 @@ from statistics import mean
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from msgspec import Struct
 from msgspec.structs import replace
 
-from velle_device.communication.messages import PageView, Prompt, SpeechMessage, Spoken
+from velle_device.communication.conversation import Conversation, Senses
+from velle_device.communication.conversation.views import page_view
+from velle_device.communication.messages import PageView, Prompt, Spoken
 from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set
 from velle_device.communication.page_sets.page_set import MOST_CHARACTERS, Button, PageSet
-from velle_device.communication.scanning.scan import speaking_s
-from velle_device.communication.scanning.scanner import Scanner
-from velle_device.voice.settings import SpeechSettings
-from velle_host.simulation.talking import is_spelled, is_wanted, next_in_spelling
+from velle_device.communication.paradigms.paradigm import Coin, Context, Gesture
+from velle_device.communication.presenter import Presenter, speaking_s
+from velle_device.voice.settings import Roles, SpeechSettings
+from velle_device.voice.voice import Silence
+from velle_host.simulation.talking import is_spelled, is_wanted, next_in_spelling, reaction_s
 from velle_shared.core.stage import STEP_S
 
 MISSED = 0.1
 WRONG = 0.05
-# From a prompt's start to the command: a reaction, and the 0.5 s that the switch takes.
-ANSWER_S = (0.65, 0.95)
+# From a clench's start to its command.
+_SWITCH_S = 0.5
 # The jaw must relax between two clenches.
 _SOONEST_AGAIN_S = 1.25
-_LONGEST_S = 36_000.0
-
-
-class _Mute:
-    """A voice that makes no sound and writes no file."""
-
-    def say(self, text: str) -> None: ...
-
-    def prompt(self, text: str) -> None: ...
-
-    def later(self, work: Callable[[], None]) -> None: ...
+_LONGEST_S, _QUIET_S = 36_000.0, 60.0
+# With a usual reaction, the command comes a quarter of a second after a long prompt has ended.
+_FORESEEN_S = 0.05
 
 
 class Wearer:
     """Works a real board. A share `wrong` of their selections comes a whole choice late, and so takes the next."""
 
     def __init__(
-        self,
-        page_set: PageSet,
-        settings: SpeechSettings,
-        home: Path,
-        seed: int = 0,
-        wrong: float = 0.0,
-        answer_s: tuple[float, float] = ANSWER_S,
+        self, page_set: PageSet, settings: SpeechSettings, home: Path, seed: int = 0, wrong: float = 0.0
     ) -> None:
         self._rng = np.random.default_rng(seed)
-        self._heard: list[SpeechMessage] = []
-        self._scanner = Scanner(page_set, settings, home, _Mute(), self._heard.append)
-        self._cues = page_set.cues
-        self._wrong, self._answer_range_s = wrong, answer_s
+        self._heard: list[Struct] = []
+        presenter = Presenter(Silence(), self._heard.append)
+        context = Context(presenter, home, settings, Coin(seed), roles=Roles("select"), switches=(("select",),))
+        self._conversation = Conversation(context)
+        self._conversation.configure(settings, page_set)
+        self._cues, self._wrong = page_set.cues, wrong
         self.selections = 0
         self.unmeant: list[str] = []
         """What the board said that the wearer did not mean."""
 
     def say(self, text: str, aim: Callable[[PageView], str]) -> float:
-        """The seconds that it takes."""
-        while self._scanner.view(scanning=True).state != "asleep":
-            self._scanner.advance(0.0, 60.0, scanning=True)
-        t, due_s, selected_s, late = 0.0, np.inf, -np.inf, False
-        while t < _LONGEST_S:
+        """The seconds that it takes, after a quiet spell."""
+        conversation = self._conversation
+        conversation.bell.end("acknowledged")
+        while conversation.slot:
+            conversation.tick(conversation.presenter.t + _QUIET_S, Senses())
+        began_s, due_s, selected_s, late = conversation.presenter.t, np.inf, -np.inf, False
+        while (t := conversation.presenter.t) < began_s + _LONGEST_S:
             for message in self._heard:
                 if isinstance(message, Spoken) and is_spelled(message.text, text):
                     self._heard.clear()
-                    return t
+                    return t - began_s
                 if isinstance(message, Spoken) and message.text != self._cues.mistake:
                     self.unmeant.append(message.text)
-                if not isinstance(message, Prompt) or due_s < np.inf:
+                if not isinstance(message, Prompt) or due_s < np.inf or not (view := page_view(conversation)):
                     continue
-                view = self._scanner.view(scanning=True)
                 if late or is_wanted(view, aim(view)):
-                    if late := bool(
-                        self._wrong and not late and view.row is not None and self._rng.random() < self._wrong
-                    ):
+                    can_slip = view.state == "scanning" and not late
+                    if late := bool(self._wrong and can_slip and self._rng.random() < self._wrong):
                         continue
-                    # Nobody can choose from a list of guesses before hearing it.
-                    due_s = t + self._answer_s(view, speaking_s(message.text, quick=True))
-                    due_s = max(due_s, selected_s + _SOONEST_AGAIN_S)
+                    due_s = max(t + self._answer_s(view, message.text), selected_s + _SOONEST_AGAIN_S)
             self._heard.clear()
-            t += STEP_S
-            self._scanner.advance(t, STEP_S, scanning=True)
+            conversation.tick(t := t + STEP_S, Senses())
             if t >= due_s:
                 due_s, selected_s = np.inf, t
                 self.selections += 1
                 # A prompt that began in this very step is one that the command was not an answer to.
                 self._heard.clear()
-                self._scanner.select(t, lagging=True)
+                conversation.hear([Gesture(t, "select")])
         raise RuntimeError(f"The wearer could not say {text!r}.")
 
     def spell(self, text: str) -> float:
@@ -114,24 +103,25 @@ class Wearer:
 
         return self.say(text, aim)
 
-    def _answer_s(self, view: PageView, hearing_s: float) -> float:
-        seconds = max(self._rng.uniform(*self._answer_range_s), hearing_s + 0.25)
+    def _answer_s(self, view: PageView, prompt: str) -> float:
+        """Nobody can choose from a list of guesses before hearing it."""
+        seconds = reaction_s(self._rng) + max(_SWITCH_S, speaking_s(prompt, quick=True) - _FORESEEN_S)
         if self._rng.random() >= MISSED:
             return seconds
         # A board that did not wake is tried again. A missed choice must come round.
-        return seconds + 1 + self._answer_s(view, 0) if view.state == "asleep" else np.inf
+        return seconds + 1 + self._answer_s(view, "") if view.state == "asleep" else np.inf
 
 
 def phrases(page_set: PageSet) -> Iterator[tuple[Button, Callable[[PageView], str]]]:
     """Every button that says a phrase, with the way to it."""
     links = {button.page: button.label for row in page_set.pages[0].rows for button in row.all_buttons}
+    home = page_set.pages[0].name
     for page in page_set.pages:
         for button in (button for row in page.rows for button in row.all_buttons if button.phrase):
 
             def aim(view: PageView, page: str = page.name, label: str = button.label) -> str:
-                if page_set.wording.confirm in view.rows[0].buttons:
-                    return page_set.wording.confirm
-                return label if view.page == page else links[page]
+                way_back = "Leave" if view.page == "Spelling" else page_set.cues.back
+                return label if view.page == page else links[page] if view.page == home else way_back
 
             yield button, aim
 

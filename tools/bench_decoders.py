@@ -34,7 +34,6 @@ from velle_host.training import fit
 from velle_host.training.plan import Plan
 from velle_host.training.prepare import prepare
 from velle_shared.bundle import Task
-from velle_shared.core.stage import Array
 from velle_shared.decision.turns import Slots, TurnFeatures
 from velle_shared.pipeline import Predict
 

@@ -42,6 +42,7 @@ def build() -> Bundle:
         cleaner=Stage("none"),
         features=Stage.of("muscle", MuscleSettings(), muscle=muscle_filter(_SIGNAL.rate_hz)),
         decoder="switch",
+        paradigm="switch",
         model=quantize(_logits, np.linspace([0, 0], [MOST, MOST], 32)),
         gate=_GATE,
         self_test=SelfTest(run.rate_hz, run.samples_uv[:3].astype(np.float32), np.empty(0)),

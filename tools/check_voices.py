@@ -20,7 +20,7 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from velle_device.communication.page_sets.files import daily_needs
-from velle_device.communication.turns.menu import board_phrases
+from velle_device.communication.selection.menu import board_phrases
 from velle_device.voice.settings import SpeechSettings
 from velle_device.voice.voice import Voice
 from velle_shared.core.errors import VelleError

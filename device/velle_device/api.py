@@ -53,7 +53,7 @@ class Communicator:
     @property
     def phrases(self) -> list[str]:
         """The texts that the board can say."""
-        from velle_device.communication.turns.menu import board_phrases
+        from velle_device.communication.selection.menu import board_phrases
 
         return board_phrases(self._runtime.talker.page_set)
 
@@ -61,7 +61,7 @@ class Communicator:
         """Takes a row for each electrode of the first bundle, and returns the messages that `run` would print."""
         block = _block(samples_uv, self._electrodes)
         if not self._electrodes:
-            asking, self._electrodes = self._runtime.talker.asking, _pins(len(block))
+            asking, self._electrodes = "question" in self._runtime.conversation.topics, _pins(len(block))
             self._runtime = self._open(self._electrodes)
             if asking:
                 self.ask()
@@ -73,7 +73,7 @@ class Communicator:
 
     def ask(self) -> None:
         """A carer has put a yes-or-no question aloud. An `answer` message ends it."""
-        self._runtime.talker.ask()
+        self._runtime.conversation.ask()
 
     def _open(self, electrodes: tuple[str, ...]) -> "Runtime":
         from velle_device.runtime.loop import Runtime
@@ -81,7 +81,7 @@ class Communicator:
         from velle_device.voice.settings import SpeechSettings
 
         # A model of words is its own way to talk, unless a switch is there to work the board.
-        words = any(bundle.decoder.startswith("tfr-cnn") for bundle in self._bundles)
+        words = any(bundle.paradigm == "mouthing" for bundle in self._bundles)
         speech = SpeechSettings(board=not words or len(self._bundles) > 1, speak_labels=words)
         source, nowhere = _Pushed(self._rate_hz, electrodes), Path(os.devnull)
         return Runtime(source, self._bundles, Settings(speech=speech), nowhere, self._messages.append, silent=True)

@@ -1,11 +1,11 @@
 """The one signal path, which training, evaluation and the device all run.
 
 `FrontEnd` is its first half: quality watch, resampling, filtering and cleaning. `Pipeline` adds the features, the
-model and the decision.
+model, and the deciders of the bundle's paradigm.
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from msgspec import Struct
@@ -15,10 +15,9 @@ from velle_shared.bundle.contents import MOST_ELECTRODES
 from velle_shared.cleaners import make_cleaner
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import STEP_S, STEPS_PER_S, Array, Layout, LeavesOut, Stage
-from velle_shared.decision.gate import Gate
-from velle_shared.decision.turns import TurnReader
+from velle_shared.decision import Decision
+from velle_shared.decision.deciders import Parts, make_deciders
 from velle_shared.features import make_features, spare_electrodes
-from velle_shared.features.chewing import ChewingGuard, ReadsJaw
 from velle_shared.filtering.filters import BlockFilter, OffsetRemover
 from velle_shared.filtering.resample import Resampler, Stepper
 from velle_shared.quality.watch import RAIL_UV, Fault, QualityWatch
@@ -35,6 +34,8 @@ Predict = Callable[[Array], Array]
 """From one model input to the probability of each command, and then of rest where it is a class."""
 
 MOST_RATE_HZ = 20_000
+
+Kind = TypeVar("Kind")
 
 
 class ElectrodesOff:
@@ -155,15 +156,16 @@ class Step(NamedTuple):
     probabilities: Array
     ready: bool
     """The model's whole window was trusted, so the gate was open."""
-    evidence: Array
     command: Command | None
     held_s: float = 0.0
     """How long the present clench has lasted. It is 0 with none, while chewing, and for a model that is no switch."""
     chewing: bool = False
+    faint: bool = False
+    """The command of a switch is no stronger than a face's ordinary movements."""
 
 
 class Pipeline:
-    """quality watch -> resample and filter -> cleaner -> align and features -> model -> gate, and turns"""
+    """quality watch -> resample and filter -> cleaner -> align and features -> model -> deciders"""
 
     def __init__(
         self,
@@ -183,14 +185,20 @@ class Pipeline:
         if bundle.electrodes:
             self._open(len(bundle.electrodes))
         self._predict = predict
-        self.gate = Gate(bundle.gate)
-        self._guard = ChewingGuard()
-        self.turns: TurnReader | None = None
-        if bundle.turn and predict_turn:
-            self.turns = TurnReader(bundle.turn.features, bundle.layout, predict_turn)
+        turn = (bundle.turn.features, predict_turn) if bundle.turn and predict_turn else None
+        self._deciders = make_deciders(bundle.paradigm, Parts(bundle.gate, bundle.layout, turn))
+        self._holding = False
         self._n_steps = 0
         self._trusted_steps = 0
         self._off: tuple[int, ...] = ()
+
+    @property
+    def window_steps(self) -> int:
+        return self._features.window_steps
+
+    def find(self, kind: type[Kind]) -> Kind | None:
+        """The decider of this class, if the paradigm has one."""
+        return next((decider for decider in self._deciders if isinstance(decider, kind)), None)
 
     def push(self, samples_uv: Array) -> Iterator[Step]:
         """Takes the bundle's electrodes, `(channels, samples)` with NaN for lost samples, in blocks of any size.
@@ -213,7 +221,6 @@ class Pipeline:
             raise VelleError(f"The samples have {n_channels} rows. Give {wanted}, one for each electrode.")
         bundle, layout = self._bundle, Layout(n_channels, self._bundle.signal.rate_hz)
         self._features = make_features(bundle.features, layout)
-        self._jaw = self._features if isinstance(self._features, ReadsJaw) else None
         most_off = spare_electrodes(self._features, n_channels) if self._carry_on else 0
         self._front_end = FrontEnd(
             layout, bundle.filter_sections, bundle.cleaner, self._source_rate_hz, self._rail_uv, most_off
@@ -228,24 +235,13 @@ class Pipeline:
         if frame.off != self._off and isinstance(self._features, LeavesOut):
             self._off = frame.off
             self._features.leave_out(frame.off)
-        if self.turns:
-            self.turns.add(frame.cleaned_uv, frame.trusted, frame.off)
-        adapt = frame.trusted and not self.gate.holding
-        probabilities = self._predict(self._features.process(frame.cleaned_uv, adapt))
-        guard, fired = self._guard, None
-        if ready:
-            fired = self.gate.process(probabilities)
-            if self._jaw:
-                fired = guard.process(self._jaw.jaw_db, fired, self.gate.holding, self._over_threshold())
-        else:
-            self.gate.shut()
-            guard.shut()
-        command = None if fired is None else Command(t, self._commands[fired], round(self.gate.confidence, 3))
-        return Step(t, frame, probabilities, ready, self.gate.evidence, command, guard.held_s, guard.chewing)
-
-    def _over_threshold(self) -> int | None:
-        shares = (self.gate.evidence / self.gate.thresholds).tolist()
-        return shares.index(max(shares)) if max(shares) >= 1 else None
+        probabilities = self._predict(self._features.process(frame.cleaned_uv, frame.trusted and not self._holding))
+        made = Decision(frame.cleaned_uv, frame.trusted, frame.off, self._features, probabilities, ready)
+        for decider in self._deciders:
+            decider.decide(made)
+        self._holding = made.holding
+        command = None if made.fired is None else Command(t, self._commands[made.fired], round(made.confidence, 3))
+        return Step(t, frame, probabilities, ready, command, made.held_s, made.chewing, made.faint)
 
 
 def check_rate(rate_hz: float, needs_hz: float, what: str) -> None:

@@ -1,6 +1,8 @@
 import pytest
 
+from velle_device.communication.conversation import Senses
 from velle_device.communication.messages import Prompt, Spoken
+from velle_device.communication.paradigms.paradigm import Gesture
 from velle_device.communication.talker import Talker
 from velle_device.voice.settings import SpeechSettings
 
@@ -11,7 +13,8 @@ class Listener:
     def __init__(self, home, commands, settings):
         self.heard, self.t = [], 0.0
         self.talker = Talker(SpeechSettings(**settings), home, commands, self.heard.append)
-        self.talker.tick(self.t, True)
+        self.conversation = self.talker.conversation
+        self.conversation.tick(self.t, Senses())
 
     @property
     def prompts(self):
@@ -24,7 +27,10 @@ class Listener:
     def wait(self, seconds, listening=True):
         for _ in range(round(8 * seconds)):
             self.t += 0.125
-            self.talker.tick(self.t, listening)
+            self.conversation.tick(self.t, Senses(listening))
+
+    def give(self, label="select"):
+        self.conversation.hear([Gesture(self.t, label)])
 
     def wait_for(self, word):
         for _ in range(400):
@@ -34,11 +40,23 @@ class Listener:
             self.wait(0.125)
         raise AssertionError(f"{word!r} is not among {self.prompts[-20:]}")
 
-    def choose(self, *words, after_s=0.5):
+    def choose(self, *words, after_s=0.5, confirm=True):
         for word in words:
             self.wait_for(word)
             self.wait(after_s)
-            self.talker.command("select", self.t)
+            self.give()
+            if confirm:
+                self.confirm()
+
+    def confirm(self, label="select"):
+        """Answers each cue, and returns how many there were."""
+        n_cues = 0
+        while self.talker.view().state == "confirming":
+            self.wait_for("Confirm")
+            self.wait(0.625)
+            self.give(label)
+            n_cues += 1
+        return n_cues
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ class Jaw:
         self.told, self.heard, self.repeats, self.n_channels = [], [], [], n_channels
         monkeypatch.setattr(Silence, "announce", lambda voice, text: self.heard.append(text))
         monkeypatch.setattr(Silence, "repeat", lambda voice, text: self.repeats.append(text))
-        self._unworn = list(unworn)
+        self._unworn, self.moving = list(unworn), list(range(n_channels))
         self._rng = np.random.default_rng(0)
         settings = parse_toml(f"speech.board = true\n{toml}", Settings, "the test")
         bundles = [load_bundle("builtin:switch")] if bundles is None else bundles
@@ -42,7 +42,8 @@ class Jaw:
         return self._requests.status()
 
     def rest(self, seconds, level_uv=4, stuck=(), at_uv=187_500):
-        samples_uv = level_uv * self._rng.standard_normal((self.n_channels, round(seconds * RATE_HZ)))
+        samples_uv = 4 * self._rng.standard_normal((self.n_channels, round(seconds * RATE_HZ)))
+        samples_uv[self.moving] *= level_uv / 4
         samples_uv[self._unworn] = 0
         samples_uv[list(stuck)] = at_uv
         list(self.runtime.push(samples_uv))
@@ -60,15 +61,26 @@ class Jaw:
                 self.clench(0.4 * every_s, 0.6 * every_s)
             self.rest(self._rng.choice([2, 3, 5, 8, 30]))
 
-    def choose(self, *words):
+    def choose(self, *words, confirm=True):
         for word in words:
-            for _ in range(800):
-                prompts = self.of(Prompt)
-                if prompts and prompts[-1].text == word and self.runtime.t - prompts[-1].t <= 0.5:
-                    break
-                if prompts and prompts[-1].text == "Resting":
-                    self.clench(0.875, 1)
-                self.rest(0.125)
-            else:
-                raise AssertionError(f"{word!r} was never offered")
-            self.clench(0.875, 1)
+            self._take(word)
+            if confirm:
+                self.confirm()
+
+    def confirm(self):
+        """Answers each cue, and returns how many there were."""
+        n_cues = 0
+        while self.runtime.conversation.presenter.turn:
+            self._take("Confirm")
+            n_cues += 1
+        return n_cues
+
+    def _take(self, word):
+        for _ in range(800):
+            prompts = self.of(Prompt)
+            if prompts and prompts[-1].text == word and self.runtime.t - prompts[-1].t <= 0.5:
+                return self.clench(0.875, 0.75)
+            if prompts and prompts[-1].text == "Resting":
+                self.clench(0.875, 1)
+            self.rest(0.125)
+        raise AssertionError(f"{word!r} was never offered")

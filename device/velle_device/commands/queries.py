@@ -13,7 +13,7 @@ from msgspec import structs
 
 from velle_device.control.client import LinkClient, ask_if_running, connect
 from velle_device.control.electrode_table import electrode_table
-from velle_device.control.protocol import Ask, GetStatus, MeasureImpedance, Status
+from velle_device.control.protocol import Ask, CancelQuestion, GetStatus, MeasureImpedance, Status
 from velle_device.core.program import add_json_argument, not_negative, print_json, printable
 from velle_device.runtime.settings import add_settings_arguments
 from velle_device.storage.home import add_home_argument
@@ -102,9 +102,13 @@ def ask(args: Namespace) -> None:
         raise VelleError(f"No device is running in {args.home}. Start it with `velle-device run`.")
     with closing(LinkClient(connection)) as client:
         view = client.ask(Ask()).turns
-        while view and view.state == "asking":
-            time.sleep(_POLL_S)
-            view = client.ask(GetStatus()).turns
+        try:
+            while view and view.state != "resting" and view.answer is None:
+                time.sleep(_POLL_S)
+                view = client.ask(GetStatus()).turns
+        except KeyboardInterrupt:
+            ask_if_running(args.home, CancelQuestion())
+            raise
     if view is None or view.answer is None:
         raise VelleError("The question was dropped, as the device's models changed. Ask it again.")
     if args.json:

@@ -1,8 +1,10 @@
-"""What the phrase board tells the runtime and the console."""
+"""What the conversation tells the runtime, its clients and the console."""
 
 from typing import Literal
 
 from msgspec import Struct
+
+TurnState = Literal["resting", "waking", "choosing", "spelling", "asking", "confirming"]
 
 
 class Spoken(Struct, frozen=True, omit_defaults=True, tag="speech"):
@@ -16,16 +18,10 @@ class Spoken(Struct, frozen=True, omit_defaults=True, tag="speech"):
 
 
 class Prompt(Struct, frozen=True, tag="prompt"):
-    """The scan reached a choice."""
+    """The device offers a choice."""
 
     t: float
     text: str
-
-
-class PauseAsked(Struct, frozen=True, tag="pause_asked"):
-    """The wearer chose Pause."""
-
-    t: float
 
 
 class OutputAsked(Struct, frozen=True, tag="output"):
@@ -35,7 +31,30 @@ class OutputAsked(Struct, frozen=True, tag="output"):
     label: str
 
 
-SpeechMessage = Spoken | Prompt | PauseAsked | OutputAsked
+class Turn(Struct, frozen=True, tag="turn"):
+    """The wearer is to give, from `go_s` to `stop_s`, the command that stands for what they mean."""
+
+    t: float
+    go_s: float
+    stop_s: float
+    options: dict[str, tuple[str, ...]]
+
+
+class Answer(Struct, frozen=True, tag="answer"):
+    """The end of a carer's question. With no `text`, the device could not tell."""
+
+    t: float
+    text: Literal["yes", "no"] | None
+    confidence: float
+    """The probability of the likelier answer, allowing that the wearer may not have been answering."""
+
+
+class Labelled(Struct, frozen=True, tag="labelled"):
+    """Turns whose command is known now that their answer is settled, or no longer known now that it is taken back."""
+
+    trials: tuple[tuple[float, float, str], ...]
+    """Each one's start, stop and command."""
+    withdrawn: bool = False
 
 
 class RowView(Struct, frozen=True, omit_defaults=True):
@@ -50,7 +69,7 @@ class RowView(Struct, frozen=True, omit_defaults=True):
 class PageView(Struct, frozen=True):
     """The page as a screen would show it."""
 
-    state: Literal["scanning", "stepping", "asleep"]
+    state: Literal["scanning", "stepping", "confirming", "asleep"]
     page: str
     rows: tuple[RowView, ...]
     row: int | None
@@ -64,3 +83,31 @@ class PageView(Struct, frozen=True):
     select: str = ""
     step: str = ""
     """The commands in those two roles, where there are any."""
+
+
+class SideView(Struct, frozen=True):
+    """What one command stands for in the present turn."""
+
+    command: str
+    meaning: str
+
+
+class TurnView(Struct, frozen=True):
+    """The turns as a screen would show it."""
+
+    state: TurnState
+    sides: tuple[SideView, ...] = ()
+    """Empty between turns."""
+    go_s: float | None = None
+    stop_s: float | None = None
+    leaders: tuple[tuple[str, float], ...] = ()
+    """The likeliest choices, with their probabilities."""
+    progress: float = 0.0
+    """How much of the evidence that it takes is there, from 0 to 1."""
+    sentence: str = ""
+    said: str = ""
+    answer: Answer | None = None
+    """The last one."""
+    can_take_back: bool = False
+    by_switch: bool = False
+    """The one side is a choice that a switch selects or confirms."""

@@ -13,7 +13,7 @@ from aiohttp import WSMsgType, web
 from msgspec import Struct
 
 from velle_device.communication.page_sets.files import load_page_set, save_page_set
-from velle_device.communication.turns.messages import TurnSettings
+from velle_device.communication.settings import TurnSettings
 from velle_device.console import requests
 from velle_device.console.device import Device
 from velle_device.console.recordings import list_recordings

@@ -9,6 +9,7 @@ from velle_device.console.cue_run import Control
 from velle_device.control.protocol import (
     Acknowledge,
     Ask,
+    CancelQuestion,
     Label,
     MeasureImpedance,
     OpenPairing,
@@ -125,6 +126,7 @@ class SaveSettings(Struct, frozen=True, tag="save_settings"):
 ForDevice = (
     Acknowledge
     | Ask
+    | CancelQuestion
     | MeasureImpedance
     | OpenPairing
     | Press

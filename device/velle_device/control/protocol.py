@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
-from velle_device.communication.turns.messages import TurnView
+from velle_device.communication.messages import TurnView
 from velle_device.core.messages import Said, StateName
 from velle_device.storage.recorder import RecordingStatus
 from velle_device.voice.sound import Tone
@@ -78,7 +78,7 @@ class Acknowledge(Struct, frozen=True, tag="acknowledge"):
 
 
 class Press(Struct, frozen=True, tag="press"):
-    """Selects on the phrase board, as the wearer's switch would."""
+    """Selects on the phrase board or answers a scanned question, as a switch would. It is refused in a pause."""
 
     step: bool = False
     """Moves the highlight on instead."""
@@ -98,6 +98,10 @@ class SoundTone(Struct, frozen=True, tag="sound_tone"):
 
 class Ask(Struct, frozen=True, tag="ask"):
     """A carer has put a yes-or-no question aloud. An `answer` line ends it."""
+
+
+class CancelQuestion(Struct, frozen=True, tag="cancel_question"):
+    """Ends an open question with no answer."""
 
 
 class SetAwake(Struct, frozen=True, tag="set_awake"):
@@ -155,6 +159,7 @@ Request = (
     | Say
     | SoundTone
     | Ask
+    | CancelQuestion
     | SetAwake
     | TakeBack
     | Acknowledge

@@ -38,7 +38,7 @@ class Requests:
     def status(self) -> ask.Status:
         runtime = self._runtime
         source, decoding, monitor, talker = runtime.source, runtime.decoding, runtime.monitor, runtime.talker
-        wiring, ohms = decoding.wiring, self._impedances_ohm
+        wiring, ohms, conversation = decoding.wiring, self._impedances_ohm, runtime.conversation
         return ask.Status(
             t=runtime.now_s,
             state=runtime.reporter.state,
@@ -65,10 +65,10 @@ class Requests:
             recording=self._cued.status() if self._cued else None,
             problems=runtime.reporter.problems,
             turns=talker.turn_view(),
-            by_turns=talker.by_turns,
-            paused=runtime.pause.on,
-            pause_left_s=runtime.pause.left_s(runtime.t),
-            call=runtime.bell.text,
+            by_turns=bool(conversation.board and conversation.board.by_turns),
+            paused=conversation.pause.on,
+            pause_left_s=conversation.pause.left_s(runtime.t),
+            call=conversation.bell.text,
             said=talker.said,
             pairing_left_s=runtime.outputs.pairing_left_s,
             language=current_language(),
@@ -90,21 +90,23 @@ class Requests:
         )
 
     def _obey_talking(self, request: ask.Request) -> None:
-        runtime, talker = self._runtime, self._runtime.talker
+        conversation, talker = self._runtime.conversation, self._runtime.talker
         match request:
             case ask.Press(step):
-                talker.press(runtime.t, step)
+                conversation.press(step)
             case ask.Say(text):
                 talker.announce(_(text))
             case ask.SoundTone(kind):
-                talker.tone(kind)
+                talker.voice.tone(kind)
             case ask.Ask():
                 self._refuse_in_calibration("A calibration is being recorded. Finish that before you ask.")
-                talker.ask()
+                conversation.ask()
+            case ask.CancelQuestion():
+                conversation.cancel_question()
             case ask.SetAwake(awake):
-                talker.set_awake(awake)
+                conversation.set_awake(awake)
             case ask.TakeBack():
-                talker.take_back()
+                conversation.take_back()
             case ask.TestVoice(prompt):
                 talker.try_voice(prompt)
 
@@ -116,9 +118,9 @@ class Requests:
             case ask.SetSensitivity(sensitivity):
                 runtime.decoding.set_sensitivity(sensitivity)
             case ask.SetPaused(paused, for_s):
-                runtime.pause.set(runtime.t, paused, for_s)
+                runtime.conversation.pause.set(runtime.t, paused, for_s)
             case ask.Acknowledge():
-                runtime.bell.end(runtime.t, "acknowledged")
+                runtime.conversation.bell.end("acknowledged")
 
     def _obey_set_up(self, request: ask.Request) -> None:
         runtime, trouble = self._runtime, None

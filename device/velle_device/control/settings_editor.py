@@ -14,13 +14,13 @@ import msgspec
 import tomlkit
 from msgspec import Struct
 
+from velle_device.communication.conversation.pause import check_pause
 from velle_device.communication.page_sets.files import is_on, load_page_set
 from velle_device.control.client import ask_if_running
 from velle_device.control.protocol import ReloadSettings
 from velle_device.languages import available_languages
 from velle_device.outputs import OutputSettings, check_outputs
 from velle_device.outputs.mqtt import MqttSettings
-from velle_device.runtime.controls import check_pause
 from velle_device.runtime.decoding import Decoding
 from velle_device.runtime.settings import Settings, SettingsFile
 from velle_device.sources import open_source

@@ -9,7 +9,7 @@ import numpy as np
 from velle_shared.bundle import Bundle, load_bundle
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array
-from velle_shared.decision.turns import Span
+from velle_shared.decision.turns import Span, TurnReader
 from velle_shared.pipeline import Pipeline
 from velle_shared.quality.watch import RAIL_UV
 
@@ -81,7 +81,8 @@ def self_test_answers(bundle: Bundle) -> tuple[Array, Array]:
     # The signal may hold a faulty electrode, and the first release, which stops at one, must give the same answers.
     pipeline = open_pipeline(bundle, bundle.self_test.rate_hz, carry_on=False)
     steps = np.array([step.probabilities for step in pipeline.push(bundle.self_test.samples_uv)])
-    return steps, np.exp(pipeline.turns.read(_SELF_TEST_TURN).log_odds) if pipeline.turns else np.empty(0)
+    reader = pipeline.find(TurnReader)
+    return steps, np.exp(reader.read(_SELF_TEST_TURN).log_odds) if reader else np.empty(0)
 
 
 def run_self_test(bundle: Bundle, name: str) -> None:

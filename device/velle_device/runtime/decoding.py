@@ -1,5 +1,6 @@
 """The running models, each with a signal path of its own, and the sensitivity that a carer chose for them."""
 
+import math
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +10,8 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from velle_device.communication.turns.pacer import ModelListener
+from velle_device.communication.paradigms.listener import ModelListener
+from velle_device.communication.paradigms.paradigm import Gesture
 from velle_device.core.model import open_pipeline
 from velle_device.runtime.wiring import wire
 from velle_device.sources.source import Source
@@ -17,11 +19,15 @@ from velle_device.storage.home import SENSITIVITY_FILE
 from velle_shared.bundle import Bundle
 from velle_shared.core.files import write_atomic
 from velle_shared.core.stage import Array
-from velle_shared.pipeline import Command, Pipeline, Step
+from velle_shared.decision.gate import Gate
+from velle_shared.pipeline import Pipeline, Step
 from velle_shared.quality.watch import Fault, QualityWatch
 
+# Two switches that fire this close together have felt one movement.
+_SAME_PRESS_S = 0.5
 
-@dataclass
+
+@dataclass(eq=False)
 class Decoder:
     """One running model, with the source's rows that it reads and what it made of the latest step."""
 
@@ -30,13 +36,17 @@ class Decoder:
     pipeline: Pipeline
     step: Step | None = None
 
+    def __post_init__(self) -> None:
+        self.listener = ModelListener(self.bundle, self.pipeline)
+        self.gate = self.pipeline.find(Gate)
+
     @property
     def commands(self) -> tuple[str, ...]:
         return self.bundle.task.commands
 
     @property
     def is_switch(self) -> bool:
-        return self.bundle.decoder == "switch" or len(self.commands) == 1
+        return self.bundle.paradigm == "switch"
 
     @property
     def ready(self) -> bool:
@@ -58,30 +68,35 @@ class Decoding:
         self._switches = [decoder for decoder in self.decoders if decoder.is_switch]
         self.switch = tuple(label for decoder in self._switches for label in decoder.commands)
         """The commands of any switch."""
-        self._main = main = next((decoder for decoder in self.decoders if not decoder.is_switch), None)
-        self.listener = ModelListener(main.bundle, main.pipeline) if main else None
+        self._pressed: tuple[float, Decoder | None] = -math.inf, None
         self.ready = self.was_ready = self.chewing = False
         self.held_s: float | None = None
         """How long the present clench has lasted. It is None while no switch hears."""
         self._home = home
         self._set_thresholds(load_sensitivity(home, bundles) if source.live else 1.0)
 
-    def process(self, watch: QualityWatch, step_uv: Array, t: float) -> list[Command]:
+    def process(self, watch: QualityWatch, step_uv: Array, t: float) -> list[Gesture]:
         """Takes the step that the source's watch has just judged. `t` replaces a late model's own count of time."""
-        commands = []
+        gestures = []
         for decoder in self.decoders:
             decoder.step = step = decoder.pipeline.follow(watch, decoder.rows)
-            if self.listener and decoder is self._main:
-                self.listener.hear(t, step_uv, step)
-            if step.command:
-                commands.append(msgspec.structs.replace(step.command, t=t))
+            decoder.listener.hear(t, step)
+            if step.command and not self._is_echo(decoder, t):
+                gestures.append(Gesture(t, step.command.label, step.command.confidence, step.faint))
         self.ready = any(decoder.ready for decoder in self.decoders)
         self.was_ready |= self.ready
         if self._switches:
             steps = [decoder.step for decoder in self._switches if decoder.step and decoder.ready]
             self.held_s = max((step.held_s for step in steps), default=None)
             self.chewing = any(step.chewing for step in steps)
-        return commands
+        return gestures
+
+    def _is_echo(self, decoder: Decoder, t: float) -> bool:
+        pressed_s, other = self._pressed
+        if decoder.is_switch and (other is decoder or t > pressed_s + _SAME_PRESS_S):
+            self._pressed = t, decoder
+            return False
+        return decoder.is_switch
 
     @property
     def cleaned_uv(self) -> Array | None:
@@ -101,12 +116,11 @@ class Decoding:
 
     def evidence(self) -> dict[str, float]:
         """Each command's evidence as a share of its threshold."""
-        gates = ((decoder.commands, decoder.pipeline.gate) for decoder in self.decoders)
-        return {
-            label: round(float(share), 3)
-            for labels, gate in gates
-            for label, share in zip(labels, gate.evidence / gate.thresholds, strict=True)
-        }
+        shares: dict[str, float] = {}
+        for labels, gate in ((decoder.commands, decoder.gate) for decoder in self.decoders if decoder.gate):
+            for label, share in zip(labels, (gate.evidence / gate.thresholds).tolist(), strict=True):
+                shares[label] = max(shares.get(label, 0.0), round(share, 3))
+        return shares
 
     def set_sensitivity(self, sensitivity: float) -> None:
         """It is kept across restarts, for as long as the same models run."""
@@ -117,7 +131,8 @@ class Decoding:
     def _set_thresholds(self, sensitivity: float) -> None:
         self.sensitivity = sensitivity
         for decoder in self.decoders:
-            decoder.pipeline.gate.thresholds = np.array(decoder.bundle.gate.thresholds) / sensitivity
+            if decoder.gate:
+                decoder.gate.thresholds = np.array(decoder.bundle.gate.thresholds) / sensitivity
 
 
 class _StoredSensitivity(msgspec.Struct, frozen=True):

@@ -1,8 +1,7 @@
 """The run loop. It has no thread and no clock of its own, so a test can step it.
 
 source -> quality watch -> recorders
-                        -> models -> call bell -> pause -+-> outputs
-                                                         +-> talker -> phrases, answers and calls
+                        -> models -> conversation -> commands, phrases, answers and calls -> outputs
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -10,13 +9,15 @@ from pathlib import Path
 
 from msgspec import Struct
 
-from velle_device.communication.messages import OutputAsked, PauseAsked, Spoken
+from velle_device.communication.conversation import Senses
+from velle_device.communication.conversation.pause import check_pause, check_pause_commands
+from velle_device.communication.conversation.stored import LIVE_FILE, REPLAY_FILE
+from velle_device.communication.messages import Labelled, OutputAsked, Spoken
+from velle_device.communication.paradigms.paradigm import Gesture
 from velle_device.communication.talker import Talker
-from velle_device.communication.turns.messages import Labelled, Turn
 from velle_device.core.messages import Call, Models, StateName
 from velle_device.languages import _
 from velle_device.outputs import Outputs
-from velle_device.runtime.controls import CallBell, Pause, check_pause
 from velle_device.runtime.decoding import Decoding
 from velle_device.runtime.notices import Monitor, Notices, Reporter
 from velle_device.runtime.settings import Settings
@@ -56,18 +57,27 @@ class Runtime:
         self.calibrating = self.practising = False
         self.attended = False
         """A carer has the console open, and can work the page set with no signal."""
+        self.ended = False
+        """The source has no more samples."""
         self._acting = False
-        self._tones_s: tuple[float, ...] = ()
         decoding = Decoding(bundles, source, settings.pins, home)
         if not forgiving:
-            check_pause(settings.pause, decoding.commands)
+            check_pause_commands(settings.pause, decoding.commands)
+        standing = home / (LIVE_FILE if source.live or forgiving else REPLAY_FILE)
         self.talker = Talker(
-            settings.speech, home, decoding.commands, self._route, silent, settings.sound, forgiving, settings.language
+            settings.speech,
+            home,
+            decoding.commands,
+            self._route,
+            silent,
+            settings.sound,
+            forgiving,
+            settings.language,
+            standing,
         )
+        self.conversation = self.talker.conversation
         self.outputs = Outputs(settings.outputs, decoding.commands, self.talker.actions, home)
         self.reporter = Reporter(emit, self.talker.announce)
-        self.pause = Pause(self.talker.announce)
-        self.bell = CallBell(self.talker, self._route)
         self._notices = Notices(self.talker.announce)
         self._use_source(source)
         self._use_decoding(decoding)
@@ -77,6 +87,7 @@ class Runtime:
         while (samples_uv := self.source.read()) is not None:
             yield from self.push(samples_uv)
             yield None
+        self.ended = True
 
     def push(self, samples_uv: Array) -> Iterator[Array]:
         source = self.source
@@ -92,51 +103,42 @@ class Runtime:
         self._n_stepped += step_uv.shape[1]
         self.monitor.process(step_uv)
         self._record(self.monitor.bridged_uv)
-        commands = self.decoding.process(self.monitor.watch, step_uv, self.t)
+        gestures = self.decoding.process(self.monitor.watch, step_uv, self.t)
         bad = self.decoding.named(self.monitor.faults, used_only=True)
         self.reporter.report(self.t, self.source, bad, self._state(bool(bad)))
-        self._act(commands)
+        self.conversation.context.coin.latest_uv = step_uv
+        self._act(gestures)
         self._tell_of_faults()
 
-    def _act(self, commands: list[Command]) -> None:
-        t, decoding = self.t, self.decoding
-        self.pause.tick(t, decoding.chewing)
-        self.bell.tick(t)
-        if self.calibrating:
-            return
-        held_back = self.pause.on or self.practising
-        acting = decoding.ready and not held_back
+    def _act(self, gestures: list[Gesture]) -> None:
+        decoding, conversation, aside = self.decoding, self.conversation, self.calibrating or self.practising
+        acting = decoding.ready and not (aside or conversation.pause.on)
         if self._acting and not acting:
             self.outputs.release()
         self._acting = acting
-        scanning = not (held_back or self.bell.deciding)
-        self.talker.tick(t, scanning and decoding.ready, scanning and self.attended)
-        if self.practising:
-            for command in commands:
-                self.reporter.emit(command)
-            return
-        for command in self.bell.screen(t, commands, decoding.switch, decoding.held_s):
-            if not self.pause.takes(command, self.talker.busy):
-                self.last_command = command
-                self.outputs.send(command)
-                self.reporter.emit(command)
-                self.talker.command(command.label, t, command.confidence)
+        # A replay that runs ahead of the clock can't wait for the voice.
+        unheard = self.talker.voice.stalled and self.settings.speech.prompts and _is_real_time(self.source)
+        listening = not aside and (decoding.ready or (self.attended and conversation.is_scanning))
+        conversation.tick(self.t, Senses(listening, unheard, decoding.chewing, decoding.held_s))
+        if not aside:
+            conversation.hear(gestures)
+        elif not self.calibrating:
+            for gesture in gestures:
+                self.reporter.emit(Command(gesture.t, gesture.label, gesture.confidence))
 
     def _route(self, message: Struct) -> None:
-        """Takes what the talker and the call bell make of the commands."""
-        if not isinstance(message, PauseAsked | Labelled):
+        """Takes what the conversation makes of the gestures."""
+        if isinstance(message, Command):
+            self.last_command = message
+            self.outputs.send(message)
+        if not isinstance(message, Labelled):
             self.reporter.emit(message)
         match message:
-            case PauseAsked():
-                self.pause.set(self.t, True)
             case Labelled(trials, withdrawn):
                 for recorder in self.recorders:
                     recorder.label(trials, withdrawn)
-            case Turn():
-                self._tones_s = (message.go_s, message.stop_s)
             case Spoken():
                 self.outputs.say(message.text, message.t)
-                self.bell.hear(message)
             case Call(t, state):
                 self.outputs.call(state, t)
             case OutputAsked(t, label) if not self.outputs.act(label, t):
@@ -144,12 +146,17 @@ class Runtime:
 
     def _tell_of_faults(self) -> None:
         if self.source.live and not self.calibrating:
-            deaf = self._notices.deaf_commands
+            deaf = self._notices.deaf
             self._notices.process(self.t, self.decoding, self.monitor, self.source.link, self.attended)
-            if self._notices.deaf_commands != deaf:
+            if self._notices.deaf != deaf:
                 self._share_commands()
         for part, message in (*self.outputs.problems(), *self.talker.problems()):
             self.reporter.problem(self.t, part, message)
+        if (trouble := self.conversation.switch.problem) != self.reporter.problems.get("switch"):
+            spoken = _("Your switch is firing by itself, so I will ask more than once. Wait for {confirm} each time.")
+            self.reporter.problem(
+                self.t, "switch", trouble, spoken.format(confirm=self.conversation.context.cues.confirm)
+            )
         for unheard in self.talker.take_unheard(self.t):
             self.reporter.emit(unheard)
 
@@ -160,15 +167,16 @@ class Runtime:
             return "no_model"
         if not self.decoding.ready:
             return "bad_signal" if any_bad or self.decoding.was_ready else "warming_up"
-        return "paused" if self.pause.on else "listening"
+        return "paused" if self.conversation.pause.on else "listening"
 
     @property
     def can_wait(self) -> bool:
         """Nobody would notice a step that is handled 125 ms late: no switch, cue or tone is being timed."""
-        if self.attended or self.calibrating or self.practising or self.bell.deciding:
+        conversation = self.conversation
+        if self.attended or self.calibrating or self.practising or conversation.bell.deciding:
             return False
-        tone_due = any(0 < tone_s - self.t <= _WARNING_S for tone_s in self._tones_s)
-        return self.pause.on or not (self.decoding.switch or tone_due)
+        is_due = conversation.presenter.next_stimulus_s - self.t <= _WARNING_S
+        return not (is_due or (self.decoding.switch and (conversation.slot or not conversation.pause.on)))
 
     @property
     def now_s(self) -> float:
@@ -208,7 +216,7 @@ class Runtime:
 
     def _use_decoding(self, decoding: Decoding) -> None:
         self.decoding = decoding
-        self.bell.settings = self.settings.call
+        self.conversation.bell.settings = self.settings.call
         power_pins(self.source, decoding.wiring)
         self.outputs.set_commands(decoding.commands)
         self.outputs.set_actions(self.talker.actions)
@@ -216,11 +224,12 @@ class Runtime:
 
     def _share_commands(self) -> None:
         """While one model is deaf, the other takes over the page set and the pause."""
-        decoding, deaf = self.decoding, self._notices.deaf_commands
-        commands = tuple(label for label in decoding.commands if label not in deaf) or decoding.commands
-        switch = tuple(label for label in decoding.switch if label in commands)
-        self.talker.use_models(commands, decoding.listener, switch)
-        fault = self.pause.fit(self.settings.pause, commands, switch)
+        every = self.decoding.decoders
+        hearing = [decoder for place, decoder in enumerate(every) if place not in self._notices.deaf] or every
+        commands = tuple(dict.fromkeys(label for decoder in hearing for label in decoder.commands))
+        self.talker.set_commands(commands)
+        self.conversation.use([decoder.listener for decoder in every if decoder in hearing or not decoder.is_switch])
+        fault = self.conversation.pause.fit(self.settings.pause, commands, self.conversation.context.switch_commands)
         self.reporter.problem(self.t, "pause", fault, _("Your pause sequence can't be used now."))
 
     def start_recording(self, path: Path) -> Recorder:
@@ -257,3 +266,7 @@ class Runtime:
         self.talker.close()
         for unheard in self.talker.take_unheard(self.t):
             self.reporter.emit(unheard)
+
+
+def _is_real_time(source: Source) -> bool:
+    return source.live or 0 < getattr(source, "speed", 0) <= 1

@@ -123,8 +123,8 @@ class Notices:
         self._t = 0.0
         self._worn: set[int] = set()
         self._worn_with: Decoding | None = None
-        self.deaf_commands: tuple[str, ...] = ()
-        """Those of a model that has gone deaf while another still hears."""
+        self.deaf: tuple[int, ...] = ()
+        """The places, among the running models, of those that have gone deaf while another still hears."""
 
     def process(self, t: float, decoding: Decoding, monitor: Monitor, link: str, attended: bool) -> None:
         self._t = t
@@ -140,7 +140,7 @@ class Notices:
         if len(decoding.decoders) > 1:
             self._follow_each_model(decoding, monitor, link)
         else:
-            self.deaf_commands = ()
+            self.deaf = ()
         if self._is_due("electrode", bool(loose) and all(one.ready for one in decoding.decoders), repeat_s=math.inf):
             advice = _name_electrodes(decoding.named({row: monitor.electrode_faults[row] for row in loose}))
             self._announce(_("{advice} I can still hear you.").format(advice=advice))
@@ -155,19 +155,19 @@ class Notices:
         return self._worn.intersection(monitor.electrode_faults) if monitor.faults else set()
 
     def _follow_each_model(self, decoding: Decoding, monitor: Monitor, link: str) -> None:
-        deaf: list[str] = []
-        for decoder in decoding.decoders:
+        deaf: list[int] = []
+        for place, decoder in enumerate(decoding.decoders):
             # A meal drowns imagery too, and is no fault.
             missing = not decoder.ready and (decoder.is_switch or not monitor.faults.keys().isdisjoint(decoder.rows))
             if decoder.is_switch:
                 lost, found = _("I can't hear your switch. {advice}"), _("I can hear your switch again.")
             else:
                 lost, found = _("I can hear only your switch. {advice}"), _("I can hear all your commands again.")
-            if self._is_due(decoder.commands, missing, found):
+            if self._is_due((place, decoder.commands), missing, found):
                 self._announce(lost.format(advice=_advice(decoding, monitor, link)))
-            if self._losses[decoder.commands].lost:
-                deaf += decoder.commands
-        self.deaf_commands = tuple(deaf)
+            if self._losses[place, decoder.commands].lost:
+                deaf.append(place)
+        self.deaf = tuple(deaf)
 
     def _is_due(self, what: object, missing: bool, found: str = "", repeat_s: float = _REPEAT_S) -> bool:
         """Whether to tell of this loss now. Once one that was told is over, it says `found`."""

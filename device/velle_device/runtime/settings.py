@@ -10,7 +10,7 @@ from typing import Annotated
 from msgspec import Meta, Struct, field
 from msgspec.structs import replace
 
-from velle_device.communication.turns.messages import TurnSettings
+from velle_device.communication.settings import CallSettings, PauseSettings, TurnSettings
 from velle_device.core.program import names
 from velle_device.outputs import OutputSettings
 from velle_device.sources.settings import SourceSettings, add_source_arguments, with_source_flags
@@ -19,26 +19,6 @@ from velle_device.storage.toml_file import MOST_BYTES, read_toml
 from velle_device.voice.settings import SpeechSettings, with_speech_flags
 from velle_device.voice.sound import SoundSettings
 from velle_shared.core.errors import VelleError, unknown
-
-
-class PauseSettings(Struct, frozen=True, forbid_unknown_fields=True):
-    """The `[pause]` table."""
-
-    sequence: tuple[str, ...] = ()
-    """These commands in a row pause all commands, and resume them. With none, one command three times resumes."""
-    within_s: Annotated[float, Meta(gt=0, le=600)] = 15.0
-
-
-class CallSettings(Struct, frozen=True, forbid_unknown_fields=True):
-    """The `[call]` table."""
-
-    long_clench: bool = False
-    """Whether a long clench calls, from anywhere."""
-    hold_s: Annotated[float, Meta(ge=2, le=10)] = 3.0
-    """A clench that lasts this long is a long one."""
-    repeat_s: Annotated[float, Meta(ge=5, le=600)] = 10.0
-    text: Annotated[str, Meta(max_length=200)] = ""
-    """What a long clench says. Without it: "I need help.", in the device's language."""
 
 
 class Settings(Struct, frozen=True, forbid_unknown_fields=True):

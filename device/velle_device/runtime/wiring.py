@@ -26,10 +26,13 @@ class Wiring:
 
 
 def wire(source: Source, pins: Sequence[str], bundles: Sequence[Bundle]) -> Wiring:
-    """A model that names no electrodes reads all that the others, the pins or the source name."""
+    """A model that names no electrodes reads the `pins`, or else all that the others or the source name."""
     wiring = _wire_named(source, pins, [bundle for bundle in bundles if bundle.electrodes])
-    named = iter(wiring.model_rows)
-    return replace(wiring, model_rows=tuple(next(named) if bundle.electrodes else wiring.rows for bundle in bundles))
+    named, wanted = iter(wiring.model_rows), [standard_name(pin) for pin in pins if pin]
+    rows = wiring.rows
+    if wanted and source.channels and _has_all(source.channels, wanted):
+        rows = tuple(find_electrodes(wanted, source.channels, source.name))
+    return replace(wiring, model_rows=tuple(next(named) if bundle.electrodes else rows for bundle in bundles))
 
 
 def power_pins(source: Source, wiring: Wiring) -> None:

@@ -47,12 +47,14 @@ def serve(
                 take_current_models(runtime, store)
             if runtime.source.live:
                 now = time.localtime()
-                runtime.talker.set_night(runtime.settings.turns.is_night(60 * now.tm_hour + now.tm_min))
+                runtime.conversation.backoff.night = runtime.settings.turns.is_night(60 * now.tm_hour + now.tm_min)
         if step_uv is None and isinstance(runtime.source, LiveSource):
             runtime.source.set_relaxed(runtime.can_wait)
         watchdog.pet()
         if finished():
             break
+    if runtime.ended and not runtime.source.live:
+        runtime.conversation.forget()
     runtime.reporter.emit(State(runtime.t, "stopped"))
 
 
@@ -83,6 +85,7 @@ def open_device(
             make_private(file.home)
             spoken = _("I can't save anything, but you can still talk.")
             runtime.reporter.problem(0.0, "home", home_problem(file.home), spoken)
+        runtime.conversation.restore()
         yield runtime, link
 
 

@@ -25,19 +25,19 @@ class EdfFile:
         self.rail_uv = self._reader.rail_uv
         self.channels: tuple[str, ...] | None = self._reader.channels
         self.n_channels = len(self._reader.channels)
-        self._speed = speed
+        self.speed = speed
         self._position = 0
         self._started: float | None = None
 
     def read(self) -> Array | None:
         if self._position >= self._reader.n_samples:
             return None
-        seconds = min(STEP_S * self._speed, _PAGE_S) or _PAGE_S
+        seconds = min(STEP_S * self.speed, _PAGE_S) or _PAGE_S
         start = self._position
         self._position = min(start + max(round(seconds * self.rate_hz), 1), self._reader.n_samples)
-        if self._speed:
+        if self.speed:
             self._started = self._started or time.monotonic()
-            due = self._started + self._position / self.rate_hz / self._speed
+            due = self._started + self._position / self.rate_hz / self.speed
             time.sleep(max(due - time.monotonic(), 0))
         return self._reader.read_uv(start, self._position)
 

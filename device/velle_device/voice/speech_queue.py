@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ from velle_shared.core.errors import VelleError
 _log = logging.getLogger(__name__)
 _MOST_WAITING = 1000
 _CLOSING_S = 10.0
+_GRACE_S = 2.0
 
 
 class SpeechQueue:
@@ -21,22 +23,30 @@ class SpeechQueue:
 
     def __init__(self) -> None:
         self._changed = threading.Condition()
-        self._waiting: deque[tuple[Callable[[], None], bool]] = deque(maxlen=_MOST_WAITING)
+        self._waiting: deque[tuple[Callable[[], None], bool, float]] = deque(maxlen=_MOST_WAITING)
         self._thread: threading.Thread | None = None
         self._process: subprocess.Popen[bytes] | None = None
         self._fleeting = self._cut = self._closing = False
+        self._busy_since_s: float | None = None
+        self._takes_s = 0.0
 
     @property
     def was_cut(self) -> bool:
         """Whether the work under way has been cut short."""
         return self._cut
 
-    def add(self, work: Callable[[], None], fleeting: bool = False) -> None:
+    @property
+    def stalled(self) -> bool:
+        """No work has come to its end, uncut, for longer than the work under way should take."""
+        since_s = self._busy_since_s
+        return since_s is not None and time.monotonic() > since_s + self._takes_s + _GRACE_S
+
+    def add(self, work: Callable[[], None], fleeting: bool = False, takes_s: float = 0.0) -> None:
         with self._changed:
             if self._closing:
                 return
             self._drop_fleeting()
-            self._waiting.append((work, fleeting))
+            self._waiting.append((work, fleeting, takes_s))
             self._changed.notify()
             if not self._thread:
                 self._thread = threading.Thread(target=self._work, name="voice", daemon=True)
@@ -93,9 +103,12 @@ class SpeechQueue:
                 self._changed.wait_for(lambda: self._waiting or self._closing)
                 if not self._waiting:
                     return
-                work, self._fleeting = self._waiting.popleft()
+                work, self._fleeting, self._takes_s = self._waiting.popleft()
+                self._busy_since_s = self._busy_since_s or time.monotonic()
                 self._process, self._cut = None, False
             try:
                 work()
             except Exception:  # Whatever one piece of work raises, the next phrase must still be said.
                 _log.exception("The voice left out a piece of work.")
+            if not (self._cut and self._waiting):
+                self._busy_since_s = None

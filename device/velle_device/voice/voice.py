@@ -21,6 +21,7 @@ _log = logging.getLogger(__name__)
 _INSTALL = "No speech engine is installed, so phrases are only printed. Install one: sudo apt install espeak-ng"
 _NO_PLAYER = "There is no program to play sound with. Install one: sudo apt install alsa-utils"
 _MOST_UNHEARD = 100
+_LETTER_S = 0.1
 _LEAST_WAV_BYTES_PER_S = 32_000
 _FAILURES = (OSError, ValueError, subprocess.SubprocessError, VelleError)
 
@@ -46,6 +47,11 @@ class Voice:
     def problem(self) -> str | None:
         """Why the latest speech may not have been heard. A prompt that works is no sign that phrases do."""
         return next(filter(None, self._problems.values()), None)
+
+    @property
+    def stalled(self) -> bool:
+        """It hangs, or is so slow that no prompt is heard to its end."""
+        return self._queue.stalled
 
     def configure(self, settings: SpeechSettings, sound: SoundSettings) -> None:
         """What is waiting is still said. Settings that are refused change nothing."""
@@ -86,7 +92,7 @@ class Voice:
     def prompt(self, text: str) -> None:
         """Anything newer cuts a prompt short. Prompts are never written to files."""
         if self._prompters and not self._folder:
-            self._queue.add(partial(self._prompt, text), fleeting=True)
+            self._queue.add(partial(self._prompt, text), fleeting=True, takes_s=_LETTER_S * len(text))
 
     def tone(self, kind: Tone) -> str | None:
         """Sounds a tone after what is waiting to be said, and returns its WAV file where there is to be one.
@@ -117,7 +123,9 @@ class Voice:
             ended(False)
             return None
         path = self._next_path(kind)
-        self._queue.add(lambda: ended(self._utter("phrase", self._engines, text, language, path)))
+        self._queue.add(
+            lambda: ended(self._utter("phrase", self._engines, text, language, path)), takes_s=_LETTER_S * len(text)
+        )
         return str(path) if path else None
 
     def _next_path(self, kind: str) -> Path | None:
@@ -218,6 +226,7 @@ class Silence:
     """Stands in for `Voice` where the caller does the speaking, from the messages. It runs and writes nothing."""
 
     language = "en"
+    stalled = False
     problem: str | None = None
     said: Said | None = None
 

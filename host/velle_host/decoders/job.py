@@ -126,6 +126,8 @@ class Decoder:
     uses_earlier: bool = False
     """Whether `fit` starts from `Job.earlier`. If not, `--from` is refused."""
     uses_start: bool = False
+    paradigm: str = "imagery"
+    """That of its bundles. Any model of one command is a switch."""
     rehearse: Callable[[Layout, SignalSettings, float, int], str] | None = None
     """Tries code that is not Velle's before any work, for a window's seconds and a number of classes.
 

@@ -13,8 +13,7 @@ from velle_host.recordings.trials import Run, Trial, lasting_breaks, turn_spans
 from velle_shared.bundle import Bundle, Task
 from velle_shared.core.stage import STEP_S, Array, Mask
 from velle_shared.decision.gate import Gate, GateSettings
-from velle_shared.decision.turns import Reading
-from velle_shared.features import make_features
+from velle_shared.decision.turns import Reading, TurnReader
 from velle_shared.pipeline import Command, Pipeline, Predict, check_rate
 
 
@@ -42,13 +41,14 @@ def replay(bundle: Bundle, run: Run, predict: Predict | None = None, predict_tur
     n_most = int(recording.duration_s / STEP_S) + 2
     probabilities, ready = np.empty((n_most, len(bundle.task.classes))), np.empty(n_most, dtype=bool)
     commands, turns, breaks_s = [], {}, lasting_breaks(run.recording)
-    spans = turn_spans(run.trials, len(bundle.task.commands), breaks_s) if pipeline.turns else {}
+    reader = pipeline.find(TurnReader)
+    spans = turn_spans(run.trials, len(bundle.task.commands), breaks_s) if reader else {}
     due = deque(sorted(spans, key=lambda trial: spans[trial].n_steps))
 
     def read_turns(n_passed: float) -> None:
-        while pipeline.turns and due and spans[due[0]].n_steps <= n_passed:
+        while reader and due and spans[due[0]].n_steps <= n_passed:
             trial = due.popleft()
-            turns[trial] = pipeline.turns.read(spans[trial])
+            turns[trial] = reader.read(spans[trial])
 
     n_steps = 0
     read_turns(n_steps)
@@ -63,7 +63,7 @@ def replay(bundle: Bundle, run: Run, predict: Predict | None = None, predict_tur
         probabilities=probabilities[:n_steps],
         ready=ready[:n_steps],
         commands=tuple(commands),
-        window_steps=make_features(bundle.features, bundle.layout).window_steps,
+        window_steps=pipeline.window_steps if n_steps or bundle.electrodes else 1,
         trials=run.trials,
         breaks_s=breaks_s,
         turns=turns,

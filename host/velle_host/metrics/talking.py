@@ -1,18 +1,23 @@
-"""What a wearer can expect of talking by turns: the device's own dialogue, answered with their scored trials."""
+"""What a wearer can expect of talking by turns: the device's own conversation, answered with their scored trials."""
 
+import math
+import os
 from collections.abc import Sequence
+from pathlib import Path
 from statistics import median
 
 import numpy as np
 from msgspec import Struct
 
-from velle_device.communication.messages import Spoken
+from velle_device.communication.conversation import Conversation, Senses
+from velle_device.communication.conversation.occasions import QUESTION_S
+from velle_device.communication.messages import Answer, Spoken, Turn
 from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set
-from velle_device.communication.turns.dialogue import QUESTION_S, Dialogue
-from velle_device.communication.turns.evidence import Trust
-from velle_device.communication.turns.menu import board_phrases
-from velle_device.communication.turns.messages import Answer, Turn
-from velle_device.communication.turns.pacer import IMAGERY_S, Pacer
+from velle_device.communication.paradigms.listener import IMAGERY_S
+from velle_device.communication.paradigms.paradigm import Coin, Context, Gesture
+from velle_device.communication.presenter import Presenter
+from velle_device.communication.selection.menu import board_phrases
+from velle_device.voice.settings import SpeechSettings
 from velle_device.voice.voice import Silence
 from velle_host.metrics.replay import Trace
 from velle_shared.bundle import Task
@@ -72,11 +77,11 @@ def simulate(readings: dict[str, list[Array]], n_questions: int, n_phrases: int)
     phrases, answered, said = board_phrases(board), [], []
     for number in range(n_questions):
         wearer = _Wearer(readings, ("yes", "no")[number % 2], rng)
-        wearer.dialogue.ask(0.0)
+        wearer.conversation.ask()
         answered.append(wearer.attempt(QUESTION_S + 2))
     for goal in rng.choice(phrases, n_phrases):
         wearer = _Wearer(readings, str(goal), rng)
-        wearer.dialogue.use(board, None)
+        wearer.conversation.configure(SpeechSettings(), board)
         said.append(wearer.attempt(PHRASE_S))
     return Talking(_tally(answered), _tally(said))
 
@@ -90,17 +95,19 @@ def _tally(attempts: Sequence[tuple[bool | None, float]]) -> Expectation:
 class _Wearer:
     """Stands where the model does, and follows each turn toward one goal."""
 
+    paradigm, has_rest, reads_turns, checksum = "imagery", True, True, 0
     turn_s, after_s = IMAGERY_S, REBOUND_S
 
     def __init__(self, readings: dict[str, list[Array]], goal: str, rng: np.random.Generator) -> None:
         self.commands, self._readings, self._goal, self._rng = tuple(readings), readings, goal, rng
         self._meant = self.commands[0]
         self._result: Answer | Spoken | None = None
-        self._pacer = Pacer(self, Silence(), self._hear, aloud=True)
-        self.dialogue = Dialogue(self._pacer, Silence(), self._hear, Trust())
+        context = Context(Presenter(Silence(), self._hear), Path(os.devnull), coin=Coin(int(rng.integers(2**32))))
+        self.conversation = Conversation(context)
+        self.conversation.use([self])
 
-    def seed(self) -> int:
-        return int(self._rng.integers(2**32))
+    def vote(self, choice: int) -> Array:
+        return np.zeros(len(self.commands))
 
     def read(self, go_s: float, stop_s: float) -> Array:
         own = self._readings[self._meant]
@@ -108,13 +115,18 @@ class _Wearer:
 
     def attempt(self, limit_s: float) -> tuple[bool | None, float]:
         """Whether what was said was right, or None if nothing was; and the seconds that it took."""
-        t = 0.0
+        conversation, presenter, t = self.conversation, self.conversation.presenter, 0.0
         while self._result is None and t < limit_s:
-            if not self.dialogue.busy:
-                t += _STIR_S
-                self.dialogue.stir(t)
-            self.dialogue.tick(t, True)
-            t = max(t + STEP_S, self._pacer.due_s)
+            if conversation.slot is None:
+                conversation.tick(t := t + _STIR_S, Senses())
+                conversation.hear([Gesture(t, self.commands[0])])
+            # Nothing happens between these times.
+            due_s = (
+                min(presenter.next_stimulus_s, presenter.turn.stop_s + self.after_s)
+                if presenter.turn
+                else presenter.free_s
+            )
+            conversation.tick(t := max(t + STEP_S, math.ceil(due_s / STEP_S) * STEP_S), Senses())
         if self._result is None or self._result.text is None or self._result.t > limit_s:
             return None, limit_s
         return self._result.text == self._goal, self._result.t

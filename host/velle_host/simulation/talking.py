@@ -3,6 +3,8 @@
 import re
 from typing import Any, Protocol
 
+import numpy as np
+
 from velle_device import Communicator
 from velle_device.communication.messages import PageView
 from velle_host.simulation.wearer import RATE_HZ, SimulatedWearer
@@ -26,10 +28,15 @@ _BLOCKS_PER_S = 5
 _UNCUED_EVERY_S, _UNCUED_S = 12.0, 4.0
 
 
+def reaction_s(rng: np.random.Generator) -> float:
+    """From a sound to the start of a movement: 0.30 s on average, give or take 0.14 s, and with a long tail."""
+    return float(rng.lognormal(np.log(0.27), 0.45))
+
+
 def is_wanted(view: PageView, label: str) -> bool:
     """Whether to select now, on the way to the button with this label on the page in view."""
-    if view.row is None:
-        return True
+    if view.row is None or view.state == "confirming":
+        return view.state == "asleep" or view.rows[0].name == f"{label}?"
     buttons = view.rows[view.row].buttons
     if view.button is None:
         return label in buttons
@@ -49,7 +56,7 @@ def next_in_spelling(view: PageView, text: str) -> str:
     if following.isdigit() and view.page != "Home":
         return following if view.page == "Numbers" else "Numbers" if view.page == "Spelling" else "Back"
     if view.page != "Spelling":
-        return next(label for label in ("Cancel", "Spell", "Back") if label in labels)
+        return "Spell" if view.page == "Home" else "Back"
     if is_spelled(typed, text):
         return "Say it"
     if text[-1] in ".?" and text[-2:-1].isalnum() and is_spelled(typed, text[:-1]) and typed.strip()[-1:] != ".":

@@ -51,6 +51,7 @@ def fit_bundle(runs: Sequence[Run], plan: Plan) -> tuple[Bundle, Fitted]:
         pins=plan.pins,
         turn=fitted.turn,
         keras_file=fitted.keras_file,
+        paradigm=find_decoder(plan.decoder).paradigm if len(plan.task.commands) > 1 else "switch",
     )
     for source in (plan.options.earlier, plan.start if fitted.started else None):
         if source and source.start_saw:

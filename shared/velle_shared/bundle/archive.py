@@ -13,6 +13,7 @@ from velle_shared.bundle.manifest import (
     StageEntry,
     decode_manifest,
     encode_manifest,
+    paradigm_of,
 )
 from velle_shared.bundle.members import MOST_BYTES, decode_array, encode_array, unzip_members, zip_members
 from velle_shared.core.errors import VelleError, unknown
@@ -101,6 +102,7 @@ def encode_bundle(bundle: Bundle) -> bytes:
         start_saw=bundle.start_saw,
         credit=bundle.credit,
         retraining=bundle.retraining,
+        paradigm=bundle.paradigm,
     )
     return zip_members({_MANIFEST: encode_manifest(manifest), **members})
 
@@ -161,6 +163,7 @@ def _assemble(manifest: Manifest, members: Mapping[str, bytes]) -> Bundle:
         start_saw=manifest.start_saw,
         credit=manifest.credit,
         retraining=manifest.retraining,
+        paradigm=paradigm_of(manifest),
         keras_file=members.get(_KERAS_FILE, b""),
     )
 

@@ -128,6 +128,8 @@ class Bundle:
     keras_file: bytes = b""
     """The model before quantizing, where it is a Keras network. Velle only copies it out, and never opens it."""
     retraining: Retraining | None = None
+    paradigm: str = "imagery"
+    """How the wearer uses it to choose: the name of its deciders, and of its way to put an inquiry."""
 
     @property
     def pin_names(self) -> tuple[str, ...]:

@@ -46,6 +46,16 @@ class Manifest(Struct, frozen=True):
     start_saw: tuple[str, ...] = ()
     credit: str = ""
     retraining: Retraining | None = None
+    paradigm: str = ""
+
+
+def paradigm_of(manifest: Manifest) -> str:
+    """A bundle from before they were named gets the one that its release gave it."""
+    if manifest.paradigm:
+        return manifest.paradigm
+    if manifest.decoder == "switch" or len(manifest.task.commands) == 1:
+        return "switch"
+    return "mouthing" if manifest.decoder.startswith("tfr-cnn") else "imagery"
 
 
 def encode_manifest(manifest: Manifest) -> bytes:

@@ -8,6 +8,7 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from velle_shared.core.stage import STEPS_PER_S, Array
+from velle_shared.decision import Decision
 
 # No one step counts for more than these odds, however sure the model is.
 _LEAST_PROBABILITY = 1e-3
@@ -128,6 +129,13 @@ class Gate:
         """The wearer seems to be keeping up the latest command."""
         held = self._settings.hold_after_steps <= self._held_steps < _LONGEST_HOLD_STEPS
         return held and self._trigger.fired is not None
+
+    def decide(self, decision: Decision) -> None:
+        if decision.ready:
+            decision.fired = self.process(decision.probabilities)
+        else:
+            self.shut()
+        decision.confidence, decision.holding = self.confidence, self.holding
 
     def process(self, probabilities: Array) -> int | None:
         """The index of the command that fires on this step, if any."""

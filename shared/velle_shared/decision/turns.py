@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import STEP_S, STEPS_PER_S, Array, Layout, Mask, Stage, blind_to
+from velle_shared.decision import Decision
 from velle_shared.filtering.filters import BlockFilter
 from velle_shared.filtering.resample import DELAY_S
 
@@ -229,13 +230,17 @@ class TurnReader:
         self._off: list[tuple[int, ...]] = [()] * len(self._steps_uv)
         self._n_steps = 0
 
-    def add(self, cleaned_uv: Array, trusted: bool, off: tuple[int, ...] = ()) -> None:
+    def decide(self, decision: Decision) -> None:
         place = self._n_steps % len(self._trusted)
-        self._steps_uv[place], self._trusted[place], self._off[place] = cleaned_uv, trusted, off
+        self._steps_uv[place], self._trusted[place], self._off[place] = (
+            decision.cleaned_uv,
+            decision.trusted,
+            decision.off,
+        )
         self._n_steps += 1
 
     def read(self, span: Span) -> Reading:
-        """Call it once `span.n_steps` steps were added. Any sooner, it reads as much of the turn as there is."""
+        """Call it once `span.n_steps` steps have passed. Any sooner, it reads as much of the turn as there is."""
         first = max(self._n_steps - len(self._trusted), 0)
         places = np.arange(first, self._n_steps) % len(self._trusted)
         samples_uv = self._steps_uv[places].swapaxes(0, 1).reshape(self._steps_uv.shape[1], -1)

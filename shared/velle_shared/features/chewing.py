@@ -38,6 +38,8 @@ _LONGER_S = 1.5 * _PART_S
 # The gate gathers, so it can fire this long after a burst has ended.
 _GATE_LAG_S = 0.3
 _MOST_PARTS = 64
+# Nine in ten of the commands that idle faces give stay under this. So do a weak jaw's clenches.
+_FAINT_DB = 17.0
 
 
 @runtime_checkable
@@ -96,6 +98,11 @@ class ChewingGuard:
         self._waiting: int | None = None
         self.chewing = False
         self.held_s = 0.0
+
+    @property
+    def faint(self) -> bool:
+        """No strong burst lies behind a command that goes out now."""
+        return self._burst.peak_db < _FAINT_DB or self._now_s - self._burst.end_s > _GATE_LAG_S
 
     def process(self, jaw_db: list[float], fired: int | None, holding: bool, over: int | None) -> int | None:
         """Gives the command that may go out now.

@@ -12,7 +12,7 @@ from msgspec import structs, to_builtins
 
 from tests.support import DEVICE, assert_refused, device, succeeded, write_edf
 from velle_device import Communicator
-from velle_device.communication.turns.turn_taking import TRUST_FILE
+from velle_device.communication.paradigms.trust import TRUST_FILE
 from velle_device.control import protocol as ask
 from velle_device.control.requests import Requests
 from velle_device.runtime.loop import Runtime

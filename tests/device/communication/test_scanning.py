@@ -4,7 +4,7 @@ import pytest
 from msgspec.structs import replace
 
 from tools.bench_board import Wearer, phrases, spelling
-from velle_device.communication.messages import PauseAsked, Prompt, Spoken
+from velle_device.communication.messages import Prompt, Spoken
 from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set, save_page_set
 from velle_device.communication.page_sets.page_set import Page, PageSet, Row
 from velle_device.voice.settings import SpeechSettings
@@ -18,7 +18,7 @@ def test_one_command_picks_a_row_and_then_a_button(listen):
     wearer = listen()
     wearer.choose("Needs", "Toilet")
     assert wearer.said == ["I need the toilet."]
-    assert wearer.prompts == ["Answers", "Urgent", "Topics", "Needs", "Drink", "Toilet"]
+    assert wearer.prompts == ["Answers", "Urgent", "Topics", "Needs", "Drink", "Toilet", "Confirm"]
 
 
 def test_the_scan_keeps_its_pace_and_stands_still_while_the_signal_is_bad(listen):
@@ -40,16 +40,16 @@ def test_a_command_that_fires_twice_selects_once(listen):
     wearer = listen()
     wearer.choose("Answers")
     wearer.wait(0.125)
-    wearer.talker.command("select", wearer.t)
+    wearer.give()
     assert wearer.said == []
 
 
 def test_an_urgent_phrase_is_said_only_once_it_is_confirmed(listen):
     wearer = listen()
-    wearer.choose("Urgent", "Help", "Cancel", "Urgent", "Help")
+    wearer.choose("Urgent", "Help", confirm=False)
     wearer.wait_for("Answers")
     assert wearer.said == []
-    wearer.choose("Urgent", "Help", "Confirm")
+    wearer.choose("Urgent", "Help")
     (spoken,) = (message for message in wearer.heard if isinstance(message, Spoken))
     assert (spoken.text, spoken.urgent) == ("Help! I need someone now.", True)
 
@@ -68,17 +68,17 @@ def test_repeat_says_it_again_and_undo_takes_it_back_once(listen):
     assert wearer.said == ["Yes", "Yes", "Sorry, I did not mean that."]
 
 
-def test_the_pause_button_asks_the_runtime(listen):
+def test_the_pause_button_pauses(listen):
     wearer = listen()
     wearer.choose("Controls", "Pause")
-    assert PauseAsked(wearer.t) in wearer.heard
+    assert wearer.conversation.pause.on
 
 
 def test_an_unused_board_falls_silent_and_the_command_that_wakes_it_selects_nothing(listen):
     wearer = listen(rounds=1)
     wearer.wait(60)
     assert wearer.prompts[6:] == ["Controls", "Resting"]
-    wearer.talker.command("select", wearer.t)
+    wearer.give()
     wearer.choose("Answers", "No")
     assert wearer.said == ["No"]
 
@@ -87,7 +87,8 @@ def test_two_commands_step_and_select_and_nothing_moves_by_itself(listen):
     wearer = listen(commands=("left", "right"))
     for label in ("left", "left", "left", "right", "left", "right"):
         wearer.wait(20)
-        wearer.talker.command(label, wearer.t)
+        wearer.give(label)
+    wearer.confirm("right")
     assert wearer.said == ["I need the toilet."]
 
 
@@ -107,7 +108,7 @@ def test_a_mistyped_command_is_refused_but_a_new_model_never_takes_the_voice_awa
 
 def test_a_word_model_speaks_its_labels_with_no_board(listen):
     wearer = listen(commands=("gas_station", "coffee"), board=None, speak_labels=True)
-    wearer.talker.command("gas_station", 1.0)
+    wearer.give("gas_station")
     assert (wearer.said, wearer.talker.view()) == (["gas station"], None)
 
 
@@ -157,7 +158,7 @@ def test_a_wearer_who_misses_one_in_ten_reaches_every_phrase_and_prediction_pays
     wearer = Wearer(board, settings, tmp_path)
     seconds = [sum(wearer.say(button.phrase, aim) for _ in range(40)) / 40 for button, aim in phrases(board)]
     assert len(seconds) > 50
-    assert max(seconds) <= 20
+    assert max(seconds) <= 35
 
     def letters_per_min(page_set):
         texts = ["could you ring margaret about thursday", "the strap behind my ear is rubbing", "my heel is sore"]

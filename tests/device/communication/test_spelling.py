@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tools.bench_board import Wearer, spelling, typeable
 from tools.count_words import pair_lines
 from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set
-from velle_device.communication.scanning.scan import Pace
+from velle_device.communication.paradigms.switch.scan import Pace
 from velle_device.communication.spelling import prediction
 from velle_device.communication.spelling.prediction import Predictor
 from velle_device.languages import LANGUAGES
@@ -27,7 +27,7 @@ def spell(wearer, text, until):
         view = wearer.talker.view()
         if until(view):
             return
-        wearer.talker.press(wearer.t, step=not is_wanted(view, next_in_spelling(view, text)))
+        wearer.conversation.press(step=not is_wanted(view, next_in_spelling(view, text)))
     raise AssertionError(view)
 
 

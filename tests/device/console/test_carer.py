@@ -17,7 +17,7 @@ from tests.device.console.using import PHONE_PX, assert_accessible, button, tab
 from tests.support import need_program
 from velle_device.communication.page_sets.files import read_page_set
 from velle_device.control.client import ask_if_running
-from velle_device.control.protocol import GetStatus, Press, ReloadSettings
+from velle_device.control.protocol import GetStatus, ReloadSettings
 from velle_device.storage.models import ModelStore
 
 pytestmark = pytest.mark.xdist_group("console-carer")
@@ -246,8 +246,9 @@ def test_a_call_rings_on_every_open_page_until_one_acknowledges_it(device, open_
     tab(page, "Talk").click()
     expect(page.locator("#board li").first).to_have_text("Help <b>")
     button(page, "Select").dblclick()
-    expect(page.locator("#board li[aria-current]")).to_have_text("Cancel")
-    ask_if_running(device.home, Press(step=True))
+    expect(page.locator("#board li[aria-current]")).to_have_text("Confirm")
+    assert device.status().call is None
+    page.screenshot(path="/tmp/w/c.png")
     button(page, "Select").click()
     for each in (page, other):
         expect(each.locator("#call")).to_contain_text("Help <b>")
@@ -265,5 +266,21 @@ def test_a_pause_has_a_timer_and_can_be_ended(device, open_page):
     expect(page.locator("#notices")).to_contain_text("within 15 min")
     assert device.status().pause_left_s == pytest.approx(900, abs=60)
     assert not re.search("--|`|velle-device", page.locator("main").inner_text()), "flags belong in the fold"
+    for name in ("Select", "Ask"):
+        expect(button(page, name)).to_have_attribute("aria-disabled", "true")
     button(page, "Resume commands").click()
     until(lambda: not device.status().paused)
+
+
+def test_a_question_is_cancelled_or_answered_with_the_space_bar(device, open_page):
+    page = open_page(f"{device.link}#talk")
+    button(page, "Ask").click()
+    expect(button(page, "Cancel the question")).to_be_visible()
+    assert_accessible(page)
+    page.screenshot(path="/tmp/w/q.png")
+    button(page, "Cancel the question").click()
+    expect(page.locator("#answer")).to_contain_text("Couldn't tell")
+    button(page, "Ask").click()
+    expect(page.locator("#sides")).to_have_text("Yes")
+    page.keyboard.press("Space")
+    expect(page.locator("#answer b")).to_have_text("Yes")

@@ -3,8 +3,8 @@ import pytest
 
 from tools.update_catalogues import TEMPLATE, marked_texts, update
 from velle_device.communication.page_sets.files import DAILY_NEEDS, daily_needs, read_page_set
+from velle_device.communication.selection.menu import board_phrases
 from velle_device.communication.spelling.prediction import Predictor
-from velle_device.communication.turns.menu import board_phrases
 from velle_device.languages import CATALOGUE, LANGUAGES, _, available_languages, catalogue, set_language
 
 TRANSLATED = ["es", "fr", "de"]

@@ -7,31 +7,16 @@ import numpy as np
 import pytest
 from msgspec import structs
 
-from tests.device.jaw import Jaw
 from velle_device.communication.messages import Prompt
 from velle_device.control import protocol as ask
 from velle_device.core.messages import Call
-from velle_device.languages import _, set_language
+from velle_device.languages import _
 from velle_device.service.serve import take_current_models
 from velle_device.storage.models import ModelStore
 from velle_shared import Command, VelleError, load_bundle
 
 HELP = "Help! I need someone now."
 LONG_CLENCH = "call.long_clench = true"
-
-
-@pytest.fixture
-def wear(monkeypatch, tmp_path):
-    worn = []
-
-    def wear(*args, **options):
-        worn.append(Jaw(monkeypatch, tmp_path, *args, **options))
-        return worn[-1]
-
-    yield wear
-    for jaw in worn:
-        jaw.runtime.close()
-    set_language("en")
 
 
 @pytest.fixture
@@ -52,7 +37,7 @@ def calls(jaw):
 
 def test_an_urgent_phrase_repeats_and_reaches_the_outputs_until_it_is_acknowledged(wear, receiver):
     jaw = wear(osc(receiver, "call"))
-    jaw.choose("Urgent", "Help", "Confirm")
+    jaw.choose("Urgent", "Help")
     assert b"call" in receiver.recv(100)
     jaw.ask(ask.SetPaused(True))
     jaw.rest(35, stuck=(0, 1))
@@ -64,9 +49,9 @@ def test_an_urgent_phrase_repeats_and_reaches_the_outputs_until_it_is_acknowledg
 
 def test_undo_cancels_a_call_but_not_once_something_else_has_been_said(wear):
     jaw = wear()
-    jaw.choose("Urgent", "Help", "Confirm", "Controls", "Undo")
+    jaw.choose("Urgent", "Help", "Controls", "Undo")
     assert calls(jaw) == ["raised", "cancelled"]
-    jaw.choose("Urgent", "Help", "Confirm", "Answers", "No", "Controls", "Undo")
+    jaw.choose("Urgent", "Help", "Answers", "No", "Controls", "Undo")
     assert (calls(jaw)[2:], jaw.said[-2]) == (["raised"], "No")
     jaw.clench(4)
     jaw.clench()
@@ -111,7 +96,8 @@ def test_with_the_long_clench_on_a_slow_clench_still_selects_what_it_began_on(we
     jaw.choose("Answers")
     jaw.rest(0.375)
     meant = jaw.of(Prompt)[-1].text
-    jaw.clench(2.25)
+    jaw.clench(2.25, then_s=0.5)
+    jaw.confirm()
     assert jaw.said == [meant]
 
 
@@ -132,6 +118,7 @@ def test_a_pause_holds_through_ten_minutes_of_chewing_and_then_ends_on_purpose(w
     assert (jaw.ask(ask.GetStatus()).paused, jaw.of(Command), calls(jaw)) == (True, [], [])
     for _n in range(3):
         jaw.clench(1)
+    jaw.confirm()
     assert (jaw.ask(ask.GetStatus()).state, jaw.of(Command)) == ("listening", [])
     assert jaw.heard == ["Paused. To go on, use your switch three times, slowly.", "Listening."]
 
@@ -149,13 +136,13 @@ def test_a_button_drives_an_output_and_says_when_it_has_none(wear, receiver, tmp
     buttons = '[{ label = "Light", output = "light" }, { label = "Fan", output = "fan" }]'
     (tmp_path / "board.toml").write_text(f'[[pages]]\nname = "Home"\nrows = [{{ name = "Room", buttons = {buttons} }}]')
     jaw = wear(osc(receiver, "light"))
-    jaw.choose("Room", "Light")
+    jaw.choose("Light")
     assert b"light" in receiver.recv(100)
     jaw.ask(ask.TestOutput(0))
     assert b"light" in receiver.recv(100)
     with pytest.raises(VelleError, match="no such output"):
         jaw.ask(ask.TestOutput(1))
-    jaw.choose("Room", "Fan")
+    jaw.choose("Fan")
     assert (jaw.said, jaw.heard) == ([], ["That button is not connected to anything that works."])
 
 
@@ -202,6 +189,7 @@ def test_a_pause_sequence_whose_model_was_removed_gives_way_to_three_clenches(we
     jaw.rest(5)
     for _n in range(3):
         jaw.clench(1)
+    jaw.confirm()
     assert not jaw.ask(ask.GetStatus()).paused
 
 

@@ -13,6 +13,7 @@ import pytest
 
 from tests.device.outputs.helpers import eventually
 from tests.support import DEVICE, assert_refused, device, messages, need_program, succeeded, write_edf
+from velle_device.communication.conversation import Senses
 from velle_device.communication.talker import Talker
 from velle_device.control import protocol as ask
 from velle_device.control.backup import make_backup, restore_backup
@@ -200,11 +201,11 @@ def test_an_engine_that_fails_is_started_again_and_a_lost_phrase_is_never_shown_
     programs("espeak-ng", f'case "$*" in -q*) exit;; esac\ncat >> "$log"\n{fails}\nexit 0')
     talker = talker_of(tmp_path)
     for text, fate in (("a", "unheard"), ("b", "said")):
-        talker.say(0, text)
+        talker.presenter.say(text)
         eventually(lambda: talker.said.state != "saying")
         assert (talker.said.text, talker.said.state) == (text, fate)
         assert "started again" in talker.problem
-    talker.say(0, "c")
+    talker.presenter.say("c")
     talker.close()
     assert ([unheard.text for unheard in talker.take_unheard(0)], talker.problem) == (["a"], None)
 
@@ -217,13 +218,13 @@ def test_prompts_go_to_the_earphone_and_phrases_to_the_speaker_at_the_chosen_vol
         return np.abs(np.frombuffer((tmp_path / f"log-{device}.wav").read_bytes()[44:], "<i2").astype(int)).max()
 
     talker = talker_of(tmp_path, SoundSettings(speaker="room", earphone="ear"))
-    talker.tick(0, True)
+    talker.conversation.tick(0, Senses())
     eventually(lambda: (tmp_path / "log-ear.wav").exists())
     assert not (tmp_path / "log-room.wav").exists()
-    talker.say(0, "Tea")
+    talker.presenter.say("Tea")
     eventually(lambda: talker.said.state == "said")
     talker.apply(SpeechSettings(board=True), SoundSettings(0.25, "unplugged"), "")
-    talker.say(0, "Tea")
+    talker.presenter.say("Tea")
     talker.close()
     assert peak("") == pytest.approx(peak("room") / 4, abs=1)
     assert (talker.said.state, "unplugged failed" in talker.problem) == ("said", True)
@@ -235,7 +236,7 @@ def test_a_full_wav_folder_sends_speech_to_the_speaker_and_loses_no_file(tmp_pat
     (tmp_path / "wav").mkdir()
     (tmp_path / "wav/0001-phrase.wav").write_bytes(bytes(1000))
     talker = talker_of(tmp_path, wav_dir="wav")
-    talker.say(0, "Tea")
+    talker.presenter.say("Tea")
     talker.close()
     assert ((tmp_path / "log").read_text(), len(list((tmp_path / "wav").iterdir()))) == ("Tea\n", 1)
     assert "limit of 500 MB" in talker.problem

@@ -24,7 +24,7 @@ from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
 from velle_shared import VelleError, load_bundle
 from velle_shared.bundle.archive import BUILTIN_FOLDER
-from velle_shared.decision.turns import Span
+from velle_shared.decision.turns import Span, TurnReader
 
 C3, C4, CZ = 2, 4, 3
 
@@ -101,7 +101,7 @@ def test_blocks_do_not_matter_and_a_gap_lowers_the_share(bundle, unseen_run):
         pipeline = open_pipeline(bundle, RATE_HZ)
         for start in range(0, samples_uv.shape[1], size):
             list(pipeline.push(samples_uv[:, start : start + size]))
-        return pipeline.turns.read(Span(12.0, 16.0))
+        return pipeline.find(TurnReader).read(Span(12.0, 16.0))
 
     samples_uv = unseen_run.samples_uv[:, : 20 * RATE_HZ].copy()
     whole = read(samples_uv, 5000)

@@ -19,7 +19,7 @@ from velle_host.training.fit import make_job
 from velle_host.training.options import TrainOptions
 from velle_host.training.prepare import prepare
 from velle_shared import load_bundle
-from velle_shared.decision.turns import Span
+from velle_shared.decision.turns import Span, TurnReader
 from velle_shared.filtering.resample import Stepper
 from velle_shared.quality.watch import Fault, QualityWatch
 
@@ -45,7 +45,7 @@ def hit_rate(bundle, recording):
 def read_turn(bundle, samples_uv):
     pipeline = open_pipeline(bundle, RATE_HZ)
     list(pipeline.push(samples_uv[:, : 19 * RATE_HZ]))
-    return pipeline.turns.read(TURN)
+    return pipeline.find(TurnReader).read(TURN)
 
 
 @pytest.mark.parametrize(("rate_hz", "hum_hz"), [(125, 50), (125, 60.1), (250, 49.9), (250.33, 60), (1000, 50)])

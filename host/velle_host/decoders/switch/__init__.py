@@ -126,4 +126,5 @@ DECODER = Decoder(
     react_s=0.0,
     settings=Settings,
     fit_gate=fit_switch_gate,
+    paradigm="switch",
 )

@@ -89,6 +89,7 @@ DECODER = Decoder(
     signal=lambda slowest_rate_hz: _FAST if slowest_rate_hz >= 2 * _FAST.needs_hz else _SLOW,
     cleaner="none",
     skip_s=0.0,
+    paradigm="mouthing",
     settings=Settings,
     search={"delays": Between(8, 24), "updates": Between(100, 600), "learning_rate": Between(3e-3, 3e-2)},
 )

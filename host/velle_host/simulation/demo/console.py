@@ -6,7 +6,7 @@ from pathlib import Path
 
 import msgspec
 
-from velle_device.communication.turns.messages import Turn
+from velle_device.communication.messages import Turn
 from velle_device.console.hub import ConsoleSettings
 from velle_device.console.server import serve_console
 from velle_device.control.protocol import Tick
@@ -55,6 +55,10 @@ class Follower:
 
     def _plan(self, turn: Turn) -> None:
         offered = [text for texts in turn.options.values() for text in texts]
+        if len(turn.options) == 1:
+            # A switch's cue, for what they have just picked.
+            self._planned = ("clench", turn.go_s, turn.go_s + _CLENCH_S) if offered == ["yes"] else self._planned
+            return
         if sorted(offered) == ["no", "yes"]:
             wanted = self._answer
         elif self._has_spoken or "wake" in offered:
@@ -72,7 +76,7 @@ class Follower:
         if state in ("resting", "waking"):
             self._has_spoken = False
         # A switch answers by a scan, which has no turns and starts at Yes.
-        if state == "asking" != self._state and tick.turns and tick.turns.sides and tick.turns.go_s is None:
+        if state == "asking" != self._state and tick.turns and tick.turns.by_switch:
             self._planned = ("clench", tick.t + 1, tick.t + 1 + _CLENCH_S)
         self._state = state
         intent, go_s, stop_s = self._planned

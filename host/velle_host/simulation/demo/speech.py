@@ -4,7 +4,11 @@ import logging
 from collections.abc import Callable
 from pathlib import Path
 
-from velle_device.communication.messages import PageView, Prompt, SpeechMessage, Spoken
+from msgspec import Struct
+
+from velle_device.communication.conversation import Senses
+from velle_device.communication.messages import PageView, Prompt, Spoken
+from velle_device.communication.paradigms.paradigm import Gesture
 from velle_device.communication.talker import Talker
 from velle_device.core.model import open_pipeline
 from velle_device.voice.settings import SpeechSettings
@@ -50,7 +54,7 @@ class _Transcript:
         self.prompts: list[Prompt] = []
         self.spoken: list[Spoken] = []
 
-    def hear(self, message: SpeechMessage) -> None:
+    def hear(self, message: Struct) -> None:
         if isinstance(message, Prompt):
             self.prompts.append(message)
         elif isinstance(message, Spoken):
@@ -73,10 +77,10 @@ def _converse(bundle: Bundle, talker: Talker, transcript: _Transcript, aims: lis
         wearer.intent = "clench" if 0 <= t - clench_at_s < _CLENCH_S else REST
         for step in pipeline.push(wearer.read(_BLOCK)):
             t = step.t
-            talker.tick(t, step.ready)
+            talker.conversation.tick(t, Senses(step.ready))
             if step.command:
                 transcript.select(t)
-                talker.command(step.command.label, t)
+                talker.conversation.hear([Gesture(t, step.command.label, faint=step.faint)])
                 n_clenches += 1
             just_heard = transcript.prompts and transcript.prompts[-1].t == t
             if just_heard and (view := talker.view()) and is_wanted(view, aims[len(transcript.spoken)](view)):

@@ -29,6 +29,10 @@ const PROBLEMS = new Map([
   ["wav_dir", _("Speech can't be saved to its folder.")],
   ["controls", _("The wearer has lost a command. Check the electrodes and the models.")],
   ["pause", _("The commands that pause are no longer there. Choose others in Settings.")],
+  [
+    "switch",
+    _("The switch keeps firing by itself, so the wearer must confirm several times. Look for spasms or a loose electrode."),
+  ],
   ["voice", _("The voice is not working. Check the speaker, and test it in Settings.")],
   ["home", _("The device can't save changes.")],
   ["card", _("The device's storage is nearly full.")],

@@ -1,17 +1,19 @@
 // What was said, the carer's Pause, and the phrase board as the device scans it. The space bar stands in for a switch.
 
 import { ask, latest, on } from "../connection.js";
-import { byId, el, fill, setText, whenChanged } from "../dom.js";
+import { byId, el, fill, isUsable, setText, setUsable, whenChanged } from "../dom.js";
 import { _, capital, named } from "../words.js";
 
 const PAUSES_MIN = [5, 15, 30, 60, 120];
 const USUAL_PAUSE_MIN = 30;
+const KEYS = ["press", "step", "answer-press"];
 const SAID = { saying: _("Saying…"), said: _("Said"), unheard: _("Not heard: the voice failed") };
 
 export const isEditing = () => byId("talk-view").contains(byId("editor")) && !byId("editor").hidden;
 
 function hint({ state, select, step }) {
   if (state === "asleep") return _("The board is resting. Select to wake it.");
+  if (state === "confirming") return _("Select again when “Confirm” comes, and not before. To cancel, wait.");
   const roles = { select: named(select), step: capital(named(step)) };
   if (step) return _("“{step}” moves on, and “{select}” selects.", roles);
   if (select) return _("“{select}” selects a row, and then a phrase.", { select: capital(roles.select) });
@@ -83,6 +85,7 @@ on("tick", ({ board, turns }) => {
     byId("scan-hint"),
     board ? hint(board) : byTurns ? _("Velle offers two sides in turns, until it is sure.") : "",
   );
+  for (const id of KEYS) setUsable(byId(id), !latest.state?.device?.paused);
   if (byId("talking").hidden) return;
   showRows(board.rows);
   showScan(board.row, board.button, board.rows);
@@ -101,17 +104,18 @@ fill(
 );
 byId("pause").addEventListener("click", () => ask("set_paused", { paused: true, for_s: 60 * byId("pause-for").value }));
 
-byId("press").addEventListener("click", () => ask("press"));
-byId("step").addEventListener("click", () => ask("press", { step: true }));
+const press = (step) => isUsable(byId("press")) && ask("press", { step });
+for (const id of KEYS) byId(id).addEventListener("click", () => press(id === "step"));
 
 // A button takes the space bar as it is let go, which is too late for a scan.
 function takeKey(event) {
   if (event.target.matches("select, summary")) return;
   const step = event.key === "ArrowRight" && !event.altKey && !event.metaKey && !byId("step").hidden;
-  const select = event.key === " " && !event.target.matches("button:not(#press, #step)");
-  if (!(step || select) || byId("talk-view").hidden || byId("talking").hidden) return;
+  const select = event.key === " " && !event.target.matches("button:not(#press, #step, #answer-press)");
+  const isScanned = !byId("talking").hidden || (select && !byId("turns").hidden && !byId("answer-press").hidden);
+  if (!(step || select) || byId("talk-view").hidden || !isScanned) return;
   event.preventDefault();
-  if (event.type === "keydown" && !event.repeat) ask("press", { step });
+  if (event.type === "keydown" && !event.repeat) press(step);
 }
 
 addEventListener("keydown", takeKey);

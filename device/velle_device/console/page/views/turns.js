@@ -10,7 +10,7 @@ const TOPICS = {
   choosing: _("Choosing a phrase"),
   spelling: _("Spelling"),
   asking: _("Answering"),
-  confirming: _("Confirming a word"),
+  confirming: _("Confirming"),
 };
 // An older answer might be taken for that of a question which was put since.
 const ANSWER_SHOWN_S = 60;
@@ -20,11 +20,13 @@ let awake = false;
 let pressed = false;
 
 /** What the wearer is to do now: a name for the style sheet, the words, and how much of the turn has passed. */
-function phase({ state, go_s, stop_s, sides }, t, deviceState) {
+function phase({ state, go_s, stop_s, by_switch }, t, deviceState) {
   if (deviceState === "paused") return ["rest", _("Paused"), 0];
   if (state === "resting") return ["rest", _("Resting"), 0];
   if (deviceState !== "listening") return ["rest", _("Waiting for a good signal"), 0];
-  if (go_s === null && sides.length) return ["go", _("Select the answer when it comes"), 0];
+  if (by_switch && go_s === null) return ["go", _("Select the answer when it comes"), 0];
+  // With a countdown the wearer would press ahead of the cue, which counts against them.
+  if (by_switch) return t < go_s ? ["ready", _("Wait for the cue"), 0] : ["go", _("Confirm now"), 0];
   if (go_s === null || t >= stop_s) return ["stop", _("Stop, and relax"), 1];
   if (t < go_s) return ["ready", _("Get ready: {n}", { n: Math.ceil(go_s - t) }), 0];
   return ["go", state === "confirming" ? _("Mouth it now") : _("Imagine it now"), (t - go_s) / (stop_s - go_s)];
@@ -49,8 +51,8 @@ const showSides = whenChanged((sides, byHand) =>
   )
 );
 
-function showEvidence({ progress, leaders, go_s, sides }) {
-  byId("turn-evidence").hidden = go_s === null && sides.length > 0;
+function showEvidence({ progress, leaders, by_switch }) {
+  byId("turn-evidence").hidden = by_switch;
   byId("turn-progress").value = progress;
   setText(byId("turn-share"), percent(progress));
   const likeliest = leaders.map(([label, share]) => `${label} ${percent(share)}`).join(" · ");
@@ -93,14 +95,18 @@ on("tick", ({ t, state, turns }) => {
   const busy = Boolean(turns) && turns.state !== "resting";
   const answer = turns?.answer && t - turns.answer.t < ANSWER_SHOWN_S && turns.state !== "asking" && turns.answer;
   if (turns?.state !== "asking") awake = busy && turns.state !== "waking";
-  setUsable(byId("ask"), Boolean(turns));
+  const paused = Boolean(latest.state?.device?.paused);
+  setUsable(byId("ask"), Boolean(turns) && !paused);
+  setUsable(byId("wake"), awake || !paused);
+  byId("question-keys").hidden = turns?.state !== "asking";
+  byId("answer-press").hidden = !(turns?.state === "asking" && turns.by_switch);
   byId("wake").hidden = !byTurns;
   setText(byId("wake"), awake ? _("Rest") : _("Wake"));
   byId("taking-back").hidden = isEditing() || turns?.state === "asking" || !(turns?.can_take_back || answer?.text);
   showAnswer(!isEditing() && answer, latest.state?.device?.models.some(({ decoder }) => decoder === "switch"));
   byId("turns").hidden = isEditing() || !(byTurns || busy);
   if (byId("turns").hidden) return;
-  const [kind, words, passed] = phase(turns, t, state);
+  const [kind, words, passed] = phase(turns, t, paused && turns.go_s !== null ? "listening" : state);
   byId("turns").dataset.phase = kind;
   byId("turns").classList.toggle("resting", !busy);
   setText(byId("turn-phase"), words);
@@ -109,11 +115,13 @@ on("tick", ({ t, state, turns }) => {
     state === "paused" ? "" : TOPICS[turns.state] ?? _("The wearer can wake it by imagining a movement."),
   );
   byId("turn-clock").firstChild.style.transform = `scaleX(${passed})`;
-  showSides(turns.sides, turns.go_s !== null && turns.state !== "confirming");
+  showSides(turns.sides, !turns.by_switch && turns.state !== "confirming");
   showEvidence(turns);
   if (pressed && busy) {
     pressed = false;
     byId("turns").scrollIntoView({ block: "nearest" });
+    // Left on Ask, the space bar would put the question again.
+    if (!byId("answer-press").hidden) byId("answer-press").focus({ preventScroll: true });
   }
 });
 
@@ -122,5 +130,6 @@ async function begin(type, fields) {
 }
 
 byId("ask").addEventListener("click", () => isUsable(byId("ask")) && begin("ask"));
-byId("wake").addEventListener("click", () => begin("set_awake", { awake: !awake }));
+byId("wake").addEventListener("click", () => isUsable(byId("wake")) && begin("set_awake", { awake: !awake }));
+byId("cancel-question").addEventListener("click", async () => (await ask("cancel_question")) && byId("ask").focus());
 byId("take-back").addEventListener("click", async () => (await ask("take_back")) && byId("ask").focus());

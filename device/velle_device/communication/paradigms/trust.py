@@ -1,18 +1,22 @@
-"""Weighs turns as bets on a coin that the device tossed, so that no signal can fool it often.
+"""What use has shown of one wearer's turns with one model, and `trust.json`, which keeps it."""
 
-Each turn, a coin decides which side stands for which choices. With q the model's probability for the side that holds a
-choice, that choice's odds against "the wearer is not talking" are multiplied by 2q. If the signal ignores the coin, 2q
-has a mean of 1 whatever the model says, so the odds are a martingale. By Ville's inequality they then ever reach K with
-a probability of at most 1/K.
-"""
-
+import logging
 from collections import deque
 from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated
 
+import msgspec
 import numpy as np
+from msgspec import Meta, Struct
 
-from velle_shared.core.stage import Array, Mask
+from velle_shared.core.errors import VelleError
+from velle_shared.core.files import write_atomic
+from velle_shared.core.stage import Array
 
+_log = logging.getLogger(__name__)
+
+TRUST_FILE = "trust.json"
 # How far a model's log-odds may be trusted, from a wearer with little control to one whom it underrates.
 _SCALES = np.array([0.4, 0.7, 1.1, 1.8, 3.0])
 _SCALE_PRIOR = np.array([0.1, 0.25, 0.35, 0.2, 0.1])
@@ -27,13 +31,13 @@ _UNBIASED_TURNS, _BIAS_TURNS = 12, 60
 _MOST_LOG_ODDS = 6.0
 
 
-def _chances(log_odds: float | Array) -> Array:
+def side_chances(log_odds: float | Array) -> Array:
     """`(..., scales)`: the probability that the wearer meant the side that has these log-odds."""
     return _LAPSES + (1 - 2 * _LAPSES) / (1 + np.exp(-np.multiply.outer(log_odds, _SCALES)))
 
 
 class Trust:
-    """What use has shown of this wearer and model: a lean to one side, and how far to trust the log-odds."""
+    """A lean to one side, and how far to trust the log-odds."""
 
     def __init__(self, settled: Iterable[float] = ()) -> None:
         self.settled = deque(settled, maxlen=_REMEMBERED_TURNS)
@@ -43,7 +47,7 @@ class Trust:
     @property
     def weights(self) -> Array:
         """The probability of each scale."""
-        logs = np.log(_SCALE_PRIOR) + np.log(_chances(np.array(self.settled))).sum(axis=0)
+        logs = np.log(_SCALE_PRIOR) + np.log(side_chances(np.array(self.settled))).sum(axis=0)
         learned = np.exp(logs - logs.max())
         return (1 - _LASTING_DOUBT) * learned / learned.sum() + _LASTING_DOUBT * _SCALE_PRIOR
 
@@ -59,32 +63,24 @@ class Trust:
             self.settled.pop()
 
 
-class Evidence:
-    """The odds of each choice against the wearer's not talking, at each scale of trust."""
+class _Stored(Struct, frozen=True):
+    """The settled turns, and the checksum of the model that read them."""
 
-    def __init__(self, priors: Sequence[float] | Array, weights: Array) -> None:
-        """The sum of `weights`, one for each scale, is the odds that the wearer is talking."""
-        self._odds = np.outer(weights, np.divide(priors, np.sum(priors)))
-        self.first_odds = self.talking
+    model: int
+    settled: tuple[Annotated[float, Meta(ge=-100, le=100)], ...]
 
-    @property
-    def odds(self) -> Array:
-        return self._odds.sum(axis=0)
 
-    @property
-    def talking(self) -> float:
-        return float(self._odds.sum())
+def load_trust(home: Path, checksum: int) -> Trust:
+    """What was learned of one model says nothing of the next."""
+    try:
+        stored = msgspec.json.decode((home / TRUST_FILE).read_bytes(), type=_Stored)
+    except (OSError, ValueError):
+        return Trust()
+    return Trust(stored.settled if stored.model == checksum else ())
 
-    @property
-    def probabilities(self) -> Array:
-        """Of each choice, if the wearer is talking."""
-        return self.odds / self.talking
 
-    @property
-    def weights(self) -> Array:
-        return self._odds.sum(axis=1)
-
-    def add(self, held: Mask, log_odds: float) -> None:
-        """`held` marks the choices on the side that has these log-odds. All others were on the other side."""
-        chances = _chances(log_odds)[:, None]
-        self._odds *= 2 * np.where(held, chances, 1 - chances)
+def save_trust(home: Path, checksum: int, settled: Sequence[float]) -> None:
+    try:
+        write_atomic(home / TRUST_FILE, msgspec.json.encode(_Stored(checksum, tuple(settled))))
+    except VelleError as error:
+        _log.debug("What was learned of the wearer's turns is not being kept: %s", error)

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Sequence
 from statistics import fmean, stdev
 
+from velle_device.communication.presenter import speaking_s
 from velle_device.voice.settings import FASTEST_PACE_S, SLOWEST_PACE_S, SpeechSettings
 
 # The wearer needs a moment to let go of one selection before making the next.
@@ -12,14 +13,8 @@ SETTLE_S = 0.5
 ANSWER_S = 0.4
 # A prompt no longer than this is heard within the pace.
 _SHORT_PROMPT_S = 0.85
-
-
-def speaking_s(text: str, quick: bool) -> float:
-    """About how long espeak-ng takes over a prompt (quick) or a phrase. The scan can't wait on a real clock."""
-    if quick and ", " in text:
-        # A list is mostly pauses. Fitted to 250 of the speller's prompts, and rounded up: the error is about 0.08 s.
-        return 0.15 + len(text) * 0.03 + text.count(", ") * 0.21
-    return 0.15 + len(text) * (0.05 if quick else 0.07)
+MISSED = 0.1
+"""The share of the choices that a wearer wants, and yet lets pass."""
 
 
 def dwell_s(prompt: str, settings: SpeechSettings) -> float:
@@ -30,32 +25,34 @@ def dwell_s(prompt: str, settings: SpeechSettings) -> float:
 
 
 class Scan:
-    """One list of choices. It is silent for `wait_s` first, while something else is being said."""
+    """One list of choices. It is silent for `wait_s` first, while something else is being said.
 
-    def __init__(self, prompts: Sequence[str], settings: SpeechSettings, wait_s: float = 0.0) -> None:
-        self._prompts = prompts
-        self._settings = settings
-        self._dwells_s = [dwell_s(prompt, settings) for prompt in prompts]
-        self._first_s = max(self._dwells_s[0], settings.pace_s + max(0.0, SETTLE_S - wait_s))
+    With `chances`, the first round goes back to a choice that may have been missed before it goes on to rarer ones.
+    """
+
+    def __init__(
+        self, prompts: Sequence[str], settings: SpeechSettings, wait_s: float = 0.0, chances: Sequence[float] = ()
+    ) -> None:
+        self._prompts, self._wait_s, self._chances = prompts, wait_s, list(chances)
+        self.settings = settings
         self._on_last_s, self._on_choice_s = 0.0, -wait_s
-        self._moves = 0
+        self.index = self._furthest = 0
+        self._last: int | None = None
         self._prompted = False
 
     @property
-    def index(self) -> int:
-        return self._moves % len(self._prompts)
-
-    @property
     def rounds(self) -> int:
-        return self._moves // len(self._prompts)
+        return self._furthest // len(self._prompts)
 
     def advance(self, seconds: float, moving: bool) -> None:
         self._on_choice_s += seconds
-        if moving and self._on_choice_s >= (self._dwells_s[self.index] if self._moves else self._first_s):
-            self.step()
+        least_s = self.settings.pace_s + max(0.0, SETTLE_S - self._wait_s) if self._last is None else 0.0
+        if moving and self._on_choice_s >= max(self._dwell_s(self.index), least_s):
+            self.step(self._missed())
 
-    def step(self) -> None:
-        self._moves += 1
+    def step(self, to: int | None = None) -> None:
+        self._furthest += to is None
+        self._last, self.index = self.index, self._furthest % len(self._prompts) if to is None else to
         self._on_last_s, self._on_choice_s = self._on_choice_s, 0.0
         self._prompted = False
 
@@ -68,19 +65,30 @@ class Scan:
 
     def meant(self) -> int | None:
         """The choice that a command arriving now was aimed at. None if it began before this list did."""
-        if not self._is_late():
-            return self.index
-        return (self._moves - 1) % len(self._prompts) if self._moves else None
+        return self._last if self._is_late() else self.index
 
     def reaction_s(self) -> float | None:
         """How long a command arriving now took. None where that says little: at a first choice or a long prompt."""
-        moves = self._moves - self._is_late()
-        if moves < 1 or self._dwells_s[moves % len(self._prompts)] > self._settings.pace_s:
+        meant = self.meant()
+        if meant is None or not (meant or self.rounds) or self._dwell_s(meant) > self.settings.pace_s:
             return None
         return self._on_choice_s + (self._on_last_s if self._is_late() else 0.0)
 
+    def _missed(self) -> int | None:
+        """The earlier choice that is worth more, for its time, than the next one."""
+        chances, following = self._chances, self._furthest + 1
+        if following >= len(chances):
+            return None
+        chances[self.index] *= MISSED
+        others = (index for index in range(following + 1) if index != self.index)
+        best = max(others, key=lambda index: chances[index] / self._dwell_s(index))
+        return None if best == following else best
+
+    def _dwell_s(self, index: int) -> float:
+        return dwell_s(self._prompts[index], self.settings)
+
     def _is_late(self) -> bool:
-        return self._on_choice_s < min(self._settings.lag_s, self._settings.pace_s)
+        return self._on_choice_s < min(self.settings.lag_s, self.settings.pace_s)
 
 
 class Pace:

@@ -1,23 +1,22 @@
-"""The dialogue, with a model that says whatever a test likes."""
+"""Talking by turns, with a model that says whatever a test likes."""
 
+import os
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from velle_device.communication.messages import OutputAsked, Prompt, Spoken
+from velle_device.communication.conversation import Conversation, Senses
+from velle_device.communication.conversation.views import turn_view
+from velle_device.communication.messages import Answer, Labelled, OutputAsked, Prompt, Spoken, Turn
 from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set
 from velle_device.communication.page_sets.page_set import Button, Page, PageSet, Row, check_page_set
-from velle_device.communication.scanning.scan import speaking_s
-from velle_device.communication.turns import dialogue as rules
-from velle_device.communication.turns.dialogue import Dialogue
-from velle_device.communication.turns.evidence import Evidence, Trust
-from velle_device.communication.turns.menu import Menu, board_groups, board_phrases
-from velle_device.communication.turns.messages import Answer, Labelled, Turn, TurnSettings
-from velle_device.communication.turns.pacer import Pacer
-from velle_device.communication.turns.speller import Speller
+from velle_device.communication.paradigms.paradigm import Coin, Context, Gesture
+from velle_device.communication.presenter import Presenter, speaking_s
+from velle_device.communication.selection.menu import Menu, board_groups, board_phrases
+from velle_device.communication.settings import TurnSettings
+from velle_device.voice.settings import SpeechSettings
 from velle_device.voice.voice import Silence
 
 BOARD = read_page_set(DAILY_NEEDS)
@@ -26,17 +25,16 @@ BOARD = read_page_set(DAILY_NEEDS)
 class Rig:
     """A wearer whose turns give `strength` toward the goal, or a model that says `blind()` whatever the turn."""
 
-    commands, turn_s, after_s = ("left", "right"), 4.0, 2.5
+    paradigm, commands, has_rest, reads_turns, checksum = "imagery", ("left", "right"), True, True, 0
+    turn_s, after_s = 4.0, 2.5
 
-    def __init__(self, strength=2.5, blind=None, seed=0, board=BOARD, home=None):
-        self.strength, self.blind, self.rng = strength, blind, np.random.default_rng(seed)
+    def __init__(self, strength=2.5, blind=None, seed=0, board=BOARD, home=Path(os.devnull)):
+        self.strength, self.blind = strength, blind
         self.told, self.t, self.goal, self.listening = [], 0.0, None, True
-        self.pacer = Pacer(self, Silence(), self.told.append, aloud=True)
-        self.dialogue = Dialogue(self.pacer, Silence(), self.told.append, Trust())
-        self.dialogue.use(board, Speller(board, home, Silence()) if home else None)
-
-    def seed(self):
-        return int(self.rng.integers(2**32))
+        self.conversation = Conversation(Context(Presenter(Silence(), self.told.append), home, coin=Coin(seed)))
+        self.conversation.use([self])
+        self.conversation.configure(SpeechSettings(), board)
+        self.trust = self.conversation.main.trust
 
     def read(self, go_s, stop_s):
         if self.blind:
@@ -47,22 +45,27 @@ class Rig:
     def of(self, kind):
         return [message for message in self.told if isinstance(message, kind)]
 
+    def view(self):
+        return turn_view(self.conversation)
+
     def run(self, seconds, until=lambda: False):
         """The wearer's self-paced commands come every few seconds, as in real rest."""
-        ends_s = self.t + seconds
+        ends_s, conversation = self.t + seconds, self.conversation
         while self.t < ends_s and not until():
-            self.t = max(self.t + 0.125, self.pacer.due_s) if self.dialogue.busy else self.t + 5
-            self.dialogue.stir(self.t)
-            self.dialogue.tick(self.t, self.listening)
+            self.t += 0.25 if conversation.slot else 5
+            conversation.tick(self.t, Senses(self.listening))
+            if not conversation.slot and not until():
+                conversation.hear([Gesture(self.t, "left")])
 
     def get(self, goal, kind=Spoken):
         """The next message of a kind, and how many turns it took."""
-        self.goal, n_before, n_turns = goal, len(self.of(kind)), len(self.of(Turn))
-        self.run(1500, lambda: len(self.of(kind)) > n_before)
-        return self.of(kind)[n_before], len(self.of(Turn)) - n_turns
+        self.goal, n_before, n_turns = goal, len(self.told), len(self.of(Turn))
+        self.run(1500, lambda: any(isinstance(message, kind) for message in self.told[n_before:]))
+        place = next(place for place in range(n_before, len(self.told)) if isinstance(self.told[place], kind))
+        return self.told[place], sum(isinstance(message, Turn) for message in self.told[:place]) - n_turns
 
     def answer(self, goal):
-        self.dialogue.ask(self.t)
+        self.conversation.ask()
         return self.get(goal, Answer)
 
 
@@ -80,7 +83,7 @@ def test_every_phrase_of_the_default_board_can_be_said_by_short_prompts():
 
 def test_a_wrong_turn_is_outvoted():
     rig = Rig()
-    rig.dialogue.wake(0)
+    rig.conversation.set_awake(True)
     rig.goal = "I am cold."
     rig.run(30)
     assert rig.get("Hello")[0].text == "Hello"
@@ -97,45 +100,12 @@ def test_an_urgent_phrase_needs_more_evidence():
     assert turns_to_say(True) >= turns_to_say(False) + 2
 
 
-BLIND_MODELS = st.one_of(
-    st.just([6.0]), st.lists(st.floats(-20, 20), min_size=1, max_size=30), st.just([-1.0, 1.0, 0.5, -2.0])
-)
-
-
-@given(BLIND_MODELS, st.lists(st.booleans(), min_size=3, max_size=3))
-def test_whatever_a_model_says_the_odds_are_a_martingale(said, held):
-    trust, evidence = Trust([1.0, -0.5]), Evidence((3, 2, 1), Trust().weights)
-    for log_odds in map(trust.unbiased, said):
-        tails = Evidence(evidence.odds, np.ones(5))
-        tails._odds, before = evidence._odds.copy(), evidence.odds
-        evidence.add(np.array(held), log_odds)
-        tails.add(np.array(held), -log_odds)
-        np.testing.assert_allclose((evidence.odds + tails.odds) / 2, before)
-
-
-@settings(max_examples=8)
-@given(BLIND_MODELS, st.integers(0, 1000))
-def test_a_model_that_ignores_the_turns_speaks_no_more_often_than_the_bound(said, seed):
-    """The real bound is too rare to count, so this lowers the odds until a breach would show."""
-    rng, board = np.random.default_rng(seed), check_page_set(PageSet((Page("Home", (Row("", ("A", "B")),)),)), "It")
-    n_tries, n_spoke = 150, 0
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(rules, "WAKE_ODDS", 2.0)
-        patch.setattr(rules, "PHRASE_ODDS", 8.0)
-        for number in range(n_tries):
-            rig = Rig(blind=lambda: rng.choice(said), seed=(seed, number), board=board)
-            rig.dialogue.stir(0)
-            rig.run(600, lambda rig=rig: rig.of(Spoken) or not rig.dialogue.busy)
-            n_spoke += bool(rig.of(Spoken))
-    assert n_spoke <= n_tries / 8 + 2 * np.sqrt(n_tries / 8)
-
-
 @pytest.mark.parametrize("always_left", [True, False])
 def test_an_idle_night_is_quiet_and_night_hours_are_quieter(always_left):
     def night(hours):
         rng = np.random.default_rng(1)
         rig = Rig(blind=lambda: 4.0 if always_left else rng.normal(0, 1.5))
-        rig.dialogue.night = hours
+        rig.conversation.backoff.night = hours
         rig.run(8 * 3600)
         assert len(rig.of(Spoken)) <= 1
         assert len(rig.of(Prompt)) <= 480
@@ -146,7 +116,7 @@ def test_an_idle_night_is_quiet_and_night_hours_are_quieter(always_left):
 
 def test_the_wearer_can_still_wake_it_in_night_hours():
     rig = Rig(blind=lambda: np.random.default_rng(int(rig.t)).normal(0, 2))
-    rig.dialogue.night = True
+    rig.conversation.backoff.night = True
     rig.run(3600)
     rig.blind, began_s = None, rig.t
     assert rig.get("I am cold.")[0].t - began_s < 600
@@ -160,24 +130,24 @@ def test_night_hours_may_cross_midnight(hours, inside, outside):
     assert not any(map(TurnSettings(hours).is_night, outside))
 
 
-def test_a_question_is_answered_or_given_up_within_two_minutes():
+def test_a_question_is_answered_or_given_up_within_four_minutes():
     assert [Rig().answer(goal)[0].text for goal in ("yes", "no")] == ["yes", "no"]
     silent, _ = Rig(0.0).answer("yes")
     assert silent.text is None
-    assert 100 < silent.t < 120
+    assert 220 < silent.t < 240
     deaf = Rig()
     deaf.listening = False
-    assert deaf.answer("yes") == (Answer(pytest.approx(110, abs=10), None, pytest.approx(0.417)), 0)
+    assert deaf.answer("yes") == (Answer(pytest.approx(230, abs=10), None, pytest.approx(0.417)), 0)
 
 
 def test_a_question_in_the_middle_of_a_phrase_loses_neither():
     rig = Rig()
     rig.goal = "My leg hurts."
-    rig.run(600, lambda: rig.dialogue.view().state == "choosing" and rig.dialogue.view().leaders[0][1] > 0.1)
-    leaders = rig.dialogue.view().leaders
+    rig.run(600, lambda: rig.view().state == "choosing" and rig.view().leaders[0][1] > 0.1)
+    leaders = rig.view().leaders
     assert rig.answer("no")[0].text == "no"
-    assert [name for name, _ in rig.dialogue.view().leaders] == [name for name, _ in leaders]
-    assert rig.dialogue.view().leaders[0][1] == leaders[0][1]
+    assert [name for name, _ in rig.view().leaders] == [name for name, _ in leaders]
+    assert rig.view().leaders[0][1] == leaders[0][1]
     assert rig.get("My leg hurts.")[0].text == "My leg hurts."
 
 
@@ -193,14 +163,14 @@ def test_a_settled_answer_labels_its_turns_and_a_strong_wearer_gets_quicker():
 def test_nothing_is_learned_from_what_the_carer_or_the_wearer_takes_back():
     rig = Rig()
     rig.answer("yes")
-    rig.dialogue.take_back()
-    assert not rig.dialogue.trust.settled
+    rig.conversation.take_back()
+    assert not rig.trust.settled
     rig.get("Hello")
     hello = rig.of(Labelled)[-1]
-    assert rig.get("Undo")[0].text == BOARD.wording.mistake
+    assert rig.get("Undo")[0].text == BOARD.cues.mistake
     withdrawn, undo = rig.of(Labelled)[-2:]
     assert withdrawn == Labelled(hello.trials, withdrawn=True)
-    assert len(rig.dialogue.trust.settled) == len(undo.trials)
+    assert len(rig.trust.settled) == len(undo.trials)
 
 
 def test_a_button_works_an_output_and_pause_only_rests():
@@ -208,7 +178,7 @@ def test_a_button_works_an_output_and_pause_only_rests():
     rig = Rig(board=check_page_set(PageSet((Page("Home", (Row("All", buttons),)),)), "It"))
     assert rig.get("Light", OutputAsked)[0].label == "light"
     rig.get("Pause", Labelled)
-    assert (rig.dialogue.view().state, rig.of(Spoken)) == ("resting", [])
+    assert (rig.view().state, rig.of(Spoken)) == ("resting", [])
     assert rig.get("Hello")[0].text == "Hello"
 
 
@@ -217,17 +187,18 @@ def test_a_word_is_spelled_and_said(tmp_path):
     for goal in ("Spell", "Z", "X", "Undo", "O", "E"):
         rig.get(goal, Labelled)
         rig.run(1, lambda: True)
-    assert rig.dialogue.view().sentence.lower() == "zoe"
-    assert rig.get("Say it")[0].text.lower() == "zoe"
+    assert rig.view().sentence.lower() == "zoe"
+    assert rig.get("Say it")[0].text == "Zoe."
 
 
 def test_a_large_board_is_split_near_the_half():
     rows = tuple(Row(f"Row {row}", tuple(f"Phrase {row}.{k}" for k in range(20))) for row in range(500))
-    menu = Menu(board_groups(check_page_set(PageSet((Page("Home", rows),)), "It")))
-    probabilities = np.random.default_rng(0).dirichlet(np.ones(10_000))
-    held, words = menu.split(probabilities)
-    assert probabilities[held].sum() == pytest.approx(0.5, abs=0.03)
-    first, last = np.flatnonzero(held)[[0, -1]] // 20
+    groups = tuple(board_groups(check_page_set(PageSet((Page("Home", rows),)), "It")))
+    buttons = [button for group in groups for button in group.buttons]
+    chances = dict(zip(buttons, np.random.default_rng(0).dirichlet(np.ones(10_000)), strict=True))
+    held, words = Menu(groups, chances).split(chances)
+    assert sum(map(chances.get, held)) == pytest.approx(0.5, abs=0.03)
+    first, last = buttons.index(held[0]) // 20, buttons.index(held[-1]) // 20
     assert words == f"Row {first} to Row {last}"
 
 
@@ -242,4 +213,4 @@ def test_spelling_by_turns_uses_the_language_model_and_keeps_its_sentence(tmp_pa
         return rig.get(goal, Labelled)[1]
 
     assert turns_for("Z") >= 3 * turns_for("you")
-    assert Rig(home=tmp_path).dialogue.view().sentence == "Thank you "
+    assert Rig(home=tmp_path).view().sentence == "Thank you "

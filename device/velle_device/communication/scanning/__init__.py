@@ -1,1 +1,0 @@
-"""Talking by switch: the device offers rows and then buttons, and the wearer selects one."""

@@ -1,1 +1,0 @@
-"""Talking by turns: the device sets the pace, and gathers weak evidence until it is sure."""
