@@ -1,4 +1,4 @@
-"""Protocols Q and N: a simulated wearer, spliced from one person's real trials, talks by turns. Needs `VELLE_DATA`.
+"""Protocols Q, N and U: a simulated wearer, spliced from one person's real trials, talks by turns. Needs `VELLE_DATA`.
 
 No model has seen the runs that its wearer is made of, nor has its start seen that person.
 """
@@ -30,7 +30,7 @@ from velle_shared.core.stage import Array
 
 RATE_HZ = 160
 N_QUESTIONS, N_PHRASES, NIGHT_S = 12, 6, 1800.0
-_WARM_UP_S, _QUESTION_S, _PHRASE_S = 60.0, 120.0, 480.0
+_WARM_UP_S, _QUESTION_S, _PHRASE_S = 60.0, 240.0, 480.0
 # A trial is cut from this long before its cue until its rebound is over. Rest is calm once that has passed.
 _LEAD_S, _TRIAL_S, _CALM_AFTER_S = 0.6, 7.2, 2.6
 _SEAM = RATE_HZ // 10
@@ -45,6 +45,8 @@ class Result(Struct):
     phrases: list[float | str]
     mornings: list[float | str]
     """Tries at a phrase on a device that has been through the night."""
+    unheeded: list[bool]
+    """For each question that the wearer paid no heed to, whether it got a yes or a no."""
     night_s: float = 0.0
     night_phrases: int = 0
     night_prompts: int = 0
@@ -110,7 +112,10 @@ def physionet_pieces(paths: Sequence[Path]) -> Pieces:
 def talk(bundle: Bundle, paths: Sequence[Path], share: int, seed: int) -> Result:
     """One part in `share` of a person's tries."""
     rng = np.random.default_rng(seed)
-    body, result = SplicedWearer(physionet_pieces(paths), RATE_HZ, _LEAD_S, rng), Result([], [], [], NIGHT_S / share)
+    body, result = (
+        SplicedWearer(physionet_pieces(paths), RATE_HZ, _LEAD_S, rng),
+        Result([], [], [], [], NIGHT_S / share),
+    )
 
     def new_wearer() -> TurnTaker:
         body.restart()
@@ -128,6 +133,9 @@ def talk(bundle: Bundle, paths: Sequence[Path], share: int, seed: int) -> Result
         wearer = new_wearer()
         wearer.device.ask()
         result.questions.append(attempt(wearer, ("yes", "no")[number % 2], "answer", _QUESTION_S))
+        wearer = new_wearer()
+        wearer.device.ask()
+        result.unheeded.append(bool((wearer.live(_QUESTION_S, None, "answer") or {}).get("text")))
     for _ in range(N_PHRASES // share):
         wearer = new_wearer()
         result.phrases.append(attempt(wearer, str(rng.choice(wearer.device.phrases)), "speech", _PHRASE_S))
@@ -152,17 +160,6 @@ def talk_builtin(person: str, seed: int) -> Result:
     return talk(load_bundle(without(person)[1]), physionet_runs(person), 1, seed)
 
 
-def count_unmeant_answers(person: str, seed: int) -> int:
-    """Of `N_QUESTIONS` that are put to a wearer who pays no heed to the turns, how many get a yes or a no."""
-    body = SplicedWearer(physionet_pieces(physionet_runs(person)), RATE_HZ, _LEAD_S, np.random.default_rng(seed))
-    wearer = TurnTaker(Communicator([load_bundle(without(person)[1])], RATE_HZ), body)
-    wearer.live(_WARM_UP_S)
-    for _ in range(N_QUESTIONS):
-        wearer.device.ask()
-        wearer.live(_QUESTION_S, None, "answer")
-    return sum(message["type"] == "answer" and message["text"] is not None for message in wearer.messages)
-
-
 def print_row(name: str, results: Sequence[Result]) -> None:
     cells = []
     for kind in ("questions", "phrases", "mornings"):
@@ -170,6 +167,8 @@ def print_row(name: str, results: Sequence[Result]) -> None:
         right_s = [one for one in tries if not isinstance(one, str)]
         shares = f"{len(right_s) / len(tries):.0%}, {tries.count('wrong') / len(tries):.0%}"
         cells.append(f"{shares}, {median(right_s or [np.nan]):.0f} s (of {len(tries)})")
+    unheeded = [one for result in results for one in result.unheeded]
+    cells.append(f"{sum(unheeded)} of {len(unheeded)}")
     nights = sum(result.night_s for result in results) / (8 * 3600)
     counts = np.sum([(result.night_phrases, result.night_prompts, result.night_turns) for result in results], axis=0)
     print(f"| {name} | {' | '.join(cells)} | {', '.join(f'{count / nights:.0f}' for count in counts)} |", flush=True)
@@ -183,18 +182,11 @@ def main() -> None:
         "builtin:hands": {person: partial(talk_builtin, person) for person in P_PEOPLE},
         "Two runs of their own": {split.name: partial(talk_trained, split, folder) for split in protocol_p()},
     }
-    print("| Model | Questions: right, wrong, median | Phrases | Phrases after the night | In 8 idle hours: ", end="")
-    print("phrases, spoken prompts, turns |\n|---|---|---|---|---|")
+    print("| Model | Questions: right, wrong, median | Phrases | Phrases after the night | Unheeded questions ", end="")
+    print("answered | In 8 idle hours: phrases, spoken prompts, turns |\n|---|---|---|---|---|---|")
     for name, parts in jobs.items():
         numbered = enumerate(tqdm(parts.items(), name, leave=False, disable=None))
         print_row(name, [cached(folder, f"talk {name} {key}", Result, partial(job, k)) for k, (key, job) in numbered])
-    n_unmeant = sum(
-        cached(folder, f"unmeant {person}", int, partial(count_unmeant_answers, person, seed))
-        for seed, person in enumerate(P_PEOPLE)
-    )
-    print(
-        f"\nA wearer who does not answer gets a yes or a no in {n_unmeant} of {N_QUESTIONS * len(P_PEOPLE)} questions."
-    )
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from msgspec import structs, to_builtins
 
-from tests.support import DEVICE, assert_refused, device, succeeded, write_edf
+from tests.support import DEVICE, assert_refused, device, messages, succeeded, write_edf
 from velle_device import Communicator
 from velle_device.communication.paradigms.trust import TRUST_FILE
 from velle_device.control import protocol as ask
@@ -34,8 +34,8 @@ def wearer_of(*bundles, body=None):
     return wearer
 
 
-def of(messages, kind):
-    return [message for message in messages if message["type"] == kind]
+def of(told, kind):
+    return [message for message in told if message["type"] == kind]
 
 
 def test_the_ready_model_answers_and_says_a_phrase_with_no_calibration():
@@ -62,8 +62,8 @@ def test_it_gives_what_run_prints_however_the_samples_are_split(bundle, bundle_p
     assert of(printed, "turn")
     assert pushed(13) == pushed(100_000) == printed[:-1]
     stepped = succeeded(device(*run, "--select", "right", "--step", "left"))
-    assert '"turn"' not in stepped
-    assert '"prompt"' in stepped
+    assert all(len(turn["options"]) == 1 for turn in messages(stepped, "turn")), "only a confirmation is a turn"
+    assert messages(stepped, "prompt")[0]["text"] == "Answers"
 
 
 class Faulty(SimulatedBody):
@@ -94,9 +94,9 @@ def test_a_format_1_bundle_keeps_stepping_and_can_still_answer():
     wearer = wearer_of(ModelStore(FORMAT_1 / "home").current()[0])
     wearer.live(30, "Hello")
     assert len(of(wearer.messages, "prompt")) > 1
-    assert not of(wearer.messages, "turn")
+    assert all(len(turn["options"]) == 1 for turn in of(wearer.messages, "turn"))
     wearer.device.ask()
-    assert wearer.live(120, "yes", "answer")["text"] == "yes"
+    assert wearer.live(240, "yes", "answer")["text"] == "yes"
 
 
 @pytest.mark.parametrize(("wanted", "answer"), [("No", "no"), ("Yes", "yes"), (None, None)])
@@ -104,12 +104,12 @@ def test_a_switch_answers_by_a_scan(wanted, answer):
     talker, wearer = Communicator(ModelStore(FORMAT_1 / "home").current(), RATE_HZ), SimulatedWearer(3)
     talker.push(wearer.read(4 * RATE_HZ))
     talker.ask()
-    told, clench_s = [], np.inf
+    told, clench_s, awaited = [], np.inf, [wanted, "Confirm"]
     for t in np.arange(4, 40, 0.2):
         wearer.intent = "clench" if clench_s <= t < clench_s + 0.8 else "rest"
-        told += talker.push(wearer.read(50))
-        if clench_s == np.inf and wanted in [prompt["text"] for prompt in of(told, "prompt")]:
-            clench_s = t + 0.5
+        told += (new := talker.push(wearer.read(50)))
+        if awaited and awaited[0] in [prompt["text"] for prompt in of(new, "prompt")]:
+            clench_s, awaited = t + 0.5, awaited[1:]
     assert [one["text"] for one in of(told, "answer")] == [answer]
     assert not of(told, "speech")
 
@@ -120,7 +120,7 @@ def test_a_mouthed_word_is_asked_for_again_until_it_is_sure(bundle):
     def say(accuracy, goal):
         scores = Scores(accuracy, (0.0, 1.0), 100, 0.5, 0.0, "")
         signal = structs.replace(bundle.signal, needs_hz=60.0)
-        wearer = wearer_of(replace(bundle, decoder="tfr-cnn", turn=None, scores=scores, signal=signal))
+        wearer = wearer_of(replace(bundle, paradigm="mouthing", turn=None, scores=scores, signal=signal))
         wearer.body.plan("right", 8.5, 11.5)
         wearer._free_s = np.inf
         said = wearer.live(40, goal, "speech")

@@ -248,7 +248,6 @@ def test_a_call_rings_on_every_open_page_until_one_acknowledges_it(device, open_
     button(page, "Select").dblclick()
     expect(page.locator("#board li[aria-current]")).to_have_text("Confirm")
     assert device.status().call is None
-    page.screenshot(path="/tmp/w/c.png")
     button(page, "Select").click()
     for each in (page, other):
         expect(each.locator("#call")).to_contain_text("Help <b>")
@@ -277,10 +276,10 @@ def test_a_question_is_cancelled_or_answered_with_the_space_bar(device, open_pag
     button(page, "Ask").click()
     expect(button(page, "Cancel the question")).to_be_visible()
     assert_accessible(page)
-    page.screenshot(path="/tmp/w/q.png")
     button(page, "Cancel the question").click()
     expect(page.locator("#answer")).to_contain_text("Couldn't tell")
     button(page, "Ask").click()
+    expect(button(page, "Select")).to_be_focused()
     expect(page.locator("#sides")).to_have_text("Yes")
     page.keyboard.press("Space")
     expect(page.locator("#answer b")).to_have_text("Yes")

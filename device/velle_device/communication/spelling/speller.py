@@ -14,8 +14,8 @@ _LAST = 0.95
 _LEAST_CONTROL = 0.02
 # The wearer's share of mistakes starts low, and follows about their last 30 choices.
 _MISTAKES, _MISTAKE_MEMORY = 0.01, 30
-# The odds that the wearer did not mean to be on this page: on arriving, at the least and at the most. Stray presses pick
-# each choice about this often, and a wearer's picks follow the model.
+# The odds that the wearer did not mean to be on this page: on arriving, at the least and at the most. Stray presses
+# pick each choice about this often, and a wearer's picks follow the model.
 _LOST, _LEAST_LOST, _MOST_LOST, _STRAY_PICK = 0.015, 0.002, 0.5, 0.03
 # The wearer may mean what the model never expects. Each choice starts from this much more than the model gives it.
 _LEAST = 0.002

@@ -83,7 +83,7 @@ on("tick", ({ board, turns }) => {
   if (board || turns) showSpeech(board ?? turns);
   setText(
     byId("scan-hint"),
-    board ? hint(board) : byTurns ? _("Velle offers two sides in turns, until it is sure.") : "",
+    board && !asking ? hint(board) : byTurns ? _("Velle offers two sides in turns, until it is sure.") : "",
   );
   for (const id of KEYS) setUsable(byId(id), !latest.state?.device?.paused);
   if (byId("talking").hidden) return;

@@ -23,10 +23,10 @@ let pressed = false;
 function phase({ state, go_s, stop_s, by_switch }, t, deviceState) {
   if (deviceState === "paused") return ["rest", _("Paused"), 0];
   if (state === "resting") return ["rest", _("Resting"), 0];
-  if (deviceState !== "listening") return ["rest", _("Waiting for a good signal"), 0];
   if (by_switch && go_s === null) return ["go", _("Select the answer when it comes"), 0];
   // With a countdown the wearer would press ahead of the cue, which counts against them.
   if (by_switch) return t < go_s ? ["ready", _("Wait for the cue"), 0] : ["go", _("Confirm now"), 0];
+  if (deviceState !== "listening") return ["rest", _("Waiting for a good signal"), 0];
   if (go_s === null || t >= stop_s) return ["stop", _("Stop, and relax"), 1];
   if (t < go_s) return ["ready", _("Get ready: {n}", { n: Math.ceil(go_s - t) }), 0];
   return ["go", state === "confirming" ? _("Mouth it now") : _("Imagine it now"), (t - go_s) / (stop_s - go_s)];
@@ -52,7 +52,7 @@ const showSides = whenChanged((sides, byHand) =>
 );
 
 function showEvidence({ progress, leaders, by_switch }) {
-  byId("turn-evidence").hidden = by_switch;
+  byId("turn-evidence").hidden = byId("turn-clock").hidden = by_switch;
   byId("turn-progress").value = progress;
   setText(byId("turn-share"), percent(progress));
   const likeliest = leaders.map(([label, share]) => `${label} ${percent(share)}`).join(" · ");
