@@ -59,6 +59,7 @@ nav:
       - methods/cleaning.md
       - methods/decoding.md
       - methods/decoders.md
+      - methods/selector.md
       - methods/speech.md
       - methods/papers.md
   - Results:
