@@ -19,18 +19,23 @@ RAIL_UV = 187_500
 class Wearer(SimulatedWearer):
     """`loose` names an electrode that has come off, and `repeating` what they do for four seconds in every eight.
 
-    One who is `clenching` does so for half a second in every five.
+    One who is `clenching` does so for half a second in every five. One who is `waiting` does neither.
     """
 
     loose = repeating = None
-    clenching = False
-    _n_read = 0
+    clenching = waiting = False
+    _n_read = _acting_until = 0
+
+    def act(self, intent, seconds):
+        self._acting_until, self.intent = self._n_read + seconds * RATE_HZ, intent
 
     def read(self, n_samples):
         self._n_read += n_samples
-        if self.repeating:
+        if self.waiting:
+            self.intent = self.intent if self._n_read < self._acting_until else "rest"
+        elif self.repeating:
             self.intent = self.repeating if self._n_read // (4 * RATE_HZ) % 2 else "rest"
-        if self.clenching:
+        elif self.clenching:
             self.intent = "clench" if self._n_read % (5 * RATE_HZ) < RATE_HZ / 2 else "rest"
         samples_uv = super().read(n_samples)
         if self.loose:
@@ -44,10 +49,10 @@ def hurried_speed():
 
 
 @contextmanager
-def wearing(**options):
+def wearing(most_speed=10, **options):
     """Yields the wearer, and the flag that names their board."""
     wearer = Wearer(seed=5)
-    with Emulator(wearer.read, CYTON, hurried_speed(), **options) as emulator:
+    with Emulator(wearer.read, CYTON, min(most_speed, hurried_speed()), **options) as emulator:
         yield wearer, f"--source=cyton:{emulator.port}"
 
 

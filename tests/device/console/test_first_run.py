@@ -5,7 +5,7 @@ import re
 from playwright.sync_api import expect
 
 from tests.device.console.rig import console, demo_console, until, wearing
-from tests.device.console.using import PHONE_PX, assert_accessible, button
+from tests.device.console.using import PHONE_PX, assert_accessible, button, follow_confirmations
 from tests.support import need_program
 from velle_device.control.client import ask_if_running
 from velle_device.control.protocol import GetStatus
@@ -34,11 +34,12 @@ def place_and_check(page, way):
 
 def test_the_jaw_switch_says_a_first_phrase_within_ten_taps(open_page, tmp_path):
     need_program("espeak-ng")
-    # So slow a scan that two clenches in a row choose its first phrase.
-    with wearing() as (wearer, source), console(tmp_path, source, "--pace=30") as link:
+    # So slow a scan that two clenches in a row pick its first phrase.
+    with wearing(most_speed=3) as (wearer, source), console(tmp_path, source, "--pace=30") as link:
         page = open_page(link, PHONE_PX)
         place_and_check(page, "Jaw switch")
         expect(page.locator("#guide-news")).to_have_text("Clenches seen: 0 of 3")
+        follow_confirmations(page, wearer, "clench", 0.5)
         wearer.clenching = True
         expect(page.locator("#guide-news")).to_have_text("The switch works.")
         assert ask_if_running(tmp_path, GetStatus()).last_command is None, "a trial clench must not act"

@@ -6,7 +6,7 @@ import wave
 from playwright.sync_api import expect
 
 from tests.device.console.rig import console, cues_in, until, wearing
-from tests.device.console.using import assert_accessible, button, follow_cues, key, tab
+from tests.device.console.using import assert_accessible, button, follow_confirmations, follow_cues, key, tab
 from tests.support import need_program
 from velle_device.communication.page_sets.files import page_set_path
 from velle_device.storage.models import ModelStore
@@ -46,6 +46,7 @@ def test_a_helper_fits_the_cap_calibrates_trains_and_the_wearer_speaks(open_page
         key(page, tab(page, "Talk"))
         key(page, button(page, "Turn the board on"))
         expect(page.locator("#scan-hint")).to_contain_text("“right” selects")
+        follow_confirmations(page, wearer, "right", 4)
         wearer.repeating = "right"
         expect(page.locator("#speech-kind")).to_have_text("Said")
         spoken = page.locator("#speech").inner_text()

@@ -44,6 +44,25 @@ def follow_cues(page, wearer):
     )
 
 
+def follow_confirmations(page, wearer, intent, seconds):
+    """While the board asks for a confirmation the wearer keeps still, and acts when it lights up."""
+
+    def see(asking, lit):
+        wearer.waiting = asking
+        if lit:
+            wearer.act(intent, seconds)
+
+    page.expose_function("asked", see)
+    page.evaluate(
+        """() => {
+            const board = document.getElementById("board");
+            const is = (selector) => board.querySelector(selector)?.textContent === "Confirm";
+            new MutationObserver(() => asked(is("li"), is("[aria-current]")))
+                .observe(board, { childList: true, subtree: true, attributeFilter: ["aria-current"] });
+        }"""
+    )
+
+
 def await_trials(page, n_least):
     fewer = "|".join(map(str, range(n_least)))
     expect(page.locator("#stage-count")).to_have_text(re.compile(rf"^(?!({fewer}) )\d+ of"))
