@@ -56,6 +56,8 @@ class Result(Struct):
 class SplicedWearer:
     """Plays whole runs at first. Once told to imagine, it plays rest, with a real trial wherever one is planned."""
 
+    fade = np.sqrt(np.linspace(0, 1, _SEAM))
+
     def __init__(self, pieces: Pieces, rate_hz: int, lead_s: float, rng: np.random.Generator) -> None:
         """`pieces` has each command's trials, cut from `lead_s` before their cue, and "rest" and "run"."""
         self._pieces, self.rate_hz, self._lead_s, self._rng = pieces, rate_hz, lead_s, rng
@@ -87,10 +89,7 @@ class SplicedWearer:
     def _join(self, piece_uv: Array, place: int) -> None:
         """Cross-fades at equal power, and drops whatever was to come after."""
         self._fill(place + _SEAM)
-        rising = np.linspace(0, 1, _SEAM)
-        seam_uv = self._coming_uv[:, place : place + _SEAM] * np.sqrt(1 - rising) + piece_uv[:, :_SEAM] * np.sqrt(
-            rising
-        )
+        seam_uv = self._coming_uv[:, place : place + _SEAM] * self.fade[::-1] + piece_uv[:, :_SEAM] * self.fade
         self._coming_uv = np.hstack([self._coming_uv[:, :place], seam_uv, piece_uv[:, _SEAM:]])
 
 

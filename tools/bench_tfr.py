@@ -100,7 +100,7 @@ def _compare(name: str, form: TfrSettings) -> None:
 
 def _live(decoder: str) -> None:
     run = simulate_run(4, 1, ["left", "clench"], 3.0, 3.0).pick(ELECTRODES[: LAYOUT.n_channels])
-    bundle, _ = fit_bundle(*prepare([run], TrainOptions(decoder=decoder, settings={"updates": 1})))
+    bundle, _ = fit_bundle(*prepare([run], TrainOptions(decoder=decoder, settings={"updates": 1, "image": "dmd"})))
     cpu_s = _cpu_s(lambda: list(open_pipeline(bundle, run.rate_hz).push(run.samples_uv)), 1)
     print(f"{decoder} ({len(bundle.model) // 1000} kB) runs {run.duration_s / cpu_s:.0f} times faster than real time")
 
@@ -109,7 +109,7 @@ def main() -> None:
     for hz, error, paper in zip(TONES_HZ, tone_errors(), PAPER_ERRORS, strict=True):
         print(f"{hz} Hz: mean squared error {error:.1e} (the paper's: {paper:.2e})")
     with threadpool_limits(1):
-        _compare("The default image", DEFAULT_FORM)
+        _compare("The small image", DEFAULT_FORM)
         _compare("The paper's image", PAPER_FORM)
         _live("tfr-cnn")
         _live("tfr-cnn-deep")

@@ -57,6 +57,12 @@ class Communicator:
 
         return board_phrases(self._runtime.talker.page_set)
 
+    @property
+    def sentence(self) -> str:
+        """What has been spelled and not yet said."""
+        navigator = self._runtime.conversation.navigator
+        return navigator.sentence.text if navigator else ""
+
     def push(self, samples_uv: ArrayLike) -> list[dict[str, Any]]:
         """Takes a row for each electrode of the first bundle, and returns the messages that `run` would print."""
         block = _block(samples_uv, self._electrodes)
@@ -76,13 +82,15 @@ class Communicator:
         self._runtime.conversation.ask()
 
     def _open(self, electrodes: tuple[str, ...]) -> "Runtime":
+        from velle_device.communication.spelling.keying import spells_with
         from velle_device.runtime.loop import Runtime
         from velle_device.runtime.settings import Settings
         from velle_device.voice.settings import SpeechSettings
 
-        # A model of words is its own way to talk, unless a switch is there to work the board.
+        # A model of words is its own way to talk, unless it spells or a switch is there to work the board.
         words = any(bundle.paradigm == "mouthing" for bundle in self._bundles)
-        speech = SpeechSettings(board=not words or len(self._bundles) > 1, speak_labels=words)
+        has_board = not words or len(self._bundles) > 1 or spells_with(self._bundles[0].task.commands)
+        speech = SpeechSettings(board=has_board, speak_labels=words)
         source, nowhere = _Pushed(self._rate_hz, electrodes), Path(os.devnull)
         return Runtime(source, self._bundles, Settings(speech=speech), nowhere, self._messages.append, silent=True)
 

@@ -14,7 +14,8 @@ from velle_host.simulation.emulator.board import Emulator, play_recording
 
 def clenches_at(recording, times_s):
     """The run's opening rest, with one of its own clenches put in to start at each of these times."""
-    samples_uv = recording.samples_uv[:, : 17 * 250].copy()
+    samples_uv = recording.samples_uv[:, : 16 * 250]
+    samples_uv = np.hstack([samples_uv, samples_uv[:, : 9 * 250 : -1]])
     cues = [event for event in recording.events if event.label == "clench"]
     for time_s, cue in zip(times_s, cues, strict=False):
         cued_uv = recording.crop(cue.onset_s, cue.onset_s + 5).samples_uv
@@ -32,12 +33,20 @@ def test_real_clenches_through_a_cyton_and_the_board_become_speech(data, tmp_pat
     task = ["--decoder", "switch", "--events", "clench=select", "--rest", "rest,blink"]
     succeeded(velle("train", runs / "run1.edf", runs / "run3.edf", *task, "-o", tmp_path / "switch.velle"))
     # At a pace of 2 s, the fourth row is offered from 7.4 s, and its second button 2.5 s after that is chosen.
-    signal = clenches_at(read_recording(runs / "run2.edf"), [8.0, 11.5])
-    with Emulator(play_recording(signal, CYTON), CYTON, 10.0) as emulator:
-        source = ["--source", f"cyton:{emulator.port}", "--seconds", 16, "--home", tmp_path]
-        speech = ["--board", "--pace", 2, "--wav-dir", tmp_path / "wav"]
-        lines = succeeded(device("run", "--model", tmp_path / "switch.velle", *source, *speech))
-    assert len(messages(lines, "command")) == 2
+    picks_s = [8.0, 11.5]
+
+    def run(times_s):
+        signal = clenches_at(read_recording(runs / "run2.edf"), times_s)
+        with Emulator(play_recording(signal, CYTON), CYTON, 10.0) as emulator:
+            source = ["--source", f"cyton:{emulator.port}", "--seconds", 20, "--home", tmp_path]
+            speech = ["--board", "--pace", 2, "--wav-dir", tmp_path / "wav"]
+            return succeeded(device("run", "--model", tmp_path / "switch.velle", *source, *speech))
+
+    # The same signal tosses the same coin, so a first run tells when the cue will come.
+    unconfirmed = run(picks_s)
+    assert not messages(unconfirmed, "speech")
+    lines = run([*picks_s, messages(unconfirmed, "turn")[0]["go_s"] + 0.5])
+    assert len(messages(lines, "command")) == 3
     (spoken,) = messages(lines, "speech")
     assert spoken["text"] == phrase
     (written,) = (tmp_path / "wav").glob("*-phrase.wav")
@@ -51,6 +60,13 @@ def test_the_speech_demo_picks_a_phrase_and_spells_a_sentence(tmp_path):
     assert "simulated" in shown.splitlines()[0]
     assert re.findall(r'says "(.*)"', shown) == ["I would like a drink, please.", "tea with milk please"]
     assert [path.stat().st_size > 20_000 for path in tmp_path.glob("*.wav")] == [True, True]
+
+
+def test_the_mouthing_demo_spells_a_sentence_with_fewer_words_than_letters():
+    shown = succeeded(velle("demo", "mouthing"))
+    assert "simulated" in shown.splitlines()[0]
+    assert re.findall(r'says "(.*)"', shown) == ["Please open the window."]
+    assert int(re.search(r"with (\d+) words", shown)[1]) < 22
 
 
 def test_a_broken_board_stops_the_device_with_its_line(bundle_path, tmp_path):

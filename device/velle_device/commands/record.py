@@ -8,7 +8,15 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from velle_device.control.cues import CALIBRATIONS, LONGEST_WAIT_S, REBOUND_S, Cue, make_cues
+from velle_device.control.cues import (
+    CALIBRATIONS,
+    LONGEST_WAIT_S,
+    REBOUND_S,
+    REPLACEMENT_TRIALS,
+    Cue,
+    make_cues,
+    word_of,
+)
 from velle_device.control.protocol import MarkCue, Say, SoundTone, StartRecording, Status, StopRecording
 from velle_device.core.program import catch_stop_signals, count, names
 from velle_device.runtime.settings import add_settings_arguments
@@ -33,13 +41,22 @@ def run(args: Namespace) -> None:
     stopping = catch_stop_signals()
     from velle_device.control.attach import attach
     from velle_device.storage.bdf import check_new_recording
+    from velle_device.storage.recorder import new_recording_path
 
     calibration = CALIBRATIONS[args.task]
-    cues = make_cues(calibration, args.trials or calibration.n_each, args.labels)
+    labels, output = args.labels, args.output
+    if args.task == "alphabet":
+        from velle_device.console.recordings import alphabet_in_use
+
+        labels = labels or alphabet_in_use(args.home)
+        # Its name says what it is, so that the next sitting finds the words in use.
+        output = output or new_recording_path(args.home, "alphabet-cued")
+    n_each = args.trials or (REPLACEMENT_TRIALS if args.task == "alphabet" and args.labels else calibration.n_each)
+    cues = make_cues(calibration, n_each, labels)
     if args.output:
         check_new_recording(args.output)
     with attach(args) as device:
-        status = device.ask(StartRecording(str(args.output.absolute()) if args.output else ""))
+        status = device.ask(StartRecording(str(output.absolute()) if output else ""))
         log.info("Pins: %s", ", ".join(f"{electrode.pin} {electrode.name}" for electrode in status.electrodes))
         log.info("This takes %.1f minutes. Ctrl-C keeps the trials so far.", sum(c.duration_s for c in cues) / 60)
         log.info("%s", calibration.instruction)
@@ -54,7 +71,10 @@ def run(args: Namespace) -> None:
     counts = ", ".join(f"{n} {label}" for label, n in status.recording.trials.items()) or "no trials"
     decoder = "" if args.task == "hands" else f" --decoder {calibration.decoder}"
     print(f"Recorded {status.recording.path}: {counts}.")
-    print(f"Train with: velle train {shlex.quote(status.recording.path)}{decoder} -o {args.task}.velle")
+    files = shlex.quote(status.recording.path)
+    if args.task == "alphabet" and not args.output:
+        files = f"{shlex.quote(str(Path(status.recording.path).parent))}/*-alphabet-cued.bdf"
+    print(f"Train with: velle train {files}{decoder} -o {args.task}.velle")
 
 
 def _give_cues(device: "Device", cues: Sequence[Cue], stopping: Callable[[], bool]) -> None:
@@ -67,7 +87,7 @@ def _give_cues(device: "Device", cues: Sequence[Cue], stopping: Callable[[], boo
         )
         start_s = device.ask(MarkCue(cue.label, cue.duration_s)).t
         if cue.label != REST:
-            device.ask(Say(cue.label))
+            device.ask(Say(word_of(cue.label)))
         status = _wait_until(device, start_s + cue.duration_s, stopping)
         if cue.label != REST:
             device.ask(SoundTone("stop"))

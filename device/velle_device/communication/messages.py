@@ -111,3 +111,5 @@ class TurnView(Struct, frozen=True):
     can_take_back: bool = False
     by_switch: bool = False
     """The one side is a choice that a switch selects or confirms."""
+    by_mouth: bool = False
+    """Each choice has a mouthed word of its own."""

@@ -8,7 +8,7 @@ from pathlib import Path
 import edfio
 from msgspec import Struct
 
-from velle_device.control.cues import CALIBRATIONS
+from velle_device.control.cues import CALIBRATIONS, key_of
 from velle_device.storage.home import RECORDINGS_FOLDER
 from velle_device.storage.recorder import REDONE_LABEL
 from velle_shared.bundle.contents import REST
@@ -36,6 +36,13 @@ def list_recordings(home: Path) -> list[Listed]:
     found = [(path.stat().st_mtime, path) for path in _files(home)]
     described = (describe(path) for _, path in sorted(found, reverse=True)[:_MOST_LISTED])
     return [recording for recording in described if recording]
+
+
+def alphabet_in_use(home: Path) -> list[str]:
+    """The cues of a whole sitting: each key's latest word, and any phrases that the carer has added."""
+    sittings = [one for one in reversed(list_recordings(home)) if one.task == "alphabet"]
+    cued = (*CALIBRATIONS["alphabet"].labels, *(label for sitting in sittings for label in sitting.trials))
+    return list({key_of(label): label for label in dict.fromkeys(cued)}.values())
 
 
 def find_recording(home: Path, file: str) -> Path:

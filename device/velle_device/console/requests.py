@@ -30,7 +30,7 @@ Builtin = Literal["switch", "hands"]
 class Calibrate(Struct, frozen=True, tag="calibrate"):
     """Records a run of cues."""
 
-    task: Literal["hands", "words", "switch"]
+    task: Literal["hands", "words", "alphabet", "switch"]
     n_each: Annotated[int, Meta(ge=1, le=200)]
     words: tuple[Label, ...] = ()
 

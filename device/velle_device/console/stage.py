@@ -1,5 +1,6 @@
 """The one run of cues that the wearer can be in at a time: a calibration, or the practice game."""
 
+import asyncio
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from msgspec import Struct, structs
 
 from velle_device.console.cue_run import CueRun, CueView
 from velle_device.console.device import Device
+from velle_device.console.recordings import alphabet_in_use
 from velle_device.console.requests import Calibrate, Shown, Steer
 from velle_device.control.cues import CALIBRATIONS, REBOUND_S, Cue, make_cues
 from velle_device.control.protocol import (
@@ -27,7 +29,7 @@ from velle_shared.bundle.contents import REST
 from velle_shared.core.errors import VelleError
 from velle_shared.pipeline import Command
 
-_MOST_WORDS = 16
+_MOST_WORDS = 60
 _N_TRIALS = 10
 _OPENING_REST_S = 4.0
 # A command answers a cue from this long after it appears (a clench at once) until this long after it ends.
@@ -171,9 +173,11 @@ class Stage:
         return self._run is not None and isinstance(self._sink, PracticeGame)
 
     async def calibrate(self, request: Calibrate, page: int) -> None:
-        words = request.words if request.task == "words" else ()
-        if request.task == "words" and not 2 <= len(words) <= _MOST_WORDS:
-            raise VelleError("Give between 2 and 16 words, with commas between them.")
+        words: Sequence[str] = request.words if request.task in ("words", "alphabet") else ()
+        if len(words) > _MOST_WORDS or (request.task == "words" and len(words) < 2):
+            raise VelleError("Give between 2 and 60 words, with commas between them.")
+        if request.task == "alphabet" and not words:
+            words = await asyncio.to_thread(alphabet_in_use, self._device.home)
         cues = make_cues(CALIBRATIONS[request.task], request.n_each, words)
         # It ends as `velle-device record`'s names do, so that one pattern finds every calibration.
         path = new_recording_path(self._device.home, f"{request.task}-cued")

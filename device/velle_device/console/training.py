@@ -12,6 +12,7 @@ from msgspec import Struct, structs
 
 from velle_device.console.recordings import describe, find_recording
 from velle_device.console.requests import DropBuiltin, ForModels, RemoveModel, RollBack, UseBuiltin
+from velle_device.control.cues import key_of
 from velle_device.core.program import MISTAKE
 from velle_device.storage.model_list import Entry
 from velle_device.storage.models import Installed, ModelStore
@@ -136,7 +137,7 @@ def _decoder_for(paths: Sequence[Path]) -> str:
 def _model_in_use(home: Path, paths: Sequence[Path], decoder: str) -> bytes | None:
     """The model that this training would replace, if it has the same commands. A switch's may have any name."""
     store = ModelStore(home)
-    commands = {label for listed in map(describe, paths) if listed for label in listed.trials}
+    commands = {key_of(label) for listed in map(describe, paths) if listed for label in listed.trials}
     for model in store.installed():
         if model.current and (model.slot == "switch") == (decoder == "switch"):
             known = set(model.classes) - {REST}

@@ -13,15 +13,32 @@ REBOUND_S = 3.0
 """Beta rebounds after imagery ends, and a decoder reads that. No cue follows a trial sooner than this."""
 LONGEST_WAIT_S = REBOUND_S + 1
 """By the clock: a recording that is stopped waits no longer for its last rebound, in case the signal has gone."""
+REPLACEMENT_TRIALS = 10
+"""Of a word that joins an alphabet late, and must catch up with the others."""
 # The cleaner learns its baseline, and the gate its false commands, from long rests as well as short ones.
 _OPENING_REST_S = 12.0
 _CLOSING_REST_S = 4.0
+# The ICAO's spelling alphabet, whose words were chosen to differ.
+_ALPHABET = (
+    "alfa bravo charlie delta echo foxtrot golf hotel india juliett kilo lima mike november oscar papa quebec romeo "
+    "sierra tango uniform victor whiskey x-ray yankee zulu"
+)
+_CONTROLS = ("space", "undo", "speak", "leave", "yes", "no", "help")
 _RESERVED = re.compile(r"(bad|edge|boundary|new segment)([ _/]|$)", re.IGNORECASE)
 
 
 def N_(text: str) -> str:  # noqa: N802, the name that gettext's tools look for
     """Marks English text for the catalogues. The device translates it as it says it."""
     return text
+
+
+def key_of(label: str) -> str:
+    """In an alphabet, `b:bravo` cues the word `bravo` for the key `b`."""
+    return label.partition(":")[0].strip() or label
+
+
+def word_of(label: str) -> str:
+    return label.rpartition(":")[2].strip() or label
 
 
 class Calibration(Struct, frozen=True):
@@ -51,6 +68,14 @@ CALIBRATIONS = {
         (3.5, 4.5),
         25,
         N_("Mouth the word that is named, silently, until the low tone."),
+        "tfr-cnn",
+    ),
+    "alphabet": Calibration(
+        tuple(f"{word[0]}:{word}" for word in _ALPHABET.split()) + _CONTROLS,
+        2.5,
+        (3.25, 3.75),
+        2,
+        N_("Mouth the word that is named once, silently and clearly. Five sittings like this add up to a model."),
         "tfr-cnn",
     ),
     "switch": Calibration(

@@ -13,8 +13,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "what",
         nargs="?",
-        choices=("hands", "speech"),
-        help="hands: imagery becomes commands and speech (the default); speech: jaw clenches work the phrase board",
+        choices=("hands", "speech", "mouthing"),
+        help="hands: imagery becomes commands and speech (the default); speech: jaw clenches work the phrase board; "
+        "mouthing: silently mouthed words spell a sentence",
     )
     parser.add_argument("--wav-dir", type=Path, metavar="DIR", help="write the speech here, in place of the speaker")
     parser.add_argument("--console", action="store_true", help="serve the web console on the simulated wearer")
@@ -35,6 +36,10 @@ def run(args: Namespace) -> None:
             from velle_host.simulation.demo.speech import run_speech_demo
 
             run_speech_demo(Path(folder), args.wav_dir)
+        elif args.what == "mouthing":
+            from velle_host.simulation.demo.mouthing import run_mouthing_demo
+
+            run_mouthing_demo()
         else:
             from velle_host.simulation.demo.hands import run_demo
 

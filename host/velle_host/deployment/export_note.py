@@ -7,6 +7,7 @@ from msgspec import Struct
 from velle_shared.bundle import Bundle
 from velle_shared.core.stage import STEP_S, Stage
 from velle_shared.decision.turns import REBOUND_S, SKIP_S, TurnSettings
+from velle_shared.features.spectrogram import SpectrogramSettings
 from velle_shared.features.tfr import TfrSettings
 from velle_shared.features.waveform import LIMIT, WaveformSettings
 
@@ -84,6 +85,16 @@ def _step_input(bundle: Bundle) -> tuple[str, tuple[str, ...]]:
             "The cleaned window, band-passed again by `features/sections.npy`, decimated, multiplied by "
             f"`features/whitener.npy`, and clipped at {LIMIT:g} standard deviations.",
             (f"time at {rate_hz:g} Hz, the oldest sample first", "channels: the electrodes in order, whitened"),
+        )
+    if stage.name == "spectrogram":
+        edges_hz = ", ".join(f"{edge:.3g}" for edge in stage.read(SpectrogramSettings).edges_hz)
+        return (
+            "A spectrogram of each electrode, against a floor and scales that follow the sitting.",
+            (
+                "time, 16 columns a second and the oldest first",
+                f"the signed level, and then the log power of bands with edges at {edges_hz} Hz",
+                "a plane for each electrode",
+            ),
         )
     if stage.name == "tfr":
         form = stage.read(TfrSettings)

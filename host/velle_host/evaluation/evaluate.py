@@ -55,6 +55,7 @@ class Evaluation(Struct, frozen=True, omit_defaults=True):
     """The choice in each trial that `accuracy` counts."""
     people: tuple[PersonScore, ...] = ()
     """The score of each person that the files' names tell of."""
+    confused: tuple[tuple[str, str], ...] = ()
 
     @property
     def self_paced_sentence(self) -> str:

@@ -10,6 +10,7 @@ from msgspec import structs
 from numpy.typing import NDArray
 from scipy.stats import binomtest
 
+from velle_host.metrics.confusions import confused_pairs
 from velle_host.metrics.detection import found_trials, score_detection
 from velle_host.metrics.replay import Trace
 from velle_host.metrics.self_paced import GRACE_S
@@ -17,6 +18,7 @@ from velle_host.metrics.verdicts import percent_beside, spell_interval, word_ver
 from velle_host.recordings.trials import Trial, trial_steps
 from velle_shared.bundle import Scores, Task
 from velle_shared.core.stage import STEP_S, Array, Mask
+from velle_shared.decision.words import find_word
 
 # Folds learn from each other's test trials, so their errors are linked, and luck goes further than a binomial says.
 # A cross-validated score must therefore clear chance with this wider interval.
@@ -28,7 +30,8 @@ _ADVICE = (
 
 
 def trial_evidence(trace: Trace, trial: Trial, task: Task) -> Array:
-    """Each command's log-probability: from the whole turn, or with no such read-out, the mean over its windows.
+    """Each command's log-probability: from the whole turn, or with no such read-out, the mean over its windows, or
+    over those that hold its word.
 
     Trusted windows are used where there are any. Every trial gets a choice, for leaving out the hard
     ones would flatter the score.
@@ -43,6 +46,8 @@ def trial_evidence(trace: Trace, trial: Trial, task: Task) -> Array:
         steps = steps[trace.ready[steps]]
     elif not len(steps):
         steps = np.array([min(max(int(trial.end_s / STEP_S), 1), n_steps) - 1])
+    if trace.paradigm == "mouthing":
+        return find_word(trace.probabilities[steps], len(task.commands))[0]
     return np.log(trace.probabilities[steps, : len(task.commands)] + 1e-12).mean(axis=0)
 
 
@@ -69,7 +74,8 @@ def score_choices(traces: Sequence[Trace], task: Task) -> tuple[Scores, NDArray[
         for trial in trace.trials:
             if trial.label < n_commands:
                 confusion[trial.label, trial_evidence(trace, trial, task).argmax()] += 1
-    return score_confusion(confusion), confusion
+    words = task.commands if traces and traces[0].paradigm == "mouthing" else ()
+    return structs.replace(score_confusion(confusion), confused=confused_pairs(confusion, words)), confusion
 
 
 def right_trials(traces: Sequence[Trace], task: Task) -> Mask:

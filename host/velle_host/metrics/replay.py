@@ -30,6 +30,7 @@ class Trace:
     breaks_s: tuple[tuple[float, float], ...] = ()
     turns: Mapping[Trial, Reading] = field(default_factory=dict)
     """What the whole-turn read-out made of each cued trial, where the bundle has one."""
+    paradigm: str = ""
 
 
 def replay(bundle: Bundle, run: Run, predict: Predict | None = None, predict_turn: Predict | None = None) -> Trace:
@@ -67,6 +68,7 @@ def replay(bundle: Bundle, run: Run, predict: Predict | None = None, predict_tur
         trials=run.trials,
         breaks_s=breaks_s,
         turns=turns,
+        paradigm=bundle.paradigm,
     )
 
 

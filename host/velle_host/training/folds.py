@@ -6,6 +6,7 @@ no window of one trial, can be on both sides.
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations, pairwise
@@ -87,9 +88,15 @@ def caution(runs: Sequence[Run], folds: Sequence[Fold], task: Task) -> str:
     """What a verdict must add where a split by time lets a model tell two commands by when they were recorded."""
     if folds[0].unit != "stretch":
         return ""
-    for pair in combinations(range(len(task.commands)), 2):
-        orders = ([trial.label for trial in run.trials if trial.label in pair] for run in runs)
-        if all(np.count_nonzero(np.diff(order)) < 2 for order in orders):
+    orders = [[trial.label for trial in run.trials if trial.label < len(task.commands)] for run in runs]
+    # Among many commands, some two fall apart by chance. But then others come between each one's trials.
+    repeats = Counter(label for order in orders for label, following in pairwise(order) if label == following)
+    counts = Counter(label for order in orders for label in order)
+    blocked = [
+        label for label in range(len(task.commands)) if len(counts) == 2 or 2 * repeats[label] >= counts[label] - 1
+    ]
+    for pair in combinations(blocked, 2):
+        if all(np.count_nonzero(np.diff([label for label in order if label in pair])) < 2 for order in orders):
             first, second = (task.commands[label] for label in pair)
             return (
                 f" Do not trust this score: {first!r} and {second!r} were never cued in mixed order, so the model may "

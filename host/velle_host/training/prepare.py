@@ -2,11 +2,14 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
+from pathlib import PurePath
 
 from msgspec import structs
 
+from velle_device.communication.spelling.keying import spells_with
+from velle_device.control.cues import key_of
 from velle_host.cleaners import cleaner_settings
 from velle_host.decoders import DECODERS, DEFAULT_DECODER, OWN, find_decoder
 from velle_host.decoders.imagery.start import start_saw
@@ -99,12 +102,14 @@ def _good_electrodes(recordings: Sequence[Recording]) -> list[str]:
 def _make_task(recordings: Sequence[Recording], options: TrainOptions) -> Task:
     labels = event_labels(recordings)
     rest = tuple(options.rest)
+    decoder = find_decoder(options.decoder or DEFAULT_DECODER)
     if options.events is None:
         rest = rest or tuple(label for label in labels if label.casefold() == REST)
         events = {label: label for label in labels if label not in rest}
+        if decoder.paradigm == "mouthing" and spells_with([key_of(label) for label in events]):
+            events = _newest_words(recordings, events)
     else:
         events = dict(options.events)
-    decoder = find_decoder(options.decoder or DEFAULT_DECODER)
     task = Task(events, rest, options.trial_s, decoder.skip_s, decoder.react_s)
     _check_task(task, labels)
     cues = [event for recording in recordings for event in recording.events if event.label in events]
@@ -115,6 +120,16 @@ def _make_task(recordings: Sequence[Recording], options: TrainOptions) -> Task:
             ASSUMED_TRIAL_S[1],
         )
     return task
+
+
+def _newest_words(recordings: Sequence[Recording], labels: Collection[str]) -> dict[str, str]:
+    """Each key of an alphabet is learned from its newest word. A sitting's name begins with its date."""
+    in_order = sorted(recordings, key=lambda recording: PurePath(recording.name).name)
+    cued = dict.fromkeys(event.label for recording in in_order for event in recording.events if event.label in labels)
+    newest = {key_of(label): label for label in cued}
+    if replaced := [f"{label} (now {newest[key_of(label)]})" for label in cued if label not in newest.values()]:
+        log.warning("Leaving out the words that were replaced: %s.", ", ".join(replaced))
+    return {label: key for key, label in sorted(newest.items())}
 
 
 def _check_task(task: Task, labels: Sequence[str]) -> None:

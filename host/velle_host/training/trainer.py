@@ -10,6 +10,7 @@ from velle_device.runtime.wiring import trained_pins
 from velle_host.decoders import find_decoder
 from velle_host.decoders.imagery.start import start_saw
 from velle_host.decoders.job import Fitted
+from velle_host.metrics.confusions import advise_on
 from velle_host.metrics.forced_choice import cross_validated, score_choices
 from velle_host.metrics.replay import Trace, replay_all
 from velle_host.recordings.fingerprint import find_seen, fingerprint
@@ -105,7 +106,7 @@ def _train(recordings: Sequence[Recording], options: TrainOptions, old: Bundle |
     bundle = replace(
         with_gate(final.bundle, gate),
         decoder=str(plan.decoder),  # The name alone: an own network's also carries its function.
-        scores=structs.replace(scores, verdict=scores.verdict + doubt + fairness),
+        scores=structs.replace(scores, verdict=scores.verdict + advise_on(scores.confused) + doubt + fairness),
         trained_on=tuple(dict.fromkeys((*(options.earlier.trained_on if options.earlier else ()), *learned))),
         retraining=retraining,
     )

@@ -59,6 +59,8 @@ class Scores(Struct, frozen=True):
     chance: float
     p_value: float
     verdict: str
+    confused: tuple[tuple[str, str], ...] = ()
+    """Of a vocabulary: the pairs of words that are often taken for each other."""
 
 
 class Retraining(Struct, frozen=True):

@@ -10,6 +10,7 @@ from velle_shared.features.chewing import ReadsJaw
 from velle_shared.features.covariance import Csp, Tangent
 from velle_shared.features.levels import Levels
 from velle_shared.features.muscle import Muscle
+from velle_shared.features.spectrogram import Spectrogram
 from velle_shared.features.tfr import Tfr
 from velle_shared.features.waveform import Waveform
 
@@ -33,6 +34,7 @@ FEATURES: dict[str, Callable[[Stage, Layout], Features]] = {
     "csp": Csp,
     "levels": Levels,
     "muscle": Muscle,
+    "spectrogram": Spectrogram,
     "tangent": Tangent,
     "tfr": Tfr,
     "waveform": Waveform,

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from msgspec import structs, to_builtins
+from msgspec import to_builtins
 
 from tests.support import DEVICE, assert_refused, device, messages, succeeded, write_edf
 from velle_device import Communicator
@@ -23,7 +23,6 @@ from velle_host import evaluate, read_recording, train
 from velle_host.simulation.talking import SimulatedBody, TurnTaker
 from velle_host.simulation.wearer import ELECTRODES, RATE_HZ, SimulatedWearer
 from velle_shared import VelleError, load_bundle
-from velle_shared.bundle import Scores
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "format-1"
 
@@ -112,23 +111,6 @@ def test_a_switch_answers_by_a_scan(wanted, answer):
             clench_s, awaited = t + 0.5, awaited[1:]
     assert [one["text"] for one in of(told, "answer")] == [answer]
     assert not of(told, "speech")
-
-
-def test_a_mouthed_word_is_asked_for_again_until_it_is_sure(bundle):
-    """The hands' model stands in for one of words, which takes long to train."""
-
-    def say(accuracy, goal):
-        scores = Scores(accuracy, (0.0, 1.0), 100, 0.5, 0.0, "")
-        signal = structs.replace(bundle.signal, needs_hz=60.0)
-        wearer = wearer_of(replace(bundle, paradigm="mouthing", turn=None, scores=scores, signal=signal))
-        wearer.body.plan("right", 8.5, 11.5)
-        wearer._free_s = np.inf
-        said = wearer.live(40, goal, "speech")
-        return said and said["text"], len(of(wearer.messages, "turn"))
-
-    assert say(0.84, "right") == ("right", 2)
-    assert say(0.99, "right") == ("right", 1)
-    assert say(0.84, None)[0] is None
 
 
 class Live:

@@ -1,6 +1,7 @@
 """Each view in a browser, on a console that is attached to a running device."""
 
 import math
+import re
 import shlex
 from base64 import b64encode
 from dataclasses import replace
@@ -13,6 +14,7 @@ from playwright.sync_api import expect
 from tests.device.console.rig import console, cues_in, running, until, wearing
 from tests.device.console.using import assert_accessible, await_trials, button, follow_cues, key, tab
 from velle_device.communication.page_sets.files import DAILY_NEEDS, load_page_set, read_page_set
+from velle_device.console.recordings import alphabet_in_use
 from velle_device.control.client import LinkClient, connect
 from velle_device.control.protocol import GetStatus, SetPaused
 from velle_device.storage.models import ModelStore
@@ -88,6 +90,23 @@ def test_closing_the_page_keeps_the_trials_so_far(set_up, open_page):
     assert pull[2].endswith(f":{set_up.home}")
     assert train[:5] == ["velle", "train", f"recordings/{recording.path.rpartition('/')[2]}", "--decoder", "tfr-cnn"]
     assert_accessible(page)
+
+
+def test_an_alphabet_is_cued_by_its_words_and_a_replaced_one_is_remembered(set_up, open_page):
+    page = open_page(f"{set_up.link}#calibrate")
+    page.get_by_label("Alphabet").check()
+    expect(page.get_by_label("Usual")).to_have_accessible_name(re.compile("66 cues"))
+    page.get_by_label("Only these new words").fill("b:balloon")
+    assert_accessible(page)
+    button(page, "Start calibration").click()
+    page.wait_for_function("() => document.getElementById('cue').textContent === 'BalloonB'")
+    await_trials(page, 2)
+    page.locator("#stage-stop").click()
+    expect(page.locator("#recordings")).to_contain_text("Alphabet")
+    words = alphabet_in_use(set_up.home)
+    assert (len(words), words[:3]) == (33, ["a:alfa", "b:balloon", "c:charlie"])
+    for path in set_up.home.glob("recordings/*-alphabet-*"):
+        path.unlink()
 
 
 def test_pause_holds_the_cues_and_redo_strikes_out_a_trial(set_up, open_page):

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -45,10 +46,13 @@ def accuracy(bundle, recording):
     return evaluate_runs(bundle, evaluation_runs(bundle, [recording]))[0].accuracy
 
 
-@pytest.mark.parametrize("together", ["false", "true"])
-def test_steady_words_are_learned_and_drawn(tmp_path, together):
-    options = TrainOptions(decoder="tfr-cnn", settings={"updates": 40, "together": together})
+@pytest.mark.parametrize(
+    ("settings", "features"), [({}, "spectrogram"), ({"image": "dmd"}, "tfr"), ({"together": "true"}, "tfr")]
+)
+def test_steady_words_are_learned_and_drawn(tmp_path, settings, features):
+    options = TrainOptions(decoder="tfr-cnn", settings={"updates": 60, **settings})
     bundle, fitted = fit_bundle(*prepare([words_run(1)], options))
+    assert bundle.features.name == features
     save_bundle(bundle, tmp_path / "words.velle")
     assert accuracy(load_bundle(tmp_path / "words.velle"), words_run(2, n_each=4)) == 1
     typical = np.random.default_rng(0).normal(0, 0.5, (1, 30, 5, 2))
@@ -73,6 +77,28 @@ def test_live_the_model_waits_for_the_end_of_a_word():
         likeliest = trace.probabilities[round(8 * trial.start_s) : round(8 * trial.end_s)].argmax(axis=1).tolist()
         assert set(likeliest[:8]) == {2}
         assert set(likeliest) == {2, trial.label}
+
+
+@pytest.mark.parametrize("has_rest", [True, False])
+def test_a_word_is_found_anywhere_in_a_long_trial_and_at_another_sittings_levels(has_rest):
+    def long_trials(seed, gains):
+        run, rng = syllables_run(seed, 8), np.random.default_rng(seed)
+        words = [event for event in run.events if event.label != "rest"]
+        early_s = rng.uniform(0, 2.5, len(words))
+        events = [Event(word.onset_s - by_s, 5.0, word.label) for word, by_s in zip(words, early_s, strict=True)][:-1]
+        # The rest is that of a recording of its own, so that no trial overlaps it.
+        samples_uv = np.hstack([run.samples_uv, rng.normal(0, 5, (3, 200 * 24))])
+        rests = [Event(run.duration_s + 4 * number, 4.0, "rest") for number in range(6 * has_rest)]
+        return replace(run, samples_uv=gains * samples_uv, events=(*events, *rests))
+
+    bundle, _ = fit_bundle(*prepare([long_trials(1, 1)], TrainOptions(decoder="tfr-cnn", settings={"updates": 120})))
+    assert accuracy(bundle, long_trials(2, np.array([[1], [5], [0.3]]))) >= 0.9
+
+
+def test_thirty_words_carry_over_to_later_sittings(data):
+    first, *later = (read_recording(data / f"alphabet/sitting{number}.edf") for number in (1, 3, 4))
+    bundle, _ = fit_bundle(*prepare([first], TrainOptions(decoder="tfr-cnn", settings={"updates": 600})))
+    assert evaluate_runs(bundle, evaluation_runs(bundle, later))[0].accuracy >= 0.6
 
 
 def test_mouthed_phrases_are_read_on_an_unseen_run(data):

@@ -1,13 +1,14 @@
 """The one owner of what is going on: resting, a page, a question, a word, a call or a pause."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from velle_device.communication.conversation import occasions
 from velle_device.communication.conversation.call import CallBell
-from velle_device.communication.conversation.navigator import Navigator
+from velle_device.communication.conversation.navigator import Navigator, Outcome
 from velle_device.communication.conversation.pause import Pause
 from velle_device.communication.conversation.stored import Standing, StandingFile
 from velle_device.communication.messages import Answer, OutputAsked
@@ -29,6 +30,7 @@ from velle_device.communication.selection.selector import (
     Selector,
     Stakes,
 )
+from velle_device.communication.spelling.keying import phrase_for
 from velle_device.languages import _, current_language
 from velle_device.voice.settings import SpeechSettings
 from velle_shared.core.errors import VelleError
@@ -240,6 +242,8 @@ class Conversation:
             self._settle(slot, button)
         elif selector.hopeless:
             self._give_up(slot, self._close(slot, None), silent=evidence is SILENCE)
+        elif slot == "board" and not evidence.tossed and self.navigator and self.navigator.keep_open(selector.chances):
+            self._open_board()
 
     def _settle(self, slot: Slot, button: Button) -> None:
         if button.action == "undo":
@@ -279,7 +283,10 @@ class Conversation:
         """A gesture that no topic asked for. Imagery is far too common to act on, so it only starts a test."""
         board, listener, label, t = self.board, self._listener, gesture.label, self.presenter.t
         if board and board.by_turns:
-            if resting and self.backoff.allows(t):
+            if resting and board.vocabulary and t >= self.presenter.free_s:
+                board.woken(gesture)
+                self._open_board()
+            elif resting and not board.vocabulary and self.backoff.allows(t):
                 self._open_waking(occasions.WAKING)
         elif board and (self.switch.selects(label) or label == self.context.roles.step):
             if resting:
@@ -290,10 +297,10 @@ class Conversation:
         elif not (self.main and listener and self.main.speaks_labels and label in listener.commands):
             self._say(label.replace("_", " "))
         elif t >= self.presenter.free_s and (listener.has_rest or self.backoff.allows(t)):
-            menu = Menu.of(*(Button(word.replace("_", " ")) for word in listener.commands))
-            self._open("word", self.main, occasions.WORD, menu, lambda button: PHRASE)
-            ratios = np.exp(np.append(listener.vote(listener.commands.index(label)), 0.0))
-            self._weigh("word", Evidence([[word] for word in menu.buttons], ratios[None], tossed=False))
+            words = {word: (phrase_for(word, None),) for word in listener.commands}
+            menu = replace(Menu.of(*(button for (button,) in words.values())), words=words)
+            self.main.woken(gesture)
+            self._open("word", self.main, occasions.WORD, menu, lambda button: URGENT if button.urgent else PHRASE)
 
     def _press(self, topic: Topic, button: Button) -> None:
         navigator, presenter, by_turns = self.navigator, self.presenter, topic.paradigm.by_turns
@@ -307,7 +314,11 @@ class Conversation:
             self._say(outcome.say, outcome.urgent)
         elif outcome.echo and not (by_turns and navigator.is_spelling):
             presenter.echo(outcome.echo)
-        if not by_turns:
+        self._go_on(topic, navigator, outcome)
+
+    def _go_on(self, topic: Topic, navigator: Navigator, outcome: Outcome) -> None:
+        presenter = self.presenter
+        if not topic.paradigm.by_turns:
             self._open_board()
             if outcome.pause:
                 self.pause.set(presenter.t, True)
@@ -317,8 +328,10 @@ class Conversation:
         elif navigator.is_spelling:
             presenter.tell(navigator.words_on_offer(outcome.echo or _("Spell")))
             self._open_board()
-        else:
+        elif not topic.paradigm.vocabulary:
             self._open_waking(occasions.STILL_AWAKE)
+        elif not outcome.say:
+            self._rest(topic)
 
     def _say(self, text: str, urgent: bool = False) -> None:
         self.said, self._said_call = text, urgent
@@ -343,7 +356,8 @@ class Conversation:
         if topic.paradigm.by_turns and self.navigator:
             self.backoff.failed(self.presenter.t)
             self.navigator.go_home()
-        if topic.occasion.state != "waking":
+        is_stray = topic.paradigm.vocabulary and topic.occasion.state == "choosing" and not topic.selector.n_tossed
+        if topic.occasion.state != "waking" and not is_stray:
             (self.presenter.tell if topic.paradigm.by_turns else self.presenter.prompt)(self.context.cues.asleep)
 
     def _open(
@@ -408,6 +422,8 @@ class Conversation:
 
     def _refit_board(self, former: Paradigm | None) -> None:
         board, topic = self.board, self.topics.get("board")
+        if board and self.navigator:
+            self.navigator.use(board.vocabulary)
         if board is not former or not (board and self.navigator):
             self._drop("board")
             if board is self.switch:

@@ -1,6 +1,6 @@
 """Where the wearer is in the page set, and the one place where a button acts. It knows nothing of time or sound."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,7 +8,17 @@ from typing import NamedTuple
 
 from velle_device.communication.page_sets.page_set import Action, Button, PageSet
 from velle_device.communication.selection.menu import Group, Menu, board_groups, spells
-from velle_device.communication.selection.selector import PHRASE, SPELL, UNHEARD, URGENT, WAY_BACK, Stakes
+from velle_device.communication.selection.selector import (
+    FIRST_KEY,
+    LAST_KEY,
+    PHRASE,
+    SPELL,
+    UNHEARD,
+    URGENT,
+    WAY_BACK,
+    Stakes,
+)
+from velle_device.communication.spelling.keying import MOST_OPEN_KEYS, Keying, plain
 from velle_device.communication.spelling.prediction import Predictor
 from velle_device.communication.spelling.sentence import Sentence, add_to_history, read_draft, save_draft
 from velle_device.communication.spelling.speller import Speller
@@ -43,6 +53,8 @@ class Navigator:
         self._phrase, self._can_retract = "", False
         self._spoken: Sentence | None = None
         self._menus: dict[bool, Menu] = {}
+        self._keying: Keying | None = None
+        self._is_keyed = False
         self._open(page_set, settings)
 
     @property
@@ -51,7 +63,7 @@ class Navigator:
 
     @property
     def is_spelling(self) -> bool:
-        return len(self._trail) > 1 and spells(self._pages[self.page])
+        return self._is_keyed or (len(self._trail) > 1 and spells(self._pages[self.page]))
 
     def change(self, page_set: PageSet, settings: SpeechSettings) -> None:
         """Keeps the sentence, which may have taken minutes, and the page if it is still there."""
@@ -60,31 +72,52 @@ class Navigator:
         self._speller.settings = settings
         self._menus.clear()
 
+    def use(self, vocabulary: Sequence[str]) -> None:
+        """Takes the words that stand for the keys, or none."""
+        if tuple(vocabulary) != (self._keying.vocabulary if self._keying else ()):
+            self._keying = Keying(self._speller.predictor, self.page_set, vocabulary) if vocabulary else None
+            self._is_keyed = False
+            self._menus.clear()
+
     def menu(self, whole: bool) -> Menu:
         """The page's choices, or for a paradigm that has no pages, all the phrases or all the keys."""
         if whole not in self._menus:
-            self._menus[whole] = self._whole_menu() if whole else self._page_menu()
+            keyed = self._keying and whole and self._keying.menu(self.sentence.text, self._can_retract)
+            self._menus[whole] = self._named(keyed) if keyed else self._whole_menu() if whole else self._page_menu()
         return self._menus[whole]
+
+    def keep_open(self, chances: Mapping[Button, float]) -> bool:
+        """Whether the wearer is to go on to the next key, with this one still in doubt."""
+        if not (self._keying and self._is_keyed and self._keying.keep_open(chances)):
+            return False
+        self._menus.clear()
+        return True
 
     def words_on_offer(self, echo: str) -> str:
         """The echo, and then the guessed words of the whole menu, for a wearer who has no scan to hear them in."""
         _, groups = self._speller.predictor.translate, self.menu(whole=True).groups
+        if self._keying:
+            return f"{echo.rstrip('.')}. {self._keying.guess}?".lstrip(". ") if self._keying.guess else echo
         words = [button.label for button in groups[0].buttons if button.type.endswith(" ")]
         return f"{echo.rstrip('.')}. " + _("Words: {words}.").format(words=", ".join(words)) if words else echo
 
     def stakes(self, button: Button) -> Stakes:
-        if button.urgent:
+        if button.urgent or (button.action in ("speak", "ask") and self._is_call(self.sentence.text)):
             return URGENT
         speaks = button.action in ("speak", "ask", "repeat") or (button.action == "undo" and self._can_retract)
         if speaks or button.phrase or button.output or button.action in ("clear", "pause"):
             return PHRASE
+        if self._keying and not self._is_keyed and button.action != "home":
+            return FIRST_KEY
+        if self._keying and (button.type.endswith(" ") or len(button.type) >= MOST_OPEN_KEYS):
+            return LAST_KEY
         if button.page and spells(self._pages[button.page]):
             return SPELL
         return WAY_BACK if button.action in ("back", "home") else UNHEARD
 
     def press(self, button: Button) -> Outcome:
         sentence, text = self.sentence, self.sentence.text
-        outcome = self._act(button.action) if button.action else self._use(button)
+        outcome = self._key(self._keying, button) if self._keying else self._do(button)
         if outcome.say and not outcome.retracts:
             self._phrase, self._can_retract = outcome.say, not button.type
             self._spoken = None if self.sentence is sentence else sentence
@@ -97,8 +130,11 @@ class Navigator:
         return outcome._replace(output=button.output)
 
     def go_home(self) -> None:
-        if len(self._trail) > 1:
+        if len(self._trail) > 1 or self._is_keyed:
             del self._trail[1:]
+            self._is_keyed = False
+            if self._keying:
+                self._keying.clear()
             self._menus.clear()
 
     def forget_phrase(self) -> None:
@@ -110,6 +146,8 @@ class Navigator:
         self.page_set, self._cues = page_set, page_set.cues
         self._pages = {page.name: page for page in page_set.pages}
         self._speller = Speller(Predictor.for_page_set(page_set, self._home), page_set.language, settings)
+        if self._keying:
+            self._keying = Keying(self._speller.predictor, page_set, self._keying.vocabulary)
         self._trail = [page_set.pages[0].name, *(name for name in self._trail[1:] if name in self._pages)]
 
     def _page_menu(self) -> Menu:
@@ -136,7 +174,43 @@ class Navigator:
         buttons = [button for group in groups for button in group.buttons]
         return Menu(groups, {one: _UNDO_PRIOR * len(buttons) if one.action == "undo" else 1.0 for one in buttons})
 
+    def _named(self, menu: Menu) -> Menu:
+        names = {button: self._spelled(button.type) for button in menu.buttons if button.type}
+        sentence = {button: self.sentence.text.strip() for button in menu.buttons if button.action == "speak"}
+        return replace(menu, names=names | sentence)
+
+    def _spelled(self, letters: str) -> str:
+        if letters.endswith(" "):
+            return (self.sentence.partial_word + letters).strip()
+        return ", ".join(map(self._speller.predictor.name, letters))
+
+    def _is_call(self, text: str) -> bool:
+        """Whether a sentence is the label or the words of an urgent button."""
+        urgent = (button for button in self.page_set.buttons if button.urgent)
+        return bool(plain(text)) and any(plain(text) in (plain(one.label), plain(one.phrase)) for one in urgent)
+
+    def _do(self, button: Button) -> Outcome:
+        return self._act(button.action) if button.action else self._use(button)
+
+    def _key(self, keying: Keying, button: Button) -> Outcome:
+        """Undo first drops the letters that are still in doubt."""
+        was_open, was_keyed, keying.open, text = bool(keying.open), self._is_keyed, {}, self.sentence.text
+        if button.type:
+            echo, self._is_keyed = self._spelled(button.type), True
+            self._type(button.type)
+            # The sentence may be from before a rest, and a wearer who can't see it would spell on behind it.
+            return Outcome(echo=echo if was_keyed or not text else self.sentence.text.strip())
+        if button.action != "undo":
+            return self._do(button)
+        outcome = Outcome() if was_open else self._undo()
+        if not (was_open or outcome.retracts):
+            keying.reject(text)
+        self._is_keyed = bool(self.sentence.text) or was_keyed
+        return outcome._replace(echo=f"{button.label}. {self.sentence.last_word}".strip())
+
     def _adds_capitals(self) -> bool:
+        if self._keying:
+            return self._speller.settings.auto_capitals
         return self._speller.adds_capitals(button for row in self._pages[self.page].rows for button in row.all_buttons)
 
     def _use(self, button: Button) -> Outcome:
@@ -190,7 +264,7 @@ class Navigator:
         if text := text.strip():
             self._speller.predictor.learn(text)
             self._later(partial(add_to_history, self._home, text))
-        return Outcome(text)
+        return Outcome(text, self._is_call(text))
 
     def _undo(self) -> Outcome:
         """Speech can't be taken back, so the listener is told. A sentence that was said too soon is there again."""

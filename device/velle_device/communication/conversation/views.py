@@ -31,6 +31,7 @@ def turn_view(conversation: Conversation) -> TurnView | None:
         said="" if conversation.board is conversation.switch else conversation.said,
         answer=conversation.answer,
         can_take_back=bool(main and main.can_take_back),
+        by_mouth=bool(main and main.vocabulary),
     )
     if topic is None or (slot == "board" and topic.paradigm is conversation.switch):
         return view

@@ -10,9 +10,13 @@ import numpy as np
 from velle_shared.bundle import Bundle
 from velle_shared.core.stage import STEP_S, STEPS_PER_S, Array
 from velle_shared.decision.turns import REBOUND_S, Span, TurnReader
+from velle_shared.decision.words import find_word
 from velle_shared.pipeline import Pipeline, Step
 
 IMAGERY_S = 4.0
+_SPOKEN = 0.55
+# Training fits a sharpness within its own sittings, and a new one is read less surely.
+_MOST_SHARPNESS = 2.0
 MEMORY_S = 6
 """How long after its stop a turn can still be read."""
 
@@ -37,9 +41,6 @@ class Listener(Protocol):
     def read(self, go_s: float, stop_s: float) -> Array | None:
         """Each command's log-odds, all zero for rest, or None if a fault hit the turn."""
 
-    def vote(self, choice: int) -> Array:
-        """The log-odds that one choice is worth."""
-
 
 class ModelListener:
     """A bundle and its signal path."""
@@ -50,6 +51,7 @@ class ModelListener:
         self.reads_turns, self.checksum = self._reader is not None, zlib.crc32(bundle.model)
         self.after_s = REBOUND_S if self.reads_turns else 0.0
         self._votes: deque[tuple[float, bool, Array]] = deque()
+        self._finds_words = self.paradigm == "mouthing" and self.has_rest
         self._late_s = 0.0
 
     @property
@@ -73,12 +75,17 @@ class ModelListener:
         if self._reader:
             reading = self._reader.read(Span(go_s, stop_s))
             return reading.log_odds if reading.share == 1 else None
-        inside = [vote for vote in self._votes if min(go_s + self._first_window_s, stop_s) <= vote[0] <= stop_s]
+        first_s = go_s + self._first_window_s - STEP_S * self._finds_words
+        inside = [vote for vote in self._votes if min(first_s, stop_s) <= vote[0] <= stop_s]
         if not inside or not all(ready for _, ready, _ in inside):
             return None
-        return self.vote(int(np.log([chances + 1e-12 for *_, chances in inside]).mean(axis=0).argmax()))
+        probabilities = np.array([chances for *_, chances in inside])
+        if not self._finds_words:
+            return self._vote(int(np.log(probabilities + 1e-12).mean(axis=0).argmax()))
+        log_odds, spoken = find_word(probabilities, len(self.commands))
+        return min(self._bundle.gate.sharpness, _MOST_SHARPNESS) * log_odds * (spoken > _SPOKEN)
 
-    def vote(self, choice: int) -> Array:
+    def _vote(self, choice: int) -> Array:
         """By the model's held-out accuracy. Rest favours no command."""
         n_commands, scores = len(self.commands), self._bundle.scores
         n_right, n_trials = (scores.accuracy * scores.n_trials, scores.n_trials) if scores else (5.0, 8)

@@ -1,7 +1,7 @@
-"""A word is mouthed again at a moment that a coin picks.
+"""Each choice has a word of its own. A word picks, and shows that it was meant by coming again when a coin says so.
 
-Every moment that the coin might have picked is read alike. A word's likelihood ratio is its vote at the true moment,
-over the most that any word got on average at all of them. If the signal ignores the coin, that has a mean of at most 1.
+Every moment that the coin might have picked is read alike. A choice's likelihood ratio is its vote at the true moment,
+over the most that any choice got on average at all of them. If the signal ignores the coin, its mean is at most 1.
 """
 
 from functools import partial
@@ -13,18 +13,25 @@ from velle_device.communication.page_sets.page_set import Button
 from velle_device.communication.paradigms.background import DROPPED, Background
 from velle_device.communication.paradigms.imagery import Imagery
 from velle_device.communication.paradigms.listener import Listener
-from velle_device.communication.paradigms.paradigm import Context, Occasion, Paradigm, Topic
+from velle_device.communication.paradigms.paradigm import Context, Gesture, Occasion, Paradigm, Topic
 from velle_device.communication.selection.menu import text_of
-from velle_device.communication.selection.selector import Evidence
+from velle_device.communication.selection.selector import SILENCE, Evidence
+from velle_device.communication.spelling.keying import spells_with
 from velle_device.languages import _
 from velle_shared.core.stage import Array
 
-_MOMENTS, _APART_S = 17, 0.25
+_MOMENTS, _APART_S = 15, 0.25
 # The share of turns in which a wearer who means a word does not mouth it.
-_LAPSE = 0.05
+_LAPSE = 0.03
 # No word is so brief that it fills fewer of the moments. This bounds one turn's weight.
 _LEAST_FILLED = 0.25
-_PATIENCE = 0.02
+# No reading rules a word out by more than this.
+_LEAST_VOTE = 1e-4
+_PATIENCE, _MOST_SILENCES = 0.05, 3
+# The gate may fire before the word has ended.
+_ENDING_S = 0.5
+# A swallow is a little like many words. What comes unasked must be this likely one of them.
+_CLEAR = 0.35
 
 
 def mouthing(context: Context, listener: Listener) -> Paradigm:
@@ -40,8 +47,11 @@ class Mouthing(Paradigm):
     def __init__(self, context: Context, listener: Listener) -> None:
         super().__init__(context)
         self._listener, self._background = listener, Background()
-        self._meanings: dict[str, Button] = {}
+        self.vocabulary, self.works_board = listener.commands, spells_with(listener.commands)
+        self._words: dict[str, tuple[Button, ...]] = {}
         self._moments_s: Array = np.empty(0)
+        self._woken_s: float | None = None
+        self._n_silences = 0
 
     def presence(self, occasion: Occasion) -> Array:
         unasked = occasion.state != "asking"
@@ -50,50 +60,100 @@ class Mouthing(Paradigm):
     def patience(self, occasion: Occasion) -> float:
         return occasion.patience and _PATIENCE
 
+    def woken(self, gesture: Gesture) -> None:
+        self._woken_s = gesture.t + _ENDING_S
+
     def tick(self, topic: Topic, seconds: float) -> Evidence | None:
         presenter, listener, turn = self.presenter, self._listener, self.presenter.turn
+        if (ends_s := self._woken_s) is not None:
+            if presenter.t < ends_s:
+                return None
+            self._woken_s, self._words = None, self._meanings(topic)
+            log_odds = listener.read(ends_s - listener.turn_s - _ENDING_S, ends_s)
+            is_clear = log_odds is not None and np.exp(log_odds - log_odds.max()).sum() <= 1 / _CLEAR
+            return (is_clear and self._pick(ends_s - listener.turn_s - _ENDING_S, ends_s)) or SILENCE
         if turn is None:
-            if presenter.t >= presenter.free_s:
+            if presenter.t < topic.ends_s - 2 * listener.turn_s - _MOMENTS * _APART_S:
                 self._offer(topic)
-            return None
-        if not presenter.present():
+        elif not presenter.present():
             self.interrupt()
         elif presenter.t >= self._moments_s[-1] + listener.turn_s + listener.after_s:
             self.interrupt()
-            return self._count(turn)
+            evidence = self._count(turn) if len(self._moments_s) > 1 else self._pick(turn.go_s, turn.stop_s)
+            return SILENCE if self._n_silences >= _MOST_SILENCES and topic.occasion.state != "asking" else evidence
         return None
+
+    def interrupt(self) -> None:
+        self._woken_s = None
+        super().interrupt()
 
     def close(self, topic: Topic, taken: Button | None) -> None:
         super().close(topic, taken)
-        if taken is None and topic.occasion.state != "asking":
+        self._n_silences = 0
+        selector = topic.selector
+        if taken is None and selector.n_tossed and not selector.leader.type and topic.occasion.state != "asking":
             self._background.add(self.presenter.t, DROPPED)
 
+    def _meanings(self, topic: Topic) -> dict[str, tuple[Button, ...]]:
+        commands, buttons = self._listener.commands, topic.menu.buttons
+        if topic.menu.words:
+            return dict(topic.menu.words)
+        if len(buttons) == 1:
+            return dict.fromkeys(commands, (buttons[0],))
+        named = {command.casefold(): command for command in commands}
+        yes, no = (button.label.casefold() for button in buttons[:2])
+        pair = next((two for two in ((yes, no), ("yes", "no"), (yes[0], no[0])) if {*two} <= {*named}), None)
+        return {
+            word: (one,) for word, one in zip(map(named.__getitem__, pair) if pair else commands, buttons, strict=False)
+        }
+
     def _offer(self, topic: Topic) -> None:
-        presenter, commands, buttons = self.presenter, self._listener.commands, topic.menu.buttons
-        if topic.occasion.state == "asking" and {"yes", "no"} <= set(commands):
-            commands = ("yes", "no")
-        self._meanings = dict(zip(commands, buttons * len(commands) if len(buttons) == 1 else buttons, strict=False))
-        if topic.occasion.state == "asking":
-            presenter.tell(" ".join(f"{one.label}: {word.replace('_', ' ')}." for word, one in self._meanings.items()))
-        else:
+        presenter, selector, self._words = self.presenter, topic.selector, self._meanings(topic)
+        leader, asking = selector.leader, topic.occasion.state == "asking"
+        # A coin costs seconds, so it is tossed only where the likeliest choice lacks the odds.
+        tossed = asking or bool(selector.n_inquiries and selector.talking <= selector.stakes(leader).odds)
+        if asking and not selector.n_inquiries:
+            presenter.tell(" ".join(f"{one.label}: {word.replace('_', ' ')}." for word, (one,) in self._words.items()))
+        elif tossed and not asking:
+            # A wearer whose word was none of the vocabulary hears what it was taken for, and keeps still.
+            presenter.tell(f"{topic.menu.name(leader).rstrip('.?!')}? " + _("Again."))
+        elif selector.n_inquiries or self._n_silences:
             presenter.tell(_("Again."))
-        self._moments_s = presenter.earliest_go_s + _APART_S * np.arange(_MOMENTS)
-        go_s = float(self._moments_s[self.context.coin.toss(_MOMENTS)])
-        options = dict.fromkeys(self._listener.commands, tuple[str, ...]())
-        options |= {word: (text_of(button),) for word, button in self._meanings.items()}
+        self._moments_s = presenter.earliest_go_s + _APART_S * np.arange(_MOMENTS if tossed else 1)
+        go_s = float(self._moments_s[self.context.coin.toss(len(self._moments_s))])
+        options = {word: tuple(map(text_of, self._words.get(word, ()))) for word in self._listener.commands}
         turn, tone = Turn(presenter.t, go_s, go_s + self._listener.turn_s, options), presenter.voice.tone
-        sides = [SideView(word, button.label) for word, button in self._meanings.items()]
+        shown = [
+            (word, one) for word, some in self._words.items() for one in some if asking or (tossed and one == leader)
+        ]
+        sides = [SideView(word, one.label) for word, one in shown[:2]]
         presenter.start_turn(turn, sides, [(go_s, partial(tone, "go")), (turn.stop_s, partial(tone, "stop"))])
 
+    def _options(self) -> tuple[list[tuple[Button, ...]], Array]:
+        """What the words stand for, and `(options, words)`: which words stand for each."""
+        options = [some for some in dict.fromkeys(self._words.values()) if some]
+        return options, np.array(
+            [[self._words.get(word) == some for word in self._listener.commands] for some in options]
+        )
+
+    def _votes(self, go_s: float, stop_s: float) -> Array | None:
+        """For each option, from 0 to 1, with none at all for rest. None if a fault hit the signal."""
+        if (log_odds := self._listener.read(go_s, stop_s)) is None:
+            return None
+        votes = np.exp(log_odds - log_odds.max()).clip(_LEAST_VOTE) * log_odds.any()
+        return (votes * self._options()[1]).max(axis=1)
+
+    def _pick(self, go_s: float, stop_s: float) -> Evidence | None:
+        if (votes := self._votes(go_s, stop_s)) is None:
+            return None
+        self._n_silences = 0 if votes.any() else self._n_silences + 1
+        return Evidence(self._options()[0], np.append(votes, 0.0)[None], tossed=False) if votes.any() else None
+
     def _count(self, turn: Turn) -> Evidence | None:
-        listener, votes = self._listener, []
-        for go_s in self._moments_s.tolist():
-            if (log_odds := listener.read(go_s, go_s + listener.turn_s)) is None:
-                return None
-            votes.append(np.exp(log_odds - log_odds.max()) * log_odds.any())
-        buttons = list(dict.fromkeys(self._meanings.values()))
-        meant = np.array([[self._meanings.get(word) == button for word in listener.commands] for button in buttons])
-        likelihoods = (np.array(votes)[:, None] * meant).max(axis=2)
-        usual = max(likelihoods.mean(axis=0).max(), _LEAST_FILLED)
-        ratios = np.append(likelihoods[self._moments_s.tolist().index(turn.go_s)] / usual, 0.0)
-        return Evidence([[button] for button in buttons], _LAPSE + (1 - _LAPSE) * ratios[None], tossed=True)
+        read = [self._votes(go_s, go_s + self._listener.turn_s) for go_s in self._moments_s.tolist()]
+        if any(votes is None for votes in read):
+            return None
+        votes = np.array(read)
+        cued, usual = votes[self._moments_s.tolist().index(turn.go_s)], max(votes.mean(axis=0).max(), _LEAST_FILLED)
+        self._n_silences = 0 if cued.any() else self._n_silences + 1
+        return Evidence(self._options()[0], _LAPSE + (1 - _LAPSE) * np.append(cued / usual, 0.0)[None], tossed=True)

@@ -93,6 +93,8 @@ class Paradigm(ABC):
     works_board = False
     speaks_labels = False
     """Its commands are words, which `speak_labels` has it confirm."""
+    vocabulary: tuple[str, ...] = ()
+    """Its commands, where each stands for a choice of its own. The first one given is then a choice, and no waking."""
     can_take_back = False
     problem: str | None = None
     """Why it asks the wearer for more than usual."""
@@ -110,6 +112,9 @@ class Paradigm(ABC):
     @abstractmethod
     def tick(self, topic: Topic, seconds: float) -> Evidence | None:
         """One step of good signal. It starts an inquiry if none is under way, and gives the evidence at its end."""
+
+    def woken(self, gesture: Gesture) -> None:  # noqa: B027
+        """The next topic is opened by this gesture."""
 
     def hear(self, topic: Topic, gesture: Gesture) -> Evidence | None:
         return None

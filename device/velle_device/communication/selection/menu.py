@@ -48,6 +48,8 @@ class Menu:
     spans_rows: bool = True
     """Whether the groups' names say enough for a split to take several of them."""
     language: str = ""
+    words: Mapping[str, tuple[Button, ...]] = field(default_factory=dict)
+    """Where each choice is made by a word of its own: what each of the model's commands stands for."""
 
     @classmethod
     def of(cls, *buttons: Button) -> "Menu":

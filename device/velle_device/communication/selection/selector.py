@@ -38,6 +38,10 @@ RESUME = Stakes(0.0, 100.0)
 SPELL = Stakes(0.9, 200.0)
 """The page for spelling is slow to leave."""
 PHRASE = Stakes(0.96, 300.0)
+FIRST_KEY = Stakes(0.7, PHRASE.odds)
+"""A swallow must not leave a letter at the start of the next sentence."""
+LAST_KEY = Stakes(0.0, UNHEARD.odds)
+"""A word's end settles its letters, for the wearer hears it and can take it back."""
 URGENT = Stakes(0.995, 1000.0)
 
 

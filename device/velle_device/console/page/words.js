@@ -43,6 +43,9 @@ LABELS.set("select", _("clench"));
 /** A command or a cue. Any but Velle's own is the user's word, and stays as it is. */
 export const named = (label) => LABELS.get(label) ?? label;
 
+/** An alphabet's cue, such as `b:bravo`, as its key and its word. Any other cue is only a word. */
+export const keyAndWord = (label) => /^(.+?)\s*:\s*(.+)$/.exec(label)?.slice(1) ?? ["", label];
+
 export const percent = (share) => new Intl.NumberFormat(locale, { style: "percent" }).format(share);
 export const minutes = (seconds) =>
   seconds < 45 ? _("under a minute") : _("about {n} min", { n: Math.round(seconds / 60) });

@@ -1,4 +1,6 @@
-"""The training images. The device's own `Imager` makes them, but only for the windows that are learned from."""
+"""The training images by DMD. The device's own `Imager` makes them, but only for the windows that are learned from."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from sklearn.linear_model import RidgeClassifier
@@ -18,8 +20,6 @@ _MOST_WINDOWS = 12
 _UNFINISHED_S = (0.8, 1.2)
 _INNER_FOLDS = 4
 _TELLING_KAPPA = 0.5
-_MOST_SHIFT_COLUMNS = 3
-_MOST_STRETCH = 0.15
 
 
 def make_images(job: Job, form: TfrSettings) -> Crops:
@@ -78,19 +78,9 @@ def _inner_accuracy(inputs: Array, crops: Crops) -> float:
     return float(np.mean([right[crops.labels == label].mean() for label in np.unique(crops.labels)]))
 
 
-def vary_images(images: Array, rng: np.random.Generator) -> Array:
-    """The same words a little sooner or later, and faster or slower."""
-    n_images, n_columns = images.shape[:2]
-    middle = (n_columns - 1) / 2
-    speeds = 1 + rng.uniform(-_MOST_STRETCH, _MOST_STRETCH, (n_images, 1))
-    shifts = rng.uniform(-_MOST_SHIFT_COLUMNS, _MOST_SHIFT_COLUMNS, (n_images, 1))
-    columns = np.rint((np.arange(n_columns) - middle) * speeds + middle + shifts).astype(int) % n_columns
-    return images[np.arange(n_images)[:, None], columns]
-
-
-def mean_images(crops: Crops, form: TfrSettings, job: Job) -> dict[str, Array]:
-    """Each word's mean over trials and planes, with a row for each hertz."""
-    rows = np.searchsorted(form.edges_hz, np.arange(0.5, job.layout.rate_hz / 2))
+def mean_images(crops: Crops, edges_hz: Sequence[float], job: Job) -> dict[str, Array]:
+    """Each word's mean over trials and planes, with a row for each hertz. The bands are an image's last rows."""
+    rows = np.searchsorted(edges_hz, np.arange(0.5, job.layout.rate_hz / 2)) - len(edges_hz) - 1
     return {
         word: crops.inputs[crops.labels == label].mean(axis=(0, 3)).T[rows]
         for label, word in enumerate(job.task.commands)

@@ -1,39 +1,43 @@
 """The two Keras networks that read a time-frequency image, `(columns, rows, planes)`, and their training."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 
 from velle_host.decoders.crops import Crops
-from velle_host.decoders.networks.trainer import Model, annealed, balanced_batches, seeded, train_network
+from velle_host.decoders.networks.trainer import Batch, Model, annealed, balanced_batches, seeded, train_network
 from velle_host.decoders.quantize import keras
-from velle_host.decoders.tfr_cnn.images import vary_images
+from velle_shared.core.stage import Array
 
 layers = keras.layers
 
-_FILTERS = 16
-# Together they span 30 columns, or nearly 2 s: a whole word with its syllables.
-_TAPS = (5, 13)
-# Pooled maxima are large, and at full size the first updates overshoot.
-_POOLED_GAIN = 0.3
+_FILTERS, _TAPS = 48, 5
+_BATCH = 64
+# The share of a batch that holds no word, and of that, the share which is made of words that are not in the vocabulary.
+_EMPTY, _STRANGE = 0.2, 0.3
+_SMOOTHING = 0.1
+# How a word varies: in time, and as from one sitting to the next.
+_MOST_SHIFT_COLUMNS, _MOST_STRETCH = 3, 0.2
+_GAIN, _OFFSET, _LIFT, _NOISE, _LEAK = 0.25, 0.25, 0.2, 0.3, 0.4
+_MIXUP = 0.4
 
 
 def band_network(input_shape: tuple[int, ...], n_classes: int, name: str) -> Model:
     """Two convolutions along time, and a dense layer on the maximum and the mean of each filter over the window."""
-    start = {"kernel_initializer": "lecun_normal"}
     image = keras.Input(input_shape, name="rows")
     x = layers.Reshape((input_shape[0], input_shape[1] * input_shape[2]), name="columns")(image)
-    x = layers.Conv1D(_FILTERS, _TAPS[0], padding="same", activation="relu", name="convolution_1", **start)(x)
-    x = layers.AveragePooling1D(2, name="pairs")(x)
-    x = layers.Conv1D(_FILTERS, _TAPS[1], padding="same", activation="relu", name="convolution_2", **start)(x)
+    x = layers.SpatialDropout1D(0.15, name="dropped_rows")(x)
+    for number in (1, 2):
+        x = layers.Conv1D(_FILTERS, _TAPS, padding="same", use_bias=False, name=f"convolution_{number}")(x)
+        x = layers.ReLU(name=f"activation_{number}")(layers.BatchNormalization(name=f"normalization_{number}")(x))
+        x = layers.AveragePooling1D(2, name="pairs")(x) if number == 1 else x
     pooled = [layers.MaxPooling1D(x.shape[1], name="maxima")(x), layers.AveragePooling1D(x.shape[1], name="means")(x)]
     x = layers.Flatten(name="pooled")(layers.Concatenate(name="both")(pooled))
-    x = layers.Rescaling(_POOLED_GAIN, name="gain")(x)
-    return keras.Model(image, layers.Dense(n_classes, name="head", **start)(x), name=name)
+    return keras.Model(image, layers.Dense(n_classes, name="head")(layers.Dropout(0.3, name="dropout")(x)), name=name)
 
 
 def train_bands(
-    crops: Crops, first_muscle_row: int, n_classes: int, n_updates: int, learning_rate: float, seed: int
+    crops: Crops, first_muscle_row: int, n_words: int, n_classes: int, n_updates: int, learning_rate: float, seed: int
 ) -> tuple[Model, list[float]]:
     """`tfr-cnn`: one small CNN reads the image's movement rows, another its muscle rows, and their logits are averaged.
 
@@ -43,13 +47,57 @@ def train_bands(
     rng, n_rows = np.random.default_rng(seed), crops.inputs.shape[2]
     image, logits, losses = keras.Input(crops.inputs.shape[1:], name="image"), [], []
     for name, first, end in (("movement", 0, first_muscle_row), ("muscle", first_muscle_row, n_rows)):
-        rows = replace(crops, inputs=crops.inputs[:, :, first:end])
+        rows = Crops(crops.inputs[:, :, first:end], crops.labels, crops.trials)
         with seeded(int(rng.integers(2**31))):
             band = band_network(rows.inputs.shape[1:], n_classes, name)
-        batches = balanced_batches(rows, n_classes, rng, vary_images)
+        batches = _word_batches(rows, n_words, n_classes, rng)
         losses.append(train_network(band, batches, annealed(learning_rate, n_updates)))
         logits.append(band(layers.Cropping2D(((0, 0), (first, n_rows - end)), name=f"{name}_rows")(image)))
     return keras.Model(image, layers.Average(name="logits")(logits), name="tfr_cnn"), np.mean(losses, axis=0).tolist()
+
+
+def _word_batches(crops: Crops, n_words: int, n_classes: int, rng: np.random.Generator) -> Iterator[Batch]:
+    """A window with no word is rest, or where there is no such class, is to favour no word."""
+    counts, targets = np.bincount(crops.labels), np.eye(n_words + 1, n_classes)
+    targets[n_words] = targets[n_words] if n_classes > n_words else 1 / n_words
+    targets = (1 - _SMOOTHING) * targets + _SMOOTHING / n_classes
+    shares = np.append(np.full(n_words, (1 - _EMPTY) / n_words), _EMPTY)[crops.labels] / counts[crops.labels]
+    words = np.flatnonzero(crops.labels < n_words)
+    while True:
+        chosen = rng.choice(len(shares), _BATCH, p=shares / shares.sum())
+        images, labels = crops.inputs[chosen], crops.labels[chosen]
+        if n_classes > n_words:
+            strange = (labels == n_words) & (rng.random(_BATCH) < _STRANGE)
+            images[strange] = _scrambled(crops.inputs[rng.choice(words, strange.sum())], rng)
+        images, mixed = _varied(images, rng), rng.beta(_MIXUP, _MIXUP, (_BATCH, 1)).astype(np.float32)
+        yield Batch(
+            mixed[..., None, None] * images + (1 - mixed[..., None, None]) * images[::-1],
+            (mixed * targets[labels] + (1 - mixed) * targets[labels[::-1]]) / _BATCH,
+        )
+
+
+def _scrambled(images: Array, rng: np.random.Generator) -> Array:
+    """Backwards, and on the wrong electrodes: a movement that is as strong as a word, and is none."""
+    return np.roll(images[:, ::-1], rng.integers(1, max(images.shape[3], 2)), axis=3)
+
+
+def _varied(images: Array, rng: np.random.Generator) -> Array:
+    """The same words sooner or later, faster or slower, and with the electrodes sitting a little differently."""
+
+    def normal(*shape: int) -> Array:
+        return rng.standard_normal((n_images, *shape), np.float32)
+
+    n_images, n_columns, n_rows, n_planes = images.shape
+    middle = (n_columns - 1) / 2
+    speeds = 1 + rng.uniform(-_MOST_STRETCH, _MOST_STRETCH, (n_images, 1))
+    shifts = rng.uniform(-_MOST_SHIFT_COLUMNS, _MOST_SHIFT_COLUMNS, (n_images, 1))
+    columns = np.rint((np.arange(n_columns) - middle) * speeds + middle + shifts).astype(int) % n_columns
+    images = images[np.arange(n_images)[:, None], columns] * np.exp(_GAIN * normal(1, 1, n_planes))
+    images += _OFFSET * normal(1, n_rows, n_planes) + _NOISE * normal(n_columns, n_rows, n_planes)
+    # The floor sinks in a long rest, and all of the image rises with it.
+    images += _LIFT * normal(1, n_rows, 1)
+    leaks = np.eye(n_planes, dtype=np.float32) + _LEAK / n_planes**0.5 * normal(n_planes, n_planes)
+    return (images.reshape(n_images, -1, n_planes) @ leaks).reshape(images.shape)
 
 
 def six_blocks(input_shape: tuple[int, ...], n_classes: int, l2: float) -> Model:

@@ -9,6 +9,7 @@ import msgspec
 from velle_device.communication.messages import Turn
 from velle_device.console.hub import ConsoleSettings
 from velle_device.console.server import serve_console
+from velle_device.control.cues import key_of
 from velle_device.control.protocol import Tick
 from velle_device.sources.cyton_wire import CYTON
 from velle_device.storage.models import ModelStore
@@ -41,7 +42,7 @@ class Follower:
         self._has_spoken = False
 
     def see_cue(self, label: str) -> None:
-        self._cued = self._wearer.intent = label if label in _ACTS else MOUTH + label
+        self._cued = self._wearer.intent = label if label in _ACTS else MOUTH + key_of(label)
 
     def hear(self, kind: str, line: bytes) -> None:
         if kind == "tick":

@@ -9,13 +9,16 @@ import { hasSignal } from "./condition.js";
 const form = byId("plan");
 // The rest with which every calibration opens.
 const OPENING_S = 12;
+// A word that joins an alphabet late must catch up with the others.
+const REPLACEMENT_TRIALS = 10;
 
 function plan(length) {
   const task = form.elements.task.value;
   const { labels, n_each, trial_s, rest_s, instruction } = latest.hello.tasks[task];
-  const words = task === "words" ? byId("words").value.split(",").map((word) => word.trim()).filter(Boolean) : labels;
-  const nEach = Math.round(n_each * length);
-  const nTrials = nEach * words.length;
+  const field = { words: "words", alphabet: "new-words" }[task];
+  const words = field ? byId(field).value.split(",").map((word) => word.trim()).filter(Boolean) : labels;
+  const nEach = Math.round((task === "alphabet" && words.length ? REPLACEMENT_TRIALS : n_each) * length);
+  const nTrials = nEach * (task === "alphabet" && !words.length ? labels : words).length;
   const seconds = OPENING_S + nTrials * (trial_s + (rest_s[0] + rest_s[1]) / 2);
   return { task, words, nEach, nTrials, seconds, instruction };
 }
@@ -27,6 +30,7 @@ function describe() {
     setText(choice.labels[0].querySelector(".quiet"), _("{n} cues, {time}", { n: nTrials, time: minutes(seconds) }));
   }
   byId("words-field").hidden = form.elements.task.value !== "words";
+  byId("new-words-field").hidden = form.elements.task.value !== "alphabet";
   setText(byId("instruction"), _(plan(1).instruction));
 }
 

@@ -107,7 +107,9 @@ const CARDS = {
   speak: () => [
     _("Say a first phrase"),
     guide.model === "switch"
-      ? lines(_("Velle reads out the rows. The wearer clenches on hearing the right one, again on the phrase, and once more just after “Confirm”."))
+      ? lines(
+        _("Velle reads out the rows. The wearer clenches on hearing the right one, again on the phrase, and once more just after “Confirm”."),
+      )
       : lines(
         _("Agree on a phrase, and press Wake. Each turn names some phrases and a hand. The other hand means anything else. It takes a few minutes."),
       ),

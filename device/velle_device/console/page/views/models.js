@@ -20,11 +20,19 @@ const report = (text) => setNote(byId("models-news"), text);
 const title = (name) => BUILT_IN.get(name) ?? name;
 
 /** The trainer's verdict in a carer's words, with its own below. */
-export function verdictLines({ grade, scores: { accuracy, n_trials, chance, verdict } }) {
+export function verdictLines({ grade, scores: { accuracy, n_trials, chance, verdict, confused = [] } }) {
   const figures = { right: percent(accuracy), n: n_trials, chance: percent(chance) };
   return [
     el("span", {}, VERDICTS[grade]),
     el("span", { class: "quiet small" }, _("Single tries: {right} right of {n}. Guessing gets {chance}.", figures)),
+    confused.length > 0 &&
+    el(
+      "span",
+      {},
+      _("These words get confused: {pairs}. Replace one of each pair, and record the new word.", {
+        pairs: confused.map((pair) => pair.join(" / ")).join(", "),
+      }),
+    ),
     verdict && forDevelopers(el("p", { class: "small", lang: "en" }, verdict)),
   ];
 }

@@ -4,7 +4,9 @@ import { ask, latest, on, tell } from "../connection.js";
 import { byId, el, fill, icon, setText, whenChanged } from "../dom.js";
 import { _, named, shellWord, when } from "../words.js";
 
-const TASKS = { hands: _("Hands"), switch: _("Switch"), words: _("Words") };
+const TASKS = { hands: _("Hands"), switch: _("Switch"), words: _("Words"), alphabet: _("Alphabet") };
+
+const MOST_LISTED = 8;
 
 let recordings = [];
 const ticked = new Set();
@@ -34,7 +36,10 @@ function item(recording) {
     ticked[target.checked ? "add" : "delete"](file);
     showCommands();
   };
-  const counts = Object.entries(trials).map(([label, n]) => `${n} ${named(label)}`).join(", ");
+  const each = Object.entries(trials).map(([label, n]) => `${n} ${named(label)}`);
+  const counts = each.length > MOST_LISTED
+    ? _("{n} cues of {words} words", { n: total(recording), words: each.length })
+    : each.join(", ");
   const link = { class: "button", href: `recordings/${encodeURIComponent(file)}`, download: true };
   return el(
     "li",
@@ -62,7 +67,10 @@ function item(recording) {
 const show = whenChanged((found) => {
   if (found[0]?.file !== recordings[0]?.file) {
     ticked.clear();
-    ticked.add(found[0]?.file);
+    // The sittings of an alphabet add up.
+    for (const { file, task } of found) {
+      if (file === found[0].file || [task, found[0].task].every((one) => one === "alphabet")) ticked.add(file);
+    }
   }
   recordings = found;
   byId("recordings-card").hidden = !found.length;

@@ -3,7 +3,7 @@
 import { ask, latest, on, tell } from "../connection.js";
 import { byId, el, fill, icon, pill, setNote, setText, whenChanged } from "../dom.js";
 import { soundCue, tone } from "../sound.js";
-import { _, capital, minutes, named } from "../words.js";
+import { _, capital, keyAndWord, minutes, named } from "../words.js";
 import { signalWarning } from "./calibrate.js";
 import { hasSignal } from "./condition.js";
 import { evidenceBars, scoreTiles } from "./evidence.js";
@@ -27,12 +27,14 @@ function showCue({ serial, label, n_done }) {
   endTrial();
   const hint = label === null
     ? _("Take your time.")
-    : label === "rest" && !n_done && _("Sit still. The first cue is coming.");
+    : label === "rest"
+    ? !n_done && _("Sit still. The first cue is coming.")
+    : capital(keyAndWord(label)[0]);
   byId("cue").dataset.kind = isTrial(label) ? "trial" : "rest";
   fill(
     byId("cue"),
     icon(label === null ? "pause" : ICONS.get(label) ?? "talk"),
-    el("p", { id: "cue-word", dir: "auto" }, label === null ? _("Paused") : capital(named(label))),
+    el("p", { id: "cue-word", dir: "auto" }, label === null ? _("Paused") : capital(named(keyAndWord(label)[1]))),
     el("p", { id: "cue-hint", class: "quiet" }, hint),
   );
   setText(byId("stage-pause"), label === null ? _("Resume") : _("Pause"));
@@ -40,7 +42,7 @@ function showCue({ serial, label, n_done }) {
   // This runs as the frame is drawn, and never in a tab that is out of sight.
   requestAnimationFrame(() => {
     ask("shown", { serial });
-    if (isTrial(label)) soundCue(label);
+    if (isTrial(label)) soundCue(keyAndWord(label)[1]);
   });
 }
 

@@ -20,6 +20,11 @@ function hint({ state, select, step }) {
   return _("Select a row, and then a phrase.");
 }
 
+const turnsHint = (turns) =>
+  turns?.by_mouth
+    ? _("Mouth one word between the tones. “Space” takes a word that is guessed, and “speak” says the sentence.")
+    : _("Velle offers two sides in turns, until it is sure.");
+
 /** The label beside it says what it shows. One that is missing leaves no mark. */
 export const picture = (key) =>
   el("img", { src: `pictures/${encodeURIComponent(key)}`, alt: "", error: ({ target }) => target.remove() });
@@ -83,7 +88,7 @@ on("tick", ({ board, turns }) => {
   if (board || turns) showSpeech(board ?? turns);
   setText(
     byId("scan-hint"),
-    board && !asking ? hint(board) : byTurns ? _("Velle offers two sides in turns, until it is sure.") : "",
+    board && !asking ? hint(board) : byTurns ? turnsHint(turns) : "",
   );
   for (const id of KEYS) setUsable(byId(id), !latest.state?.device?.paused);
   if (byId("talking").hidden) return;

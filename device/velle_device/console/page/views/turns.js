@@ -20,7 +20,7 @@ let awake = false;
 let pressed = false;
 
 /** What the wearer is to do now: a name for the style sheet, the words, and how much of the turn has passed. */
-function phase({ state, go_s, stop_s, by_switch }, t, deviceState) {
+function phase({ state, go_s, stop_s, by_switch, by_mouth }, t, deviceState) {
   if (deviceState === "paused") return ["rest", _("Paused"), 0];
   if (state === "resting") return ["rest", _("Resting"), 0];
   if (by_switch && go_s === null) return ["go", _("Select the answer when it comes"), 0];
@@ -29,7 +29,11 @@ function phase({ state, go_s, stop_s, by_switch }, t, deviceState) {
   if (deviceState !== "listening") return ["rest", _("Waiting for a good signal"), 0];
   if (go_s === null || t >= stop_s) return ["stop", _("Stop, and relax"), 1];
   if (t < go_s) return ["ready", _("Get ready: {n}", { n: Math.ceil(go_s - t) }), 0];
-  return ["go", state === "confirming" ? _("Mouth it now") : _("Imagine it now"), (t - go_s) / (stop_s - go_s)];
+  return [
+    "go",
+    by_mouth || state === "confirming" ? _("Mouth it now") : _("Imagine it now"),
+    (t - go_s) / (stop_s - go_s),
+  ];
 }
 
 const showSides = whenChanged((sides, byHand) =>
@@ -112,10 +116,17 @@ on("tick", ({ t, state, turns }) => {
   setText(byId("turn-phase"), words);
   setText(
     byId("turn-topic"),
-    state === "paused" ? "" : TOPICS[turns.state] ?? _("The wearer can wake it by imagining a movement."),
+    state === "paused"
+      ? ""
+      : TOPICS[turns.state] ?? (turns.by_mouth
+        ? _("The wearer can begin by mouthing a word.")
+        : _("The wearer can wake it by imagining a movement.")),
   );
   byId("turn-clock").firstChild.style.transform = `scaleX(${passed})`;
-  showSides(turns.sides, !turns.by_switch && turns.state !== "confirming");
+  showSides(
+    turns.sides,
+    !turns.by_switch && (turns.state === "asking" || !(turns.by_mouth || turns.state === "confirming")),
+  );
   showEvidence(turns);
   if (pressed && busy) {
     pressed = false;
