@@ -44,6 +44,7 @@ nav:
       - page-sets.md
       - languages.md
       - turns.md
+      - mouthing.md
   - For makers:
       - raspberry-pi.md
       - boards.md

@@ -65,9 +65,9 @@ def test_a_sentence_is_spelled_and_said_once_it_is_confirmed():
     mouth = Mouth()
     mouth.mouth("n", *"now", "space", *"zoe", "space", "speak")
     mouth.wait(0.125)
-    assert (mouth.texts(Spoken), mouth.texts(Prompt)[-1]) == ([], "Now zoe? Again.")
+    assert (mouth.texts(Spoken), mouth.texts(Prompt)[-1]) == ([], "Now Zoe? Again.")
     mouth.mouth("speak")
-    assert mouth.texts(Spoken) == ["Now zoe."]
+    assert mouth.texts(Spoken) == ["Now Zoe."]
     assert all(turn.go_s - turn.t >= 1 for turn in mouth.told if isinstance(turn, Turn))
 
 

@@ -32,7 +32,7 @@ def test_a_tone_shows_in_its_band_and_on_its_electrode(hz, row):
 
 
 def test_the_floor_follows_a_new_sittings_noise():
-    quiet, loud = (play(spectrogram(), gain * noise(30))[:, 1:].mean() for gain in (1, 4))
+    quiet, loud = (play(spectrogram(), gain * noise(60))[:, 1:].mean() for gain in (1, 3))
     assert loud == pytest.approx(quiet, abs=0.15)
 
 

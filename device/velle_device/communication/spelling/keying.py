@@ -16,13 +16,15 @@ from velle_device.languages import _
 SPACE, UNDO, SPEAK, LEAVE = "space", "undo", "speak", "leave"
 MOST_OPEN_KEYS = 5
 _FEWEST_LETTERS = 10
-# These were chosen on training messages, with the simulated wearer of tools/bench_mouthing.py.
+# The readings that stay open, and the prior of a key that the language model does not expect.
 _BEAM, _LEAST_KEY = 8, 0.002
+# A word this likely is guessed, unless what is typed is this likely a whole word already.
 _LEAST_WORD, _WHOLE_WORD = 0.1, 0.1
 _UNDO, _LEAVE, _PHRASES, _LEAST_SPEAK = 0.06, 0.005, 0.03, 0.01
 # The language model is surer of itself than it has reason to be.
 _TRUST = 0.8
 _REJECTED, _POSSESSIVE = 0.003, 1e-4
+# With less of the probability on keys that type, the same word is asked for again.
 _TYPING_SHARE = 0.85
 
 
