@@ -99,6 +99,15 @@ def test_space_takes_a_guess_and_one_that_was_undone_is_not_guessed_again():
     assert mouth.sentence != "Please "
 
 
+def test_a_letter_that_a_fault_hits_is_asked_for_again():
+    mouth = Mouth()
+    mouth.mouth("t", "t")
+    mouth.wait(1.5)
+    mouth.conversation.tick(mouth.t, Senses(listening=False))
+    mouth.wait(0.125)
+    assert mouth.texts(Prompt)[-1] == "Again."
+
+
 def test_an_apostrophe_comes_with_its_letter():
     mouth = Mouth()
     mouth.mouth("d", *"dont", "space")

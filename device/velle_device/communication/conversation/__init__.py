@@ -356,7 +356,7 @@ class Conversation:
         if topic.paradigm.by_turns and self.navigator:
             self.backoff.failed(self.presenter.t)
             self.navigator.go_home()
-        is_stray = topic.paradigm.vocabulary and topic.occasion.state == "choosing" and not topic.selector.n_tossed
+        is_stray = topic.paradigm.vocabulary and topic.occasion.state == "choosing"
         if topic.occasion.state != "waking" and not is_stray:
             (self.presenter.tell if topic.paradigm.by_turns else self.presenter.prompt)(self.context.cues.asleep)
 

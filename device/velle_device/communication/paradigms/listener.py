@@ -14,7 +14,8 @@ from velle_shared.decision.words import find_word
 from velle_shared.pipeline import Pipeline, Step
 
 IMAGERY_S = 4.0
-_SPOKEN = 0.55
+# The probability of any word: under the first a turn was silent, and under the second its reading counts for less.
+_SPOKEN, _CLEARLY_SPOKEN = 0.4, 0.75
 # Training fits a sharpness within its own sittings, and a new one is read less surely.
 _MOST_SHARPNESS = 2.0
 MEMORY_S = 6
@@ -83,7 +84,8 @@ class ModelListener:
         if not self._finds_words:
             return self._vote(int(np.log(probabilities + 1e-12).mean(axis=0).argmax()))
         log_odds, spoken = find_word(probabilities, len(self.commands))
-        return min(self._bundle.gate.sharpness, _MOST_SHARPNESS) * log_odds * (spoken > _SPOKEN)
+        sharpness = min(self._bundle.gate.sharpness, _MOST_SHARPNESS) * min(spoken / _CLEARLY_SPOKEN, 1.0) ** 2
+        return sharpness * log_odds * (spoken > _SPOKEN)
 
     def _vote(self, choice: int) -> Array:
         """By the model's held-out accuracy. Rest favours no command."""

@@ -51,6 +51,7 @@ class Mouthing(Paradigm):
         self._words: dict[str, tuple[Button, ...]] = {}
         self._moments_s: Array = np.empty(0)
         self._woken_s: float | None = None
+        self._offered: Topic | None = None
         self._n_silences = 0
 
     def presence(self, occasion: Occasion) -> Array:
@@ -117,8 +118,10 @@ class Mouthing(Paradigm):
         elif tossed and not asking:
             # A wearer whose word was none of the vocabulary hears what it was taken for, and keeps still.
             presenter.tell(f"{topic.menu.name(leader).rstrip('.?!')}? " + _("Again."))
-        elif selector.n_inquiries or self._n_silences:
+        elif selector.n_inquiries or topic is self._offered:
+            # Tones alone would tell the wearer to go on to the next letter.
             presenter.tell(_("Again."))
+        self._offered = topic
         self._moments_s = presenter.earliest_go_s + _APART_S * np.arange(_MOMENTS if tossed else 1)
         go_s = float(self._moments_s[self.context.coin.toss(len(self._moments_s))])
         options = {word: tuple(map(text_of, self._words.get(word, ()))) for word in self._listener.commands}

@@ -20,7 +20,7 @@ from velle_shared.features.tfr import LIMIT, TfrSettings
 _FAST = SignalSettings(rate_hz=200, band_hz=(1.0, 99.0), needs_hz=90.0)
 _SLOW = SignalSettings(rate_hz=128, band_hz=(1.0, 63.0), needs_hz=50.0)
 _FAST_BANDS_HZ, _SLOW_BANDS_HZ = (12.0, 30.0, 55.0), (12.0, 24.0, 38.0)
-_FEWEST_UPDATES, _UPDATES_A_WORD, _MOST_UPDATES = 140, 30, 1000
+_FEWEST_UPDATES, _UPDATES_A_WORD, _MOST_UPDATES = 400, 20, 1000
 # Of the image by DMD.
 _EDGES_HZ = (4.0, 10.0, 25.0, 50.0)
 # The rows from 25 Hz up hold muscle signal, and those below it movement.

@@ -25,8 +25,8 @@ _MOST_MEASURED_STEPS = 2400
 
 def fit_levels(job: Job, form: SpectrogramSettings) -> Stage:
     """The levels that the features reach by the end of the first run's first minutes, from rough ones."""
-    run, step = next(run for run in job.runs if run.trials), job.layout.step
-    first = int(run.trials[0].start_s / STEP_S)
+    cued = ((run, int(run.trials[0].start_s / STEP_S)) for run in job.runs if run.trials)
+    (run, first), step = next(pair for pair in cued if pair[0].trusted[pair[1] :].any()), job.layout.step
     steps = first + np.flatnonzero(run.trusted[first:])[:_MOST_MEASURED_STEPS]
     blocks_uv = run.samples_uv.reshape(job.layout.n_channels, -1, step)[:, steps].swapaxes(0, 1).astype(float)
     changes_uv, n_bands = np.diff(blocks_uv), len(form.edges_hz) + 1
