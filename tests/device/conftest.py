@@ -52,7 +52,7 @@ class Listener:
         """Answers each cue, and returns how many there were."""
         n_cues = 0
         while self.talker.view().state == "confirming":
-            self.wait_for("Confirm")
+            self.wait_for(self.conversation.context.cues.confirm)
             self.wait(0.625)
             self.give(label)
             n_cues += 1

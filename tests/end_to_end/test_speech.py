@@ -59,7 +59,7 @@ def test_the_speech_demo_picks_a_phrase_and_spells_a_sentence(tmp_path):
     shown = succeeded(velle("demo", "speech", "--wav-dir", tmp_path))
     assert "simulated" in shown.splitlines()[0]
     assert re.findall(r'says "(.*)"', shown) == ["I would like a drink, please.", "tea with milk please"]
-    assert [path.stat().st_size > 20_000 for path in tmp_path.glob("*.wav")] == [True, True]
+    assert [path.stat().st_size > 20_000 for path in tmp_path.glob("*-phrase.wav")] == [True, True]
 
 
 def test_the_mouthing_demo_spells_a_sentence_with_fewer_words_than_letters():

@@ -90,7 +90,7 @@ def test_an_obz_keeps_its_grid_links_and_vocalizations(tmp_path, listen, folder)
     assert board.language == "es-es"
     assert board.pages[0].rows == (Row(buttons=(Button("Comida", page="Comida"), Button("Hola", "¡Hola a todos!"))),)
     wearer = listen(file="aid.obz")
-    wearer.choose("Comida", "Comida", "Pan")
+    wearer.choose("Comida", "Pan")
     assert wearer.said == ["Pan"]
 
 
@@ -98,7 +98,7 @@ def test_an_obf_with_a_sentence_bar_gathers_words_and_letters(tmp_path, listen):
     buttons = [{"id": "1", "label": "two"}, {"id": "2", "label": "s", "action": "+s"}, {"id": "3", "action": ":speak"}]
     (tmp_path / "keys.obf").write_text(json.dumps({"buttons": buttons}), encoding="utf-16")
     wearer = listen(file="keys.obf")
-    wearer.choose("two", "two", "two", "s", "two", "speak")
+    wearer.choose("two", "s", "speak")
     assert wearer.said == ["two", "two s"]
 
 
@@ -283,9 +283,8 @@ def pictures(settings, home):
 def test_pictures_reach_the_view_and_outlast_an_edit_and_their_file(tmp_path, listen, pictured):
     path, shown = pictured
     settings = SpeechSettings(file="aid.obz")
-    assert [
-        load_picture(key, settings, tmp_path) for key in listen(file="aid.obz").talker.view().rows[0].images
-    ] == shown
+    keys = [key for row in listen(file="aid.obz").talker.view().rows for key in row.images or ("",)]
+    assert [load_picture(key, settings, tmp_path) for key in keys] == shown
     save_page_set(read_page_set(path), tmp_path / "other", SpeechSettings(file=str(path)))
     path.unlink()
     assert pictures(SpeechSettings(), tmp_path / "other") == shown

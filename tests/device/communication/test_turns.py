@@ -15,7 +15,7 @@ from velle_device.communication.page_sets.page_set import Button, Page, PageSet,
 from velle_device.communication.paradigms.paradigm import Coin, Context, Gesture
 from velle_device.communication.presenter import Presenter, speaking_s
 from velle_device.communication.selection.menu import Menu, board_groups, board_phrases
-from velle_device.communication.settings import TurnSettings
+from velle_device.communication.settings import PauseSettings, TurnSettings
 from velle_device.voice.settings import SpeechSettings
 from velle_device.voice.voice import Silence
 
@@ -180,6 +180,15 @@ def test_a_button_works_an_output_and_pause_only_rests():
     rig.get("Pause", Labelled)
     assert (rig.view().state, rig.of(Spoken)) == ("resting", [])
     assert rig.get("Hello")[0].text == "Hello"
+
+
+@pytest.mark.parametrize("heeds", [True, False])
+def test_a_pause_ends_only_for_a_wearer_who_follows_the_turns(heeds):
+    rig = Rig(blind=None if heeds else lambda: 4.0)
+    rig.conversation.pause.fit(PauseSettings(), rig.commands, ())
+    rig.conversation.pause.set(0, True)
+    rig.run(600, lambda: not rig.conversation.pause.on)
+    assert rig.conversation.pause.on != heeds
 
 
 def test_a_word_is_spelled_and_said(tmp_path):

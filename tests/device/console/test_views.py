@@ -16,7 +16,7 @@ from tests.device.console.using import assert_accessible, await_trials, button, 
 from velle_device.communication.page_sets.files import DAILY_NEEDS, load_page_set, read_page_set
 from velle_device.console.recordings import alphabet_in_use
 from velle_device.control.client import LinkClient, connect
-from velle_device.control.protocol import GetStatus, SetPaused
+from velle_device.control.protocol import GetStatus, Practise
 from velle_device.storage.models import ModelStore
 from velle_device.voice.settings import SpeechSettings
 from velle_shared import save_bundle
@@ -128,8 +128,8 @@ def test_pause_holds_the_cues_and_redo_strikes_out_a_trial(set_up, open_page):
 
 
 def test_an_edited_phrase_is_shown_as_text_and_said_with_the_space_bar(set_up, open_page):
-    # Paused, so that no false command of the wearer's moves the board.
-    set_up.ask(SetPaused(True))
+    # In practice, no false command of the wearer's moves the board.
+    set_up.ask(Practise(True))
     page = open_page(f"{set_up.link}#talk")
     key(page, button(page, "Edit phrases"))
     key(page, page.get_by_role("textbox", name="Button").nth(1), "Control+a")
@@ -142,8 +142,7 @@ def test_an_edited_phrase_is_shown_as_text_and_said_with_the_space_bar(set_up, o
     expect(page.locator("#speech")).to_have_text(MARKUP)
     expect(page.locator("main img")).to_have_count(0)
     assert_accessible(page)
-    button(page, "Resume commands").click()
-    expect(page.locator("#condition")).to_have_text("Listening")
+    set_up.ask(Practise(False))
     saved = load_page_set(SpeechSettings(), set_up.home)
     assert saved.pages[1:] == read_page_set(DAILY_NEEDS).pages[1:]
 

@@ -8,7 +8,8 @@ from velle_device.communication.spelling.prediction import Predictor
 from velle_device.languages import CATALOGUE, LANGUAGES, _, available_languages, catalogue, set_language
 
 TRANSLATED = ["es", "fr", "de"]
-ONE_ROW = '[[pages]]\nname = "A"\n[[pages.rows]]\nname = "Fila"\nbuttons = ["Uno", "Dos"]\n'
+TWO_ROWS = '[[pages]]\nname = "A"\n[[pages.rows]]\nname = "Fila"\nbuttons = ["Uno", "Dos"]\n'
+TWO_ROWS += '[[pages.rows]]\nbuttons = ["Tres"]\n'
 
 
 @pytest.fixture(autouse=True)
@@ -49,16 +50,16 @@ def test_each_default_page_set_has_every_phrase_and_its_own_letters(language, le
 def test_one_setting_changes_prompts_phrases_and_spelling(listen):
     set_language("es_MX")
     wearer = listen()
-    wearer.choose("Necesidades", "Atrás", "Urgente", "Ayuda", "Confirmar", "Controles", "Deshacer", "Deletrear")
+    wearer.choose("Necesidades", "Atrás", "Urgente", "Ayuda", "Controles", "Deshacer", "Deletrear")
     assert wearer.said == ["¡Ayuda! Necesito a alguien ya.", "Perdón, no quería decir eso."]
     assert {"Ñ", "Decirlo"} <= {label for row in wearer.talker.view().rows for label in row.buttons}
 
 
 def test_a_page_set_is_scanned_in_its_own_language_or_else_the_devices(listen):
     set_language("de")
-    listen(ONE_ROW).choose("Fila", "Zurück")
-    listen(f'language = "es"\n{ONE_ROW}').choose("Fila", "Atrás")
-    wearer = listen(f'language = "es"\nwording = {{ back = "Volver" }}\n{ONE_ROW}')
+    listen(TWO_ROWS).choose("Fila", "Zurück")
+    listen(f'language = "es"\n{TWO_ROWS}').choose("Fila", "Atrás")
+    wearer = listen(f'language = "es"\nwording = {{ back = "Volver" }}\n{TWO_ROWS}')
     wearer.choose("Fila", "Volver")
     assert wearer.prompts[:4] == ["Fila", "Uno", "Dos", "Volver"]
 

@@ -8,6 +8,7 @@ import pytest
 from msgspec import structs
 
 from velle_device import Controller
+from velle_device.communication.messages import Turn
 from velle_device.communication.talker import Talker
 from velle_device.control import protocol as ask
 from velle_device.control.requests import Requests
@@ -98,23 +99,24 @@ def test_a_fallen_electrode_is_reported_and_said_aloud(start, unseen_run, announ
     assert announced == ["I can't hear you. Please check electrode C3.", "I can hear you again."]
 
 
-def test_the_wearer_pauses_and_resumes_with_a_sequence(start, bundle):
+def test_the_wearer_pauses_with_a_sequence_and_the_same_again_only_asks_to_resume(start, bundle):
     samples_uv = simulate_run(7, 5, cues=["left"]).samples_uv
     given = Controller(bundle, 250).push(samples_uv)
     runtime, told = start(samples_uv, pause=PauseSettings(("left",) * 3, within_s=30))
     run_until(runtime.steps(), runtime)
     assert [command.label for command in given] == ["left"] * 7
-    assert of(Command, told) == [given[0], given[1], given[6]]
-    assert [state.state for state in of(State, told)][-2:] == ["paused", "listening"]
+    assert of(Command, told) == given[:2]
+    assert (of(State, told)[-1].state, of(Turn, told)[0].t) == ("paused", pytest.approx(given[5].t, abs=0.2))
 
 
-def test_one_command_three_times_resumes_but_never_pauses(start, bundle):
+def test_one_command_three_times_asks_to_resume_but_never_pauses(start, bundle):
     samples_uv = simulate_run(7, 5, cues=["left"], trial_s=3, rest_s=3.5).samples_uv
-    runtime, told = start(samples_uv)
-    runtime.pause.set(0, True)
-    run_until(runtime.steps(), runtime)
-    assert of(Command, told) == Controller(bundle, 250).push(samples_uv)[3:]
-    assert len(of(Command, told)) >= 3
+    given = Controller(bundle, 250).push(samples_uv)
+    for paused in (False, True):
+        runtime, told = start(samples_uv)
+        runtime.conversation.pause.set(0, paused)
+        run_until(runtime.steps(), runtime, given[2].t + 1)
+        assert (of(Command, told), len(of(Turn, told))) == (([], 1) if paused else (given[:3], 0))
 
 
 def test_a_pause_sequence_that_the_model_cannot_give_is_refused(start, unseen_run):

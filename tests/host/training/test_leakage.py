@@ -42,7 +42,8 @@ def test_shuffled_labels_of_a_good_wearer_are_no_better_than_chance(data, tmp_pa
 def test_a_person_at_chance_is_not_told_that_a_lucky_model_works(data, tmp_path):
     task = ["--events", "1=right,2=left,3=idle", "--trial", "0:4"]
     printed = succeeded(velle_here("train", data / "daisy/p3/day1-run1_raw.fif", *task, "-o", tmp_path / "m.velle"))
-    assert NO_BETTER in printed.splitlines()[0] or "Luck can give such a lead" in printed.splitlines()[0]
+    # It scores about 50% of three classes here, and 43% on this person's next run.
+    assert any(words in printed.splitlines()[0] for words in (NO_BETTER, "Luck can give", "will often be wrong"))
 
 
 @pytest.mark.parametrize(("n_right", "believed"), [(21, False), (23, True)])

@@ -138,7 +138,9 @@ class _Graph:
         with tf.GradientTape() as tape:
             loss = -tf.reduce_sum(targets * tf.nn.log_softmax(self.model(inputs, training=True)))
             total = tf.add_n([loss, *self.model.losses])
-        slopes = tape.gradient(total, weights, unconnected_gradients=tf.UnconnectedGradients.ZERO)
+        slopes = tape.gradient(
+            total, [weight.value for weight in weights], unconnected_gradients=tf.UnconnectedGradients.ZERO
+        )
         if prior:
             covariances, shares = prior
             slopes[0] = tf.reduce_sum(covariances[:, None] @ slopes[0] * shares[:, None, None], axis=0)

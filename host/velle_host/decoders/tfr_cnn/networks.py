@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import logsumexp
 
 from velle_host.decoders.crops import Crops
 from velle_host.decoders.networks.trainer import Batch, Model, annealed, balanced_batches, seeded, train_network
@@ -12,7 +13,7 @@ from velle_shared.core.stage import Array
 layers = keras.layers
 
 _FILTERS, _TAPS = 48, 5
-_BATCH = 64
+_BATCH, _MOST_MEASURED = 64, 256
 # The share of a batch that holds no word, and of that, the share which is made of words that are not in the vocabulary.
 _EMPTY, _STRANGE = 0.2, 0.3
 _SMOOTHING = 0.1
@@ -53,7 +54,20 @@ def train_bands(
         batches = _word_batches(rows, n_words, n_classes, rng)
         losses.append(train_network(band, batches, annealed(learning_rate, n_updates)))
         logits.append(band(layers.Cropping2D(((0, 0), (first, n_rows - end)), name=f"{name}_rows")(image)))
-    return keras.Model(image, layers.Average(name="logits")(logits), name="tfr_cnn"), np.mean(losses, axis=0).tolist()
+    model = keras.Model(image, layers.Average(name="logits")(logits), name="tfr_cnn")
+    if n_classes > n_words:
+        _centre_rest(model, crops, n_words)
+    return model, np.mean(losses, axis=0).tolist()
+
+
+def _centre_rest(model: Model, crops: Crops, n_words: int) -> None:
+    """Puts even odds midway between words and rest. A band that shows nothing would pull silence toward the words."""
+    middles = []
+    for images in (crops.inputs[crops.labels < n_words], crops.inputs[crops.labels == n_words]):
+        logits = model(images[:: 1 + len(images) // _MOST_MEASURED]).numpy()
+        middles.append(np.median(logsumexp(logits[:, :n_words], axis=1) - logits[:, n_words]))
+    for name in ("movement", "muscle"):
+        model.get_layer(name).get_layer("head").bias.assign_add(np.mean(middles) * np.eye(n_words + 1, dtype="f4")[-1])
 
 
 def _word_batches(crops: Crops, n_words: int, n_classes: int, rng: np.random.Generator) -> Iterator[Batch]:

@@ -29,13 +29,13 @@ class _Mouth(SimulatedBody):
 
 def run_mouthing_demo() -> None:
     print("The wearer here is simulated, and much easier to decode than a real person.\n", flush=True)
-    log.info("1/2 Learning 30 mouthed words, from four tries at each")
+    log.info("1/2 Learning 30 mouthed words, from two short sittings")
     cues = [MOUTH + word for word in (*ascii_lowercase, SPACE, UNDO, SPEAK, LEAVE)]
     calibration, options = (
-        simulate_run(4, 1, cues, 2.5, 2.5),
+        [simulate_run(2, seed, cues, 2.5, 2.5) for seed in (1, 2)],
         TrainOptions(decoder="tfr-cnn", settings={"updates": 150}),
     )
-    bundle = run_training([calibration], options, progress=True).bundle
+    bundle = run_training(calibration, options, progress=True).bundle
     log.info("2/2 The wearer mouths a [word] for each letter, and [space] takes the device's guess\n")
     wearer = Mouther(Communicator([bundle], RATE_HZ), _Mouth(2), np.random.default_rng(0))
     wearer.live(10)
