@@ -43,8 +43,8 @@ class SimulatedWearer:
     """Background EEG, blinks, mains hum and offsets, with whatever the wearer now intends.
 
     `intent` is `left` or `right` (the mu and beta rhythms weaken opposite that hand), `clench` (a burst
-    of muscle signal), `MOUTH` and a word (weaker muscle signal, with a place and a rhythm of that word's
-    own), or anything else for rest. From 0.6 to 2.4 s after a hand's imagery ends, beta rebounds
+    of muscle signal), `MOUTH` and a word (a movement of the jaw and weaker muscle signal, with places and
+    rhythms of that word's own), or anything else for rest. From 0.6 to 2.4 s after a hand's imagery ends, beta rebounds
     above its resting level on the side where it had weakened.
     """
 
@@ -74,23 +74,27 @@ class SimulatedWearer:
         self._imagined_until_s[wanted[:2] > 0] = self._position / RATE_HZ
         rebound = np.interp(time_s - self._imagined_until_s, *_REBOUND)
         rhythms = (55 * self._mu(noise[0, :2]) + 22 * rebound * self._beta(noise[0, 2:4])) * (1 - 0.7 * effort[:2])
+        muscle, movement = self._mouthing(time_s)
         return (
             self._offset_uv
             + 45 * self._mixing @ self._background(noise[1])
             + np.hstack([_spread(-2, 0, 1.1), _spread(2, 0, 1.1)]) @ rhythms
             + 250 * _spread(0, 4, 3.0) * blinks
-            + self._muscle(noise[2]) * (70 * effort[2] + 25 * self._mouthing(time_s))
+            + self._muscle(noise[2]) * (70 * effort[2] + 25 * muscle)
+            + 120 * movement
             + 25 * np.sin(2 * np.pi * 50 * time_s)
             + 1.5 * noise[3]
         )
 
-    def _mouthing(self, time_s: Array) -> Array | float:
-        """The muscles' effort at each electrode and time, from 0 to 1."""
+    def _mouthing(self, time_s: Array) -> tuple[Array | float, Array | float]:
+        """At each electrode and time: the muscles' effort, from 0 to 1, and the jaw's movement, from -1 to 1."""
         if not self.intent.startswith(MOUTH):
-            return 0.0
+            return 0.0, 0.0
         word = np.random.default_rng(zlib.crc32(self.intent.encode(errors="replace")))
         reach = word.permutation(np.linspace(0.1, 1, len(ELECTRODES)))[:, None]
-        return reach * (0.7 + 0.3 * np.sin(2 * np.pi * word.uniform(2, 5) * time_s))
+        turning = 2 * np.pi * word.uniform(2, 5) * time_s
+        phases = word.uniform(0, 2 * np.pi, (len(ELECTRODES), 1))
+        return reach * (0.7 + 0.3 * np.sin(turning)), reach[::-1] * np.sin(turning + phases)
 
 
 def simulate_run(

@@ -29,7 +29,7 @@ _LEAST_FILLED = 0.25
 _LEAST_VOTE = 1e-4
 _PATIENCE, _MOST_SILENCES = 0.05, 3
 # The gate may fire before the word has ended.
-_ENDING_S = 0.5
+_ENDING_S, _LONGEST_ENDING_S = 0.5, 1.5
 # A swallow is a little like many words. What comes unasked must be this likely one of them.
 _CLEAR = 0.35
 
@@ -62,17 +62,12 @@ class Mouthing(Paradigm):
         return occasion.patience and _PATIENCE
 
     def woken(self, gesture: Gesture) -> None:
-        self._woken_s = gesture.t + _ENDING_S
+        self._woken_s = gesture.t
 
     def tick(self, topic: Topic, seconds: float) -> Evidence | None:
         presenter, listener, turn = self.presenter, self._listener, self.presenter.turn
-        if (ends_s := self._woken_s) is not None:
-            if presenter.t < ends_s:
-                return None
-            self._woken_s, self._words = None, self._meanings(topic)
-            log_odds = listener.read(ends_s - listener.turn_s - _ENDING_S, ends_s)
-            is_clear = log_odds is not None and np.exp(log_odds - log_odds.max()).sum() <= 1 / _CLEAR
-            return (is_clear and self._pick(ends_s - listener.turn_s - _ENDING_S, ends_s)) or SILENCE
+        if self._woken_s is not None:
+            return self._hear_out(topic, presenter.t - self._woken_s)
         if turn is None:
             if presenter.t < topic.ends_s - 2 * listener.turn_s - _MOMENTS * _APART_S:
                 self._offer(topic)
@@ -94,6 +89,18 @@ class Mouthing(Paradigm):
         selector = topic.selector
         if taken is None and selector.n_tossed and not selector.leader.type and topic.occasion.state != "asking":
             self._background.add(self.presenter.t, DROPPED)
+
+    def _hear_out(self, topic: Topic, waited_s: float) -> Evidence | None:
+        """Reads the word that woke the device, as soon as it is clear."""
+        if waited_s < _ENDING_S:
+            return None
+        span_s = self.presenter.t - self._listener.turn_s - _ENDING_S, self.presenter.t
+        log_odds = self._listener.read(*span_s)
+        is_clear = log_odds is not None and log_odds.any() and np.exp(log_odds - log_odds.max()).sum() <= 1 / _CLEAR
+        if not is_clear and waited_s < _LONGEST_ENDING_S:
+            return None
+        self._woken_s, self._words = None, self._meanings(topic)
+        return (is_clear and self._pick(*span_s)) or SILENCE
 
     def _meanings(self, topic: Topic) -> dict[str, tuple[Button, ...]]:
         commands, buttons = self._listener.commands, topic.menu.buttons

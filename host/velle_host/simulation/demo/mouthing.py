@@ -33,7 +33,7 @@ def run_mouthing_demo() -> None:
     cues = [MOUTH + word for word in (*ascii_lowercase, SPACE, UNDO, SPEAK, LEAVE)]
     calibration, options = (
         [simulate_run(2, seed, cues, 2.5, 2.5) for seed in (1, 2)],
-        TrainOptions(decoder="tfr-cnn", settings={"updates": 150}),
+        TrainOptions(decoder="tfr-cnn", settings={"updates": 250}),
     )
     bundle = run_training(calibration, options, progress=True).bundle
     log.info("2/2 The wearer mouths a [word] for each letter, and [space] takes the device's guess\n")
