@@ -17,9 +17,9 @@ from velle_shared.features.spectrogram import (
     SpectrogramSettings,
 )
 
-# Of the activity in a trial's best window: with this share a window holds the word, and under that only a part.
-_WHOLE, _PART = 0.8, 0.6
-_MOST_WINDOWS = 5
+# Of the activity in a trial's best window: with this share a window holds the word, and under that it holds none.
+_WHOLE, _PART = 0.8, 0.4
+_MOST_WINDOWS, _MOST_EMPTY = 5, 3
 _MOST_MEASURED_STEPS = 2400
 
 
@@ -94,10 +94,12 @@ def _windows(
         return np.square(windows.mean(axis=(2, 3)).clip(0)).sum(axis=1)
 
     held = activity(inside)
-    empty, best = near[activity(near) < _PART * held.max()], inside[held.argmax()]
-    # Windows with only the word's beginning matter most, or the device would guess before its end.
-    return inside[held >= _WHOLE * held.max()], np.append(empty[empty < best][::-2][:2], empty[empty > best][:1])
+    return inside[held >= _WHOLE * held.max()], _spread(near[activity(near) < _PART * held.max()], _MOST_EMPTY, True)
 
 
-def _spread(steps: NDArray[np.intp], most: int) -> NDArray[np.intp]:
-    return steps[np.linspace(0, len(steps) - 1, min(most, len(steps))).round().astype(int)]
+def _spread(steps: NDArray[np.intp], most: int, at_random: bool = False) -> NDArray[np.intp]:
+    if len(steps) <= most:
+        return steps
+    if at_random:
+        return np.random.default_rng(steps[0]).choice(steps, most, replace=False)
+    return steps[np.linspace(0, len(steps) - 1, most).round().astype(int)]
