@@ -30,7 +30,6 @@ from velle_host.training.trainer import run_training
 from velle_shared.bundle import Bundle
 
 W_OPTIONS = TrainOptions(events={"clench": "select"}, rest=("rest", "blink"), decoder="switch")
-# The best of 0.3, 0.6 and 0.9 on these protocols.
 _LDA_SHRINKAGE = 0.6
 
 

@@ -15,7 +15,7 @@ from velle_shared.pipeline import Pipeline, Step
 
 IMAGERY_S = 4.0
 # The probability of any word: under the first a turn was silent, and under the second its reading counts for less.
-_SPOKEN, _CLEARLY_SPOKEN = 0.35, 0.7
+_SPOKEN, _CLEARLY_SPOKEN = 0.4, 0.75
 # Training fits a sharpness within its own sittings, and a new one is read less surely.
 _MOST_SHARPNESS = 2.0
 MEMORY_S = 6

@@ -17,6 +17,8 @@ _BATCH, _MOST_MEASURED = 64, 256
 # The share of a batch that holds no word, and of that, the share which is made of words that are not in the vocabulary.
 _EMPTY, _STRANGE = 0.2, 0.3
 _SMOOTHING = 0.1
+# Of any word, in a usual window with none, at most.
+_SILENCE_LOG_ODDS = -1.2
 # How a word varies: in time, and as from one sitting to the next.
 _MOST_SHIFT_COLUMNS, _MOST_STRETCH = 3, 0.2
 _GAIN, _OFFSET, _LIFT, _NOISE, _LEAK = 0.25, 0.25, 0.2, 0.3, 0.4
@@ -56,18 +58,19 @@ def train_bands(
         logits.append(band(layers.Cropping2D(((0, 0), (first, n_rows - end)), name=f"{name}_rows")(image)))
     model = keras.Model(image, layers.Average(name="logits")(logits), name="tfr_cnn")
     if n_classes > n_words:
-        _centre_rest(model, crops, n_words)
+        _raise_rest(model, crops, n_words)
     return model, np.mean(losses, axis=0).tolist()
 
 
-def _centre_rest(model: Model, crops: Crops, n_words: int) -> None:
-    """Puts even odds midway between words and rest. A band that shows nothing would pull silence toward the words."""
+def _raise_rest(model: Model, crops: Crops, n_words: int) -> None:
+    """A band that shows nothing pulls silence toward the words. This raises rest, by no more than silence needs."""
     middles = []
     for images in (crops.inputs[crops.labels < n_words], crops.inputs[crops.labels == n_words]):
         logits = model(images[:: 1 + len(images) // _MOST_MEASURED]).numpy()
         middles.append(np.median(logsumexp(logits[:, :n_words], axis=1) - logits[:, n_words]))
+    lift = max(0.0, min(np.mean(middles), middles[1] - _SILENCE_LOG_ODDS)) * np.eye(n_words + 1)[-1]
     for name in ("movement", "muscle"):
-        model.get_layer(name).get_layer("head").bias.assign_add(np.mean(middles) * np.eye(n_words + 1, dtype="f4")[-1])
+        model.get_layer(name).get_layer("head").bias.assign_add(lift.astype(np.float32))
 
 
 def _word_batches(crops: Crops, n_words: int, n_classes: int, rng: np.random.Generator) -> Iterator[Batch]:
