@@ -1,12 +1,13 @@
 """The speech engines, espeak-ng and Piper. Text reaches each on standard input, and never as anything but text."""
 
+import io
 import json
 import re
 import subprocess
 import sys
-import tempfile
 import threading
 import unicodedata
+import wave
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -73,12 +74,18 @@ class Espeak:
 
     def wav(self, text: str, language: str) -> bytes:
         program, content = self.sound(text, language)
+        # No file is written, for the card may be full or read-only.
+        command = [*program, "--stdout"]
+        made = subprocess.run(command, input=content, capture_output=True, timeout=patience_s(text), check=True)
         # On standard output, espeak-ng can't go back to put the length in the header.
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "phrase.wav"
-            command = [*program, "-w", str(path)]
-            subprocess.run(command, input=content, capture_output=True, timeout=patience_s(text), check=True)
-            return path.read_bytes()
+        whole = io.BytesIO()
+        try:
+            with wave.open(io.BytesIO(made.stdout)) as streamed, wave.open(whole, "wb") as file:
+                file.setparams(streamed.getparams())
+                file.writeframes(streamed.readframes(len(made.stdout)))
+        except (wave.Error, EOFError) as error:
+            raise VelleError("The engine gave no sound.") from error
+        return whole.getvalue()
 
     def sound(self, text: str, language: str) -> Sound:
         voice = self._voice or self._voice_of(language)

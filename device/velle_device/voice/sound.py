@@ -11,7 +11,7 @@ from array import array
 from functools import cache
 from itertools import count
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta, Struct
 
@@ -23,6 +23,10 @@ MOST_WAV_BYTES = 500_000_000
 _RECOUNT_S = 60.0
 # ALSA's `file` and `tee` are no sound cards: they write files, and run programs.
 _DEVICE = re.compile(r"(?!.*\b(file|tee)\b)(\w[\w.,:=-]{0,199})?", re.ASCII)
+_ALSA = Path("/proc/asound")
+# Lines such as ` 1 [Device         ]: USB-Audio - USB Audio Device` and `01-00: USB Audio : USB Audio : playback 1`.
+_CARD_LINE = re.compile(r"^ *(\d+) \[(\S+?) *\]: (.*?) - (.*)$", re.MULTILINE)
+_PLAYBACK_LINE = re.compile(r"^(\d+)-(\d+): .* : playback \d", re.MULTILINE)
 
 # The first two open and close a stretch of imagery, as in the console's `sound.js`. A resting device uses no words,
 # and soft tones: a low one for its first command and a high one for its second.
@@ -49,7 +53,7 @@ class SoundSettings(Struct, frozen=True, forbid_unknown_fields=True):
     volume: Annotated[float, Meta(ge=0.05, le=1)] = 1.0
     """A share of the sound card's own. It can't be 0, which would take the voice away."""
     speaker: str = ""
-    """The sound device for phrases, calls and notices. Without one: the system's default."""
+    """The sound device for phrases, calls and notices. Without one: a USB card, or else the system's default."""
     earphone: str = ""
     """The sound device for prompts and tones. Without one: the speaker."""
 
@@ -57,6 +61,56 @@ class SoundSettings(Struct, frozen=True, forbid_unknown_fields=True):
         for device in (self.speaker, self.earphone):
             if not _DEVICE.fullmatch(device):
                 raise ValueError(f"{device[:60]!r} can't be a sound device. Use a name such as plughw:CARD=Headphones")
+
+
+class _Playback(NamedTuple):
+    """One output of a sound card. A card's number can change at any boot, and its id does not."""
+
+    card_number: int
+    card_id: str
+    number: int
+    label: str
+    is_usb: bool
+
+    @property
+    def name(self) -> str:
+        return f"plughw:CARD={self.card_id},DEV={self.number}"
+
+
+def sound_cards() -> dict[str, str]:
+    """The label of each output that is there now, by its ALSA name. No two labels are the same."""
+    outputs = _playbacks()
+    labels = [output.label for output in outputs]
+    return {
+        output.name: output.label + (f" ({labels[:index].count(output.label) + 1})" * (labels.count(output.label) > 1))
+        for index, output in enumerate(outputs)
+    }
+
+
+def usb_speakers(earphone: str = "") -> list[str]:
+    """The USB cards that phrases may go to unasked. The earphone's is not one, for nobody else would hear them.
+
+    A desktop's sound server holds the cards and knows which its user chose, so under one there are none.
+    """
+    session = os.environ.get("XDG_RUNTIME_DIR")
+    if not shutil.which("aplay") or (session and os.access(f"{session}/pulse/native", os.F_OK)):
+        return []
+    taken = earphone.partition(":")[2].partition(",")[0].removeprefix("CARD=")
+    return [one.name for one in _playbacks() if one.is_usb and taken not in (one.card_id, str(one.card_number))]
+
+
+def _playbacks() -> list[_Playback]:
+    """Asks the kernel, which is quick enough to do before each sound. A microphone has no playback, so is left out."""
+    try:
+        cards, streams = ((_ALSA / name).read_text(errors="replace") for name in ("cards", "pcm"))
+    except OSError:
+        return []
+    return [
+        _Playback(int(card), card_id, int(number), label.strip() or card_id, driver == "USB-Audio")
+        for card, card_id, driver, label in _CARD_LINE.findall(cards)
+        for its_card, number in _PLAYBACK_LINE.findall(streams)
+        if int(its_card) == int(card)
+    ]
 
 
 def find_player(device: str = "") -> list[str] | None:

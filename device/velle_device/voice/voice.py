@@ -13,13 +13,23 @@ from velle_device.languages import CATALOGUE, _, current_language, language_file
 from velle_device.storage.home import expand_path
 from velle_device.voice.engines import Engine, Espeak, Piper, find_piper_voice, patience_s
 from velle_device.voice.settings import SpeechSettings
-from velle_device.voice.sound import MOST_WAV_BYTES, SoundSettings, Tone, WavFolder, at_volume, find_player, tone_wav
+from velle_device.voice.sound import (
+    MOST_WAV_BYTES,
+    SoundSettings,
+    Tone,
+    WavFolder,
+    at_volume,
+    find_player,
+    tone_wav,
+    usb_speakers,
+)
 from velle_device.voice.speech_queue import SpeechQueue
 from velle_shared.core.errors import VelleError
 
 _log = logging.getLogger(__name__)
 _INSTALL = "No speech engine is installed, so phrases are only printed. Install one: sudo apt install espeak-ng"
 _NO_PLAYER = "There is no program to play sound with. Install one: sudo apt install alsa-utils"
+_UNPLUGGED = "The USB speaker has gone, so nobody may hear the voice. Plug it in again, or choose another speaker."
 _MOST_UNHEARD = 100
 _LETTER_S = 0.1
 _LEAST_WAV_BYTES_PER_S = 32_000
@@ -38,7 +48,7 @@ class Voice:
         self._home = home
         self._queue = SpeechQueue()
         self._warned: set[str] = set()
-        self._problems: dict[str, str | None] = dict.fromkeys(("phrase", "folder", "prompt", "tone"))
+        self._problems: dict[str, str | None] = dict.fromkeys(("phrase", "speaker", "folder", "prompt", "tone"))
         self._name = ""
         self._engines: list[Engine] = []
         self.configure(settings, sound or SoundSettings())
@@ -63,6 +73,7 @@ class Voice:
                 self.later(engine.close)
         self._name, self._folder, self._sound = settings.voice, folder, sound
         self._problems = dict.fromkeys(self._problems)
+        self._had_usb = False
         if not self._engines and (settings.board or settings.speak_labels):
             self._warn("phrase", _INSTALL)
 
@@ -141,7 +152,7 @@ class Voice:
 
     def _ring(self, kind: Tone, path: Path | None) -> None:
         try:
-            problem = self._deliver(tone_wav(kind), path, self._sound.earphone or self._sound.speaker)
+            problem = self._deliver(tone_wav(kind), path, self._devices(private=True))
         except _FAILURES as error:
             problem = f"A tone failed: {error}"
             if kind in ("go", "stop") and not path:
@@ -150,16 +161,17 @@ class Voice:
 
     def _utter(self, kind: str, engines: Sequence[Engine], text: str, language: str, path: Path | None) -> bool:
         """With the first engine that works, and the last is started a second time. Returns whether one did."""
-        device = (self._sound.earphone if kind == "prompt" else "") or self._sound.speaker
+        devices = self._devices(private=kind == "prompt")
+        needs_player = any(devices) or self._sound.volume < 1
         problem, heard = None, False
         for engine in [*engines, *engines[-1:]]:
             try:
                 # An engine that plays for itself starts sooner, and needs no player.
-                if path or ((device or self._sound.volume < 1) and find_player()):
-                    problem = self._deliver(engine.wav(text, language), path, device) or problem
+                if path or (needs_player and find_player()):
+                    problem = self._deliver(engine.wav(text, language), path, devices) or problem
                 else:
                     self._queue.run(*engine.sound(text, language), patience_s(text))
-                    problem = _NO_PLAYER if device or self._sound.volume < 1 else problem
+                    problem = _NO_PLAYER if needs_player else problem
             except _FAILURES as error:
                 problem = f"Speech failed, and the engine was started again: {error}"
             else:
@@ -169,20 +181,33 @@ class Voice:
             self._warn(kind, problem)
         return heard
 
-    def _deliver(self, wav: bytes, path: Path | None, device: str) -> str | None:
-        """A sound device that fails gives way to the default one, and the result then says so."""
+    def _devices(self, private: bool) -> list[str]:
+        """The sound devices to try, the best first. The last is the system's default, which has no name."""
+        sound, usb = self._sound, usb_speakers(self._sound.earphone)
+        # A Pi's default card plays without complaint into an empty socket.
+        self._had_usb |= bool(usb)
+        self._warn("speaker", _UNPLUGGED if self._had_usb and not (usb or sound.speaker or self._folder) else None)
+        named = [sound.earphone if private else "", sound.speaker, *usb]
+        return [*dict.fromkeys(filter(None, named)), ""]
+
+    def _deliver(self, wav: bytes, path: Path | None, devices: Sequence[str]) -> str | None:
+        """A sound device that fails gives way to the next, and the result then says so."""
         wav = at_volume(wav, self._sound.volume)
         if path and self._folder:
             self._folder.write(path, wav)
             return None
-        try:
-            self._play(wav, device)
-        except _FAILURES as error:
-            if not device:
-                raise
-            self._play(wav, "")
-            return f"The sound device {device} failed, so the default one is used: {error}"
-        return None
+        failure = None
+        for device in devices:
+            try:
+                self._play(wav, device)
+                break
+            except _FAILURES as error:
+                if not device:
+                    raise
+                failure = failure or error
+        if failure is None:
+            return None
+        return f"The sound device {devices[0]} failed, so {device or 'the default one'} is used: {failure}"
 
     def _play(self, wav: bytes, device: str) -> None:
         player = find_player(device)
