@@ -6,6 +6,7 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
+from velle_device.core.extras import install_command
 from velle_device.core.messages import CallState
 from velle_device.outputs.keyboards import BluetoothKeyboardSettings
 from velle_device.outputs.output import CALL, TEST, Call, DeviceState, Pairing, Phrase, Settings
@@ -157,7 +158,7 @@ def _names(settings: Sequence[Settings]) -> list[str]:
 def _missing_library(output: Settings) -> str | None:
     if output.library is None or find_spec(output.library.module):
         return None
-    return f'Its library is not installed. In Velle\'s source folder, run: pip install ".[{output.library.extra}]"'
+    return f"Its library is not installed. Run: {install_command(output.library.extra)}"
 
 
 def _mistyped_label(output: Settings, commands: Collection[str], actions: Collection[str]) -> str | None:

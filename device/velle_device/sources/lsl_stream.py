@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from velle_device.core.extras import install_command
 from velle_device.sources.live import Pull
 from velle_shared.core.electrodes import is_site, standard_names
 from velle_shared.core.errors import VelleError
@@ -129,7 +130,7 @@ def _library() -> Any:
     try:
         import pylsl
     except ImportError as error:
-        raise VelleError("An LSL source needs pylsl. Install it with `pip install pylsl`.") from error
+        raise VelleError(f"An LSL source needs pylsl. Run: {install_command('lsl')}") from error
     except (RuntimeError, OSError) as error:
         raise VelleError(
             "pylsl can't load liblsl, which its wheel lacks on a Raspberry Pi. "

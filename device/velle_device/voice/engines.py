@@ -16,6 +16,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
+from velle_device.core.extras import install_command, python_command
 from velle_device.storage.home import expand_path
 from velle_device.voice.sound import find_player
 from velle_shared.core.errors import VelleError
@@ -130,14 +131,11 @@ def find_piper_voice(voice: str, home: Path) -> Path | None:
     else:
         return None
     if not find_spec("piper"):
-        raise VelleError(
-            f"{voice} is a Piper voice, and Piper is not installed. "
-            'In Velle\'s source folder, run: pip install ".[piper]"'
-        )
+        raise VelleError(f"{voice} is a Piper voice, and Piper is not installed. Run: {install_command('piper')}")
     if not (path.is_file() and Path(f"{path}.json").is_file()):
         raise VelleError(
             f"The Piper voice needs {path} and its .json file. Fetch them once with: "
-            f"python -m piper.download_voices {path.stem} --download-dir {path.parent}"
+            + python_command("-m", "piper.download_voices", path.stem, "--download-dir", str(path.parent))
         )
     return path
 

@@ -140,7 +140,8 @@ def test_a_mistyped_command_is_named_until_a_model_has_it():
 def test_a_missing_library_gives_the_install_command(monkeypatch, table, module):
     monkeypatch.setitem(sys.modules, module, None)
     with opened(table) as outputs:
-        assert f'pip install ".[{table["type"]}]"' in next_problem(outputs)
+        package = {"paho": "paho-mqtt", "pythonosc": "python-osc"}.get(module, module)
+        assert f"{sys.executable} -m pip install '{package}>=" in next_problem(outputs)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import sys
 import time
 from contextlib import closing
 
@@ -62,3 +63,10 @@ def test_only_a_jump_in_steady_timestamps_is_a_loss(stamps_s, n_lost):
     watch = lsl_stream.StampWatch(250)
     found = np.hstack([watch.process(part[None], part) for part in np.array_split(stamps_s, 19)])[0]
     assert np.flatnonzero(np.isnan(found)).tolist() == list(range(700, 700 + n_lost))
+
+
+def test_without_pylsl_the_advice_names_velles_own_environment(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pylsl", None)
+    monkeypatch.setattr(sys, "executable", "/opt/velle/bin/python3")
+    with pytest.raises(VelleError, match="/opt/velle/bin/python3 -m pip install 'pylsl>="):
+        open_source(SourceSettings("lsl"))

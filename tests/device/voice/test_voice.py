@@ -2,6 +2,7 @@ import json
 import logging
 import os
 import subprocess
+import sys
 import threading
 import time
 import wave
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 
 from tests.support import need_program
+from velle_device.voice import engines
 from velle_device.voice.settings import SpeechSettings
 from velle_device.voice.speech_queue import SpeechQueue
 from velle_device.voice.voice import Voice
@@ -87,8 +89,23 @@ def test_a_voice_that_is_not_there_is_refused_with_the_cure(tmp_path):
     need_program("espeak-ng")
     with pytest.raises(VelleError, match="espeak-ng --voices"):
         spoken(tmp_path, "hello", voice="klingonese")
-    with pytest.raises(VelleError, match=r"download_voices|pip install"):
-        spoken(tmp_path, "hello", voice=PIPER_VOICE)
+
+
+@pytest.mark.parametrize(
+    ("installed", "cure"),
+    [
+        (False, "sudo /opt/velle/bin/python3 -m pip install 'piper-tts>="),
+        (True, f": /opt/velle/bin/python3 -m piper.download_voices {PIPER_VOICE} "),
+    ],
+)
+def test_the_cure_for_a_missing_piper_names_the_services_environment(tmp_path, monkeypatch, installed, cure):
+    monkeypatch.setattr(engines, "find_spec", lambda name: installed)
+    monkeypatch.setattr(sys, "executable", "/opt/velle/bin/python3")
+    # As on a Pi, root owns the environment and an ordinary user runs it.
+    monkeypatch.setattr(sys, "prefix", "/")
+    monkeypatch.setattr(os, "geteuid", lambda: 1000)
+    with pytest.raises(VelleError, match=cure):
+        engines.find_piper_voice(PIPER_VOICE, tmp_path)
 
 
 def test_the_scan_goes_on_while_the_speaker_is_stuck_and_phrases_keep_their_order(tmp_path, monkeypatch, listen):
