@@ -92,6 +92,9 @@ class BrainFlowStream:
         params = library.BrainFlowInputParams()
         for option in CONNECTION_OPTIONS:
             setattr(params, option, getattr(settings, option))
+        if number in (GANGLION, GANGLION_NATIVE) and not settings.other_info:
+            # From 5.21 on, BrainFlow takes every Ganglion for one with firmware 3 unless it is told to ask.
+            params.other_info = "fw:auto"
         origin, _, rows = describe(number, settings)
         self._rows = np.array(rows)
         params.master_board = origin if origin != number else int(library.BoardIds.NO_BOARD)

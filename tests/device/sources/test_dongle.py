@@ -1,5 +1,6 @@
 """The list of USB ports is made up here, of pseudo-terminals: no test opens a real port."""
 
+import json
 import os
 import select
 from contextlib import closing
@@ -10,7 +11,7 @@ from serial.tools import list_ports
 
 from tests.boards import DRIVERS, feed_of, noise_uv, read_samples, read_until, read_until_up
 from velle_device.sources import SourceSettings, open_source
-from velle_device.sources.brainflow_board import BrainFlowBoard
+from velle_device.sources.brainflow_board import BrainFlowBoard, BrainFlowStream, brainflow
 from velle_device.sources.cyton_wire import CYTON
 from velle_host.simulation.emulator.board import Emulator
 from velle_shared import VelleError
@@ -95,3 +96,13 @@ def test_a_ganglion_uses_its_dongle_and_else_bluetooth(usb):
     assert ganglion.route() == (46, "")
     usb += [dongle("cyton's"), SimpleNamespace(device="ganglion's", vid=0x2458, pid=1, serial_number="1")]
     assert ganglion.route() == (1, "ganglion's")
+
+
+@pytest.mark.parametrize(
+    ("board", "given", "told"), [(1, "", "fw:auto"), (46, "", "fw:auto"), (46, "fw:2", "fw:2"), (38, "", "")]
+)
+def test_brainflow_is_told_to_ask_a_ganglion_for_its_firmware(monkeypatch, board, given, told):
+    sessions = []
+    monkeypatch.setattr(brainflow().BoardShim, "prepare_session", lambda shim: sessions.append(shim.input_json))
+    BrainFlowStream(board, SourceSettings(f"brainflow:{board}", other_info=given))
+    assert [json.loads(options)["other_info"] for options in sessions] == [told]
