@@ -33,7 +33,9 @@ python3 -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))' ||
 echo "Installing the system's packages."
 export DEBIAN_FRONTEND=noninteractive
 apt-get update -qq
-apt-get install -qq --yes --no-install-recommends python3-venv espeak-ng alsa-utils rfkill python3-evdev
+# Avahi answers for the .local name in the console's lasting link.
+apt-get install -qq --yes --no-install-recommends python3-venv espeak-ng alsa-utils rfkill python3-evdev \
+    avahi-daemon
 # Plain Debian lacks it, and only the GPIO output needs it.
 apt-get install -qq --yes --no-install-recommends python3-lgpio || echo "Without python3-lgpio, GPIO outputs won't work."
 

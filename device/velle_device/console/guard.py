@@ -17,6 +17,10 @@ LOOPBACK = ("127.0.0.1", "::1", "localhost")
 TOKEN_FILE = "console-token"
 # A bookmark holds no token, so the cookie has to outlast the browser.
 _COOKIE_S = 365 * 24 * 3600
+# Only the local network can answer for such a name, so no other site can point one here. The machine's own can change
+# unseen: it may be renamed, and Avahi takes `velle-2.local` when another machine has `velle.local`.
+_LOCAL_NAME = re.compile(r"[\w-]+\.local\.?", re.ASCII)
+_EVERY_ADDRESS = ("0.0.0.0", "::", "")
 
 _HEADERS = {
     # Trusted Types makes the browser itself refuse any string that a script would turn into markup.
@@ -34,10 +38,14 @@ class Guard:
 
     def __init__(self, host: str, keep_in: Path | None = None) -> None:
         self.token = None if host in LOOPBACK else _kept_token(keep_in / TOKEN_FILE) if keep_in else _new_token()
-        self._names = set(LOOPBACK)
-        if self.token:
-            machine = socket.gethostname().lower()
-            self._names |= {host.lower(), machine, f"{machine.partition('.')[0]}.local"}
+        self._host = host
+        self._names = {*LOOPBACK, host.lower(), socket.gethostname().lower()} if self.token else set(LOOPBACK)
+
+    def lasting_link(self, port: int) -> str | None:
+        """The link by this machine's `.local` name, which outlasts a new address. A console on one address has none."""
+        if self._host not in _EVERY_ADDRESS:
+            return None
+        return f"http://{socket.gethostname().lower().partition('.')[0]}.local:{port}/?token={self.token}"
 
     def protect(self, app: web.Application) -> None:
         @web.middleware
@@ -63,7 +71,7 @@ class Guard:
             address = urlsplit(f"//{host}")
             if "@" in host or address.netloc != host or address.port == 0:
                 return False
-            if address.hostname in self._names:
+            if address.hostname in self._names or (self.token and _LOCAL_NAME.fullmatch(address.hostname or "")):
                 return True
             return ipaddress.ip_address(address.hostname or "") == ipaddress.ip_address(_own_address(request)[0])
         except ValueError:

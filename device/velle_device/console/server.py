@@ -22,6 +22,9 @@ from velle_shared.core.errors import VelleError
 
 # SIOCGIFADDR in netdevice(7), which fills a 40-byte `ifreq` that starts with the interface's name.
 _GET_ADDRESS = 0x8915
+_KEEP_THIS = (
+    "The link above ends when this machine gets a new address. If the phone opens the one below, bookmark that:"
+)
 
 
 def serve_console(settings: ConsoleSettings) -> int:
@@ -50,8 +53,7 @@ async def _serve(settings: ConsoleSettings, listener: socket.socket) -> None:
         if not settings.service:
             await hub.device.answered.wait()
         await web.SockSite(runner, listener).start()
-        link = _link_to(listener, guard.token)
-        print(link, *([_qr_code(link)] if guard.token else []), sep="\n", flush=True)
+        print(invitation(guard, *listener.getsockname()[:2]), flush=True)
         await hub.keep_showing()
 
     attached = hub.device.keep_attached() if settings.service else hub.device.keep_running(settings.device_flags)
@@ -81,12 +83,19 @@ def _listen(host: str, port: int) -> socket.socket:
         raise VelleError(f"Can't listen on {host} port {port}: {cure}.") from error
 
 
-def _link_to(listener: socket.socket, token: str | None) -> str:
-    address, port = listener.getsockname()[:2]
+def invitation(guard: Guard, address: str, port: int) -> str:
+    """What the console prints. The first line is a link and nothing else, and the last link is the one to keep."""
+    lasting = guard.lasting_link(port)
     if ipaddress.ip_address(address).is_unspecified:
-        address = _network_address() or f"{socket.gethostname().partition('.')[0]}.local"
+        address = _network_address() or ("" if lasting else "localhost")
     host = f"[{address}]" if ":" in address else address
-    return f"http://{host}:{port}/" + (f"?token={token}" if token else "")
+    link = f"http://{host}:{port}/"
+    if not guard.token:
+        return link
+    link += f"?token={guard.token}"
+    if lasting and address:
+        return "\n".join([link, _qr_code(link), _KEEP_THIS, lasting, _qr_code(lasting)])
+    return f"{lasting or link}\n{_qr_code(lasting or link)}"
 
 
 def _network_address() -> str | None:

@@ -10,6 +10,8 @@ import segno
 
 from tests.device.console.rig import console, running
 from tests.support import assert_refused, device
+from velle_device.console import server
+from velle_device.console.guard import Guard
 from velle_device.storage.models import ModelStore
 
 pytestmark = pytest.mark.xdist_group("console-guard")
@@ -94,12 +96,38 @@ def test_a_foreign_origin_or_host_is_refused(request, where, method, path, heade
         {"Origin": f"http://{link.hostname}:{link.port + 1}"},
         {"Host": f"example.org:{link.port}", "Origin": f"http://example.org:{link.port}"},
         {"Host": "localhost.example.org"},
+        {"Host": "velle.local.example.org"},
+        {"Host": "velle.local", "Origin": "http://other.local"},
         {"Host": f"example.org@{link.netloc}"},
         {"Host": "127.0.0.9"},
     ):
         assert fetch(link, method, path, {**headers, **foreign}).status == 403, foreign
     for own in (link.netloc, "localhost:9000"):
         assert fetch(link, method, path, {**headers, "Host": own, "Origin": f"http://{own}"}).status == status
+
+
+@pytest.mark.parametrize("name", ["velle.local", "Velle-2.local", "velle.local."])
+def test_a_local_name_is_let_in_with_the_token_alone(local, remote, name):
+    headers = {"Host": f"{name}:{remote.port}", "Origin": f"http://{name}:{remote.port}"}
+    assert fetch(remote, "GET", f"/socket?{remote.query}", headers | UPGRADE).status == 101
+    assert fetch(remote, "GET", "/", headers).status == 403
+    assert fetch(local, "GET", "/", headers).status == 403
+
+
+def test_the_lasting_link_is_the_same_whatever_address_the_machine_gets(tmp_path, monkeypatch):
+    def printed(address, host="0.0.0.0"):
+        monkeypatch.setattr(server, "_network_address", lambda: address)
+        lines = server.invitation(Guard(host, tmp_path), host, 8765).splitlines()
+        assert lines[0].startswith("http://")
+        return [line for line in lines if "http://" in line]
+
+    monkeypatch.setattr(socket, "gethostname", lambda: "Velle.home")
+    first = printed("192.0.2.7")
+    rest = f":8765/?token={(tmp_path / 'console-token').read_text()}"
+    assert first == [f"http://192.0.2.7{rest}", f"http://velle.local{rest}"]
+    assert printed("192.0.2.9") == [f"http://192.0.2.9{rest}", f"http://velle.local{rest}"]
+    assert printed(None) == [f"http://velle.local{rest}"]
+    assert printed("192.0.2.9", "127.0.0.2") == [f"http://127.0.0.2{rest}"]
 
 
 def test_only_recordings_can_be_downloaded(local):
