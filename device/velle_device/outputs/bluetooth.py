@@ -34,6 +34,7 @@ _BOND_FILE = "bluetooth.json"
 _NAME = "Velle"
 _KEYBOARD_APPEARANCE = 0x03C1
 _START_S, _STOP_S = 10.0, 0.5
+_ASK_EVERY_S, _ANSWER_S = 1.0, 2.0
 # A host that has not shown the bond's key by then is a stranger, and may be in the wearer's way.
 _STRANGER_S = 10.0
 # One of the intervals that Apple's accessory guidelines list.
@@ -138,6 +139,7 @@ class _Peripheral:
         # Those that are in the middle of pairing, or whose bond has just been replaced.
         self._unbonded: set[Connection] = set()
         self._discoverable = False
+        self._answered_s = time.monotonic()
         self._input = _report(RELEASED, 1, gatt.Characteristic.Properties.NOTIFY)
 
     async def start(self, adapter: str) -> None:
@@ -158,8 +160,9 @@ class _Peripheral:
 
     async def attend(self) -> str | None:
         """Sends strangers away, keeps the advertising right, and says why no key can be sent, if none can."""
-        if self._transport is None or self._transport.source.terminated.done():
-            raise VelleError("The Bluetooth adapter has gone. Plug it in again.")
+        if not await self._adapter_answers():
+            self._connected_s.clear()
+            raise VelleError("The Bluetooth adapter has gone. Plug it in again, or restart the Pi.")
         is_open, host = self._pairing.left_s > 0, self._host()
         for connection, since_s in list(self._connected_s.items()):
             overdue = connection in self._unbonded or time.monotonic() - since_s > _STRANGER_S
@@ -195,12 +198,24 @@ class _Peripheral:
     async def stop(self) -> None:
         if self._transport:
             # A reset ends the advertising too, which the adapter would else go on with.
-            with suppress(TimeoutError, BaseBumbleError):
+            with suppress(OSError, BaseBumbleError):
                 async with asyncio.timeout(_STOP_S):
                     for connection in list(self._connected_s):
                         await self._drop(connection)
                     await self._device.host.send_command(hci.HCI_Reset_Command())
             await self._transport.close()
+
+    async def _adapter_answers(self) -> bool:
+        """Only a question shows it: Bumble's HCI socket reports no unplugging, and an adapter can hang in silence."""
+        if self._transport is None or self._transport.source.terminated.done():
+            return False
+        if time.monotonic() >= self._answered_s + _ASK_EVERY_S:
+            try:
+                await asyncio.wait_for(self._device.host.send_command(hci.HCI_Read_BD_ADDR_Command()), _ANSWER_S)
+            except (OSError, BaseBumbleError):
+                return False
+            self._answered_s = time.monotonic()
+        return True
 
     def _host(self) -> Connection | None:
         """Outside a pairing, only the bond's key can encrypt a connection."""

@@ -1,6 +1,7 @@
 """Reports are read by hid-tools, the Linux kernel developers' parser, and Bluetooth by Bumble's host stack."""
 
 import asyncio
+import errno
 import os
 import queue
 import select
@@ -301,6 +302,47 @@ def test_a_new_pairing_takes_the_place_of_the_last(air, tmp_path):
             air.run(old.connection.encrypt())
         outputs.send(RIGHT)
     assert old.reports.empty()
+
+
+@pytest.mark.parametrize("fault", [None, BrokenPipeError], ids=["hung", "unplugged"])
+def test_a_lost_adapter_is_a_problem_until_it_is_back(air, tmp_path, monkeypatch, fault):
+    """As with Linux's HCI socket, nothing tells of the loss, and sending to an unplugged adapter raises."""
+    lost, held = threading.Event(), []
+
+    async def adapter(name):
+        if lost.is_set():
+            raise OSError(errno.ENODEV, "No such device")
+        transport = await open_transport(name)
+        send, close = transport.sink.on_packet, transport.close
+
+        def on_packet(packet):
+            if not lost.is_set():
+                send(packet)
+            elif fault:
+                raise fault
+
+        transport.sink.on_packet = on_packet
+        transport.close = lambda: held.remove(transport) or close()
+        held.append(transport)
+        return transport
+
+    monkeypatch.setattr("velle_device.outputs.bluetooth.open_transport", adapter)
+    tablet = Tablet(air, 1)
+    with opened(air.table, home=tmp_path) as outputs:
+        assert "Nothing is paired" in next_problem(outputs)
+        tablet.pair(outputs)
+        until_well(outputs)
+        lost.set()
+        assert "adapter has gone" in next_problem(outputs)
+        # Linux gives a returning adapter its old number only once that has been let go.
+        assert held == []
+        air.run(tablet.connection.disconnect())
+        lost.clear()
+        air.run(tablet.connect())
+        air.run(tablet.connection.encrypt())
+        until_well(outputs)
+        outputs.send(RIGHT)
+        assert tablet.read(2) == [["Spacebar"], []]
 
 
 def test_pairing_shuts_by_itself(air, tmp_path, monkeypatch):
