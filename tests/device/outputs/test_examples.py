@@ -22,3 +22,8 @@ def test_the_manual_has_a_valid_example_of_each_output():
 
 def test_the_pis_page_writes_valid_settings():
     assert examples("raspberry-pi.md", r"<<'END'\n(.*?)END").speech.board
+
+
+def test_the_devices_pages_never_advise_the_systems_own_pip():
+    for page in ("boards.md", "outputs.md", "raspberry-pi.md", "speech.md"):
+        assert not re.findall(r"(?<!/bin/)\b(?:pip install|python3? -m piper).*", (DOCS / page).read_text())

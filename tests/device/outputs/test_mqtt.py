@@ -1,13 +1,16 @@
 import getpass
 import json
 import queue
+import re
 import signal
 import subprocess
 import threading
 from contextlib import contextmanager
+from pathlib import Path
 
 import jinja2
 import pytest
+import yaml
 
 from tests.device.outputs.helpers import LEFT, RIGHT, eventually, free_port, listens, next_problem, opened, until_well
 from tests.support import need_program
@@ -114,6 +117,26 @@ def test_home_assistant_finds_the_commands_phrases_and_calls_whenever_it_starts(
                 assert state(call, receive()[1]) == "OFF"
             assert list(retained(connection["state_topic"], 1).values()) == [connection["payload_on"]]
         eventually(lambda: list(retained(connection["state_topic"], 1).values()) == [connection["payload_off"]])
+
+
+def test_the_manuals_automation_fires_each_time_for_its_own_button_alone(tmp_path):
+    """Home Assistant's MQTT trigger renders the template for each message, and fires if that gives the payload."""
+    manual = (Path(__file__).parents[3] / "docs/outputs.md").read_text()
+    (trigger,) = yaml.safe_load(re.search(r"```yaml\n(.*?)```", manual, re.DOTALL)[1])["triggers"]
+    assert trigger["trigger"] == "mqtt"
+    port, fired = free_port(), []
+    with (
+        broker(tmp_path, port),
+        subscriber(port, topics=[trigger["topic"]]) as receive,
+        opened({"type": "mqtt", "port": port}) as outputs,
+    ):
+        outputs.set_actions(["light", "fan"])
+        for label in ("light", "light", "fan", "light"):
+            eventually(lambda label=label: outputs.act(label, 1.0))
+            fired.append(
+                jinja2.Template(trigger["value_template"]).render(value_json=receive()[1]) == trigger["payload"]
+            )
+    assert fired == [True, True, False, True]
 
 
 def test_a_frozen_broker_passes_no_old_command_on_when_it_wakes(tmp_path):
