@@ -22,7 +22,14 @@ from bumble.profiles.gap import GenericAccessService
 from bumble.transport import open_transport
 from bumble.transport.common import Transport
 
-from velle_device.outputs.hid import RELEASED, REPORT_DESCRIPTOR, Keyboard, KeyboardSettings
+from velle_device.outputs.hid import (
+    RELEASED,
+    REPORT_DESCRIPTOR,
+    VOLUME_DESCRIPTOR,
+    VOLUME_RELEASED,
+    Keyboard,
+    KeyboardSettings,
+)
 from velle_device.outputs.output import STALE_S, DeviceState, Pairing
 from velle_device.storage.home import default_home, make_folder
 from velle_shared.core.errors import VelleError
@@ -40,6 +47,7 @@ _STRANGER_S = 10.0
 # One of the intervals that Apple's accessory guidelines list.
 _ADVERTISING_MS = 152.5
 _HCIDEVDOWN = 0x400448CA
+_KEYS_ID, _VOLUME_ID = 1, 2
 
 _Result = TypeVar("_Result")
 
@@ -58,10 +66,13 @@ class BluetoothKeyboard(Keyboard):
     def follow(self, state: DeviceState) -> None:
         """The first state says where the bond is kept, so the radio starts then."""
         if self._peripheral is None:
-            self._peripheral = _Peripheral(_Bond((state.home or default_home()) / _BOND_FILE), state.pairing)
-            self._run(self._peripheral.start(self._adapter), _START_S)
+            self._bond, self._pairing = _Bond((state.home or default_home()) / _BOND_FILE), state.pairing
+            self._start()
 
     def check(self) -> str | None:
+        if self._peripheral and self._offers_volume_report() != self._has_volume_report:
+            self._run(self._peripheral.stop(), 2 * _STOP_S)
+            self._start()
         return self._run(self._peripheral.attend(), _START_S) if self._peripheral else None
 
     def close(self) -> None:
@@ -72,6 +83,15 @@ class BluetoothKeyboard(Keyboard):
             self._loop.call_soon_threadsafe(self._loop.stop)
             self._thread.join()
             self._loop.close()
+
+    def _start(self) -> None:
+        self._has_volume_report = self._bond.offered_volume_report = self._offers_volume_report()
+        self._peripheral = _Peripheral(self._bond, self._pairing, self._has_volume_report)
+        self._run(self._peripheral.start(self._adapter), _START_S)
+
+    def _offers_volume_report(self) -> bool:
+        """A host remembers the reports that it found when it paired, so they may change only for a new pairing."""
+        return self._bond.knows_volume_report or (self._pairing.left_s > 0 and self._settings.uses_volume_keys)
 
     def _write(self, pressed: bytes) -> bool:
         return self._peripheral is not None and self._run(self._peripheral.notify(pressed), _START_S)
@@ -90,22 +110,25 @@ class _Bond(MemoryKeyStore):
         super().__init__()
         self._path = path
         self.address = hci.Address.generate_static_address()
+        self.knows_volume_report = self.offered_volume_report = True
         try:
             stored = json.loads(path.read_bytes())
             self.address = hci.Address(stored["address"])
             self.all_keys = {name: PairingKeys.from_dict(keys) for name, keys in stored["hosts"].items()}
+            self.knows_volume_report = bool(stored.get("volume_report"))
         except FileNotFoundError:
             pass
         except (OSError, ValueError, LookupError, TypeError, AttributeError):
             log.warning("%s can't be read, so the tablet must be paired again.", path)
 
     async def update(self, name: str, keys: PairingKeys) -> None:
-        self.all_keys = {name: keys}
+        self.all_keys, self.knows_volume_report = {name: keys}, self.offered_volume_report
+        stored = {"address": str(self.address), "hosts": {name: keys.to_dict()}}
         try:
             make_folder(self._path.parent)
             with replacing(self._path) as scratch:
                 scratch.touch(0o600)
-                scratch.write_text(json.dumps({"address": str(self.address), "hosts": {name: keys.to_dict()}}))
+                scratch.write_text(json.dumps(stored | {"volume_report": self.knows_volume_report}))
         except VelleError as error:
             log.warning("%s The tablet must be paired again after a restart.", error)
 
@@ -132,7 +155,7 @@ class _JustWorks(PairingDelegate):
 class _Peripheral:
     """The radio's side: advertises, pairs while that is open, and knows which connection is the bonded host's."""
 
-    def __init__(self, bond: _Bond, pairing: Pairing) -> None:
+    def __init__(self, bond: _Bond, pairing: Pairing, volume_report: bool) -> None:
         self._bond, self._pairing = bond, pairing
         self._transport: Transport | None = None
         self._connected_s: dict[Connection, float] = {}
@@ -140,7 +163,9 @@ class _Peripheral:
         self._unbonded: set[Connection] = set()
         self._discoverable = False
         self._answered_s = time.monotonic()
-        self._input = _report(RELEASED, 1, gatt.Characteristic.Properties.NOTIFY)
+        self._keys = _report(RELEASED, _KEYS_ID if volume_report else 0, 1, _Can.NOTIFY)
+        self._volume = _report(VOLUME_RELEASED, _VOLUME_ID, 1, _Can.NOTIFY)
+        self._services = _services(self._keys, self._volume if volume_report else None)
 
     async def start(self, adapter: str) -> None:
         self._transport = transport = await _open_adapter(adapter)
@@ -148,7 +173,7 @@ class _Peripheral:
         config.advertising_interval_min = config.advertising_interval_max = _ADVERTISING_MS
         self._device = device = Device.from_config_with_hci(config, transport.source, transport.sink)
         device.keystore = self._bond
-        device.add_services([GenericAccessService(_NAME, _KEYBOARD_APPEARANCE), *_services(self._input)])
+        device.add_services([GenericAccessService(_NAME, _KEYBOARD_APPEARANCE), *self._services])
         device.pairing_config_factory = lambda connection: PairingConfig(
             mitm=False,
             delegate=_JustWorks(lambda: self._may_pair(connection)),
@@ -185,8 +210,9 @@ class _Peripheral:
     async def notify(self, pressed: bytes) -> bool:
         if (host := self._host()) is None:
             return False
+        characteristic = self._keys if len(pressed) == len(RELEASED) else self._volume
         # Forced, since a bonded host subscribes once and expects to be remembered.
-        await self._device.notify_subscriber(host, self._input, pressed, force=True)
+        await self._device.notify_subscriber(host, characteristic, pressed, force=True)
         try:
             await asyncio.wait_for(host.drain(), 2 * STALE_S)
         except TimeoutError:
@@ -293,13 +319,18 @@ _Can, _May = gatt.Characteristic.Properties, att.Attribute.Permissions
 _READ, _WRITE = _May.READABLE | _May.READ_REQUIRES_ENCRYPTION, _May.WRITEABLE | _May.WRITE_REQUIRES_ENCRYPTION
 
 
-def _report(value: bytes, kind: int, can: gatt.Characteristic.Properties) -> gatt.Characteristic[bytes]:
-    """Of the `kind` 1 for input, or 2 for output. The descriptor numbers no reports, so the id is 0."""
-    reference = gatt.Descriptor(gatt.GATT_REPORT_REFERENCE_DESCRIPTOR, _READ, bytes([0, kind]))
+def _report(value: bytes, report_id: int, kind: int, can: gatt.Characteristic.Properties) -> gatt.Characteristic[bytes]:
+    """Of the `kind` 1 for input, or 2 for output. The id is 0 where the descriptor numbers no reports."""
+    reference = gatt.Descriptor(gatt.GATT_REPORT_REFERENCE_DESCRIPTOR, _READ, bytes([report_id, kind]))
     return gatt.Characteristic(gatt.GATT_REPORT_CHARACTERISTIC, _Can.READ | can, _READ | _WRITE, value, [reference])
 
 
-def _services(keys: gatt.Characteristic[bytes]) -> list[gatt.Service]:
+def _numbered(descriptor: bytes, report_id: int) -> bytes:
+    """With a Report ID item after the three items that open its collection."""
+    return descriptor[:6] + bytes([0x85, report_id]) + descriptor[6:]
+
+
+def _services(keys: gatt.Characteristic[bytes], volume: gatt.Characteristic[bytes] | None) -> list[gatt.Service]:
     """The three that the HID over GATT profile requires."""
 
     def fixed(uuid: UUID, value: bytes) -> gatt.Characteristic[bytes]:
@@ -308,14 +339,16 @@ def _services(keys: gatt.Characteristic[bytes]) -> list[gatt.Service]:
     # HID 1.11, no country, and connectable when idle.
     information = fixed(gatt.GATT_HID_INFORMATION_CHARACTERISTIC, struct.pack("<HBB", 0x0111, 0, 0x02))
     control = gatt.Characteristic(gatt.GATT_HID_CONTROL_POINT_CHARACTERISTIC, _Can.WRITE_WITHOUT_RESPONSE, _WRITE, b"")
-    lamps = _report(b"\0", 2, _Can.WRITE | _Can.WRITE_WITHOUT_RESPONSE)
-    layout = fixed(gatt.GATT_REPORT_MAP_CHARACTERISTIC, REPORT_DESCRIPTOR)
+    lamps = _report(b"\0", _KEYS_ID if volume else 0, 2, _Can.WRITE | _Can.WRITE_WITHOUT_RESPONSE)
+    both = _numbered(REPORT_DESCRIPTOR, _KEYS_ID) + _numbered(VOLUME_DESCRIPTOR, _VOLUME_ID)
+    layout = fixed(gatt.GATT_REPORT_MAP_CHARACTERISTIC, both if volume else REPORT_DESCRIPTOR)
+    reports = [keys, lamps, volume] if volume else [keys, lamps]
     # The USB identity that Linux gives its own gadgets.
     identity = fixed(gatt.GATT_PNP_ID_CHARACTERISTIC, struct.pack("<BHHH", 2, 0x1D6B, 0x0104, 0x0100))
     # A Pi can't read its power bank.
     battery = fixed(gatt.GATT_BATTERY_LEVEL_CHARACTERISTIC, bytes([100]))
     return [
-        gatt.Service(gatt.GATT_HUMAN_INTERFACE_DEVICE_SERVICE, [information, layout, control, keys, lamps]),
+        gatt.Service(gatt.GATT_HUMAN_INTERFACE_DEVICE_SERVICE, [information, layout, control, *reports]),
         gatt.Service(gatt.GATT_DEVICE_INFORMATION_SERVICE, [identity]),
         gatt.Service(gatt.GATT_BATTERY_SERVICE, [battery]),
     ]

@@ -1,6 +1,7 @@
 """A boot-protocol keyboard, as USB's HID specification defines it, whichever link carries its reports.
 
-A report is a byte of modifiers, a zero, and the usages of up to six keys that are down.
+A report is a byte of modifiers, a zero, and the usages of up to six keys that are down. Windows ignores that page's
+volume keys, so where a link can, it carries those in a second report: one byte, on the consumer page.
 """
 
 import logging
@@ -27,6 +28,13 @@ REPORT_DESCRIPTOR = bytes.fromhex(
     "c0"
 )
 RELEASED = bytes(8)
+VOLUME_DESCRIPTOR = bytes.fromhex(
+    "050c 0901 a101"  # a consumer control, with
+    "09e2 09e9 09ea 1500 2501 7501 9503 8102"  # a bit each for mute, louder and softer,
+    "7505 9501 8101"  # padded to a byte.
+    "c0"
+)
+VOLUME_RELEASED = bytes(1)
 
 _MOST_KEYS = 6
 _FIRST_MODIFIER = 0xE0
@@ -42,6 +50,7 @@ _RUNS = {
     _FIRST_MODIFIER: "leftctrl leftshift leftalt leftmeta rightctrl rightshift rightalt rightmeta",
 }
 _USAGES = {name: usage for first, names in _RUNS.items() for usage, name in enumerate(names.split(), first)}
+_VOLUME_BITS = {_USAGES[name]: 1 << bit for bit, name in enumerate(("mute", "volumeup", "volumedown"))}
 
 # A US keyboard's keys, and what each gives without and with Shift.
 _PUNCTUATION = "minus equal leftbrace rightbrace backslash semicolon apostrophe grave comma dot slash"
@@ -81,13 +90,20 @@ class KeyboardSettings(Struct, frozen=True, forbid_unknown_fields=True):
     def labels(self) -> tuple[str, ...]:
         return tuple(self.keys) or (TEST,)
 
+    @property
+    def uses_volume_keys(self) -> bool:
+        return any(any(_split_volume(report(chord))[1]) for chord in self.keys.values())
+
 
 class Keyboard:
     """Presses and types. A link gives it `_write`, which delivers one report or raises."""
 
+    # Whether the host knows of the volume report. If not, those keys stay on the keyboard page.
+    _has_volume_report = False
+
     def __init__(self, settings: KeyboardSettings) -> None:
         self._settings = settings
-        self._down = False
+        self._releases: list[bytes] = []
 
     def send(self, command: Command, stale_at_s: float) -> None:
         if chord := self._settings.keys.get(command.label):
@@ -113,16 +129,19 @@ class Keyboard:
             time.sleep(_STROKE_S)
 
     def release(self) -> None:
-        if self._down:
-            self._write(RELEASED)
-            self._down = False
+        while self._releases:
+            self._write(self._releases[-1])
+            self._releases.pop()
 
     def _press(self, chord: str) -> bool:
-        self._down = True
-        return self._write(report(chord))
+        for pressed in filter(any, _split_volume(report(chord)) if self._has_volume_report else [report(chord)]):
+            self._releases.append(bytes(len(pressed)))
+            if not self._write(pressed):
+                return False
+        return True
 
     def _write(self, pressed: bytes) -> bool:
-        """False if no host is there to take it."""
+        """Takes either report, which its length tells apart. False if no host is there to take it."""
         raise NotImplementedError
 
 
@@ -134,6 +153,13 @@ def report(chord: str) -> bytes:
         raise ValueError(f"{chord[:60]!r} has more than the {_MOST_KEYS} keys that can be down at once")
     modifiers = sum(1 << usage - _FIRST_MODIFIER for usage in usages if usage >= _FIRST_MODIFIER)
     return bytes([modifiers, 0, *keys]).ljust(len(RELEASED), b"\0")
+
+
+def _split_volume(pressed: bytes) -> tuple[bytes, bytes]:
+    """The keyboard's report without its volume keys, and the volume report that has them."""
+    others = bytes(usage for usage in pressed[2:] if usage not in _VOLUME_BITS)
+    volume = sum(_VOLUME_BITS.get(usage, 0) for usage in pressed[2:])
+    return (pressed[:2] + others).ljust(len(RELEASED), b"\0"), bytes([volume])
 
 
 def _usage(key: str) -> int:

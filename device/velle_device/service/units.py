@@ -9,7 +9,8 @@ import sysconfig
 from collections.abc import Sequence
 from pathlib import Path
 
-from velle_device.outputs.hid import RELEASED, REPORT_DESCRIPTOR
+from velle_device.outputs.hid import RELEASED, REPORT_DESCRIPTOR, VOLUME_DESCRIPTOR, VOLUME_RELEASED
+from velle_device.outputs.keyboards import VOLUME_SUFFIX
 from velle_shared.core.errors import VelleError
 
 DEVICE_UNIT = "velle.service"
@@ -80,8 +81,9 @@ RemainAfterExit=yes
 ExecStartPre=modprobe libcomposite
 ExecStart=sh -ec '{script}'
 ExecStartPost=udevadm settle
-ExecStartPost=chgrp input /dev/hidg0
-ExecStartPost=chmod 660 /dev/hidg0
+ExecStartPost=chgrp input /dev/hidg0 /dev/hidg1
+ExecStartPost=chmod 660 /dev/hidg0 /dev/hidg1
+ExecStartPost=ln -sf hidg1 /dev/hidg0{volume}
 
 [Install]
 WantedBy=usb-gadget.target
@@ -92,27 +94,39 @@ _GROUPS = ("dialout", "audio", "gpio", "input", "bluetooth")
 
 
 def usb_keyboard_unit() -> str:
-    """Makes /dev/hidg0 through configfs, by the kernel's gadget_configfs.rst."""
+    """Makes /dev/hidg0 through configfs, by the kernel's gadget_configfs.rst.
+
+    The volume keys are an interface of their own, since a boot keyboard's reports can't be numbered.
+    """
+    descriptors = {"functions/hid.0": REPORT_DESCRIPTOR, "functions/hid.1": VOLUME_DESCRIPTOR}
     values = {
         # The identity that Linux gives its own gadgets.
         "idVendor": "0x1d6b",
         "idProduct": "0x0104",
         "strings/0x409/product": "Velle",
+        # Windows keeps a device's driver by its serial number, and a gadget with one interface had none.
+        "strings/0x409/serialnumber": "velle2",
         # A boot interface, of a keyboard.
         "functions/hid.0/subclass": 1,
         "functions/hid.0/protocol": 1,
         "functions/hid.0/report_length": len(RELEASED),
+        "functions/hid.1/report_length": len(VOLUME_RELEASED),
     }
     steps = [
         f"mkdir {_GADGET}",
         f"cd {_GADGET}",
-        "mkdir -p strings/0x409 functions/hid.0 configs/c.1",
+        f"mkdir -p strings/0x409 {' '.join(descriptors)} configs/c.1",
         *(f"echo {value} > {name}" for name, value in values.items()),
-        f"echo {base64.b64encode(REPORT_DESCRIPTOR).decode()} | base64 -d > functions/hid.0/report_desc",
-        "ln -s functions/hid.0 configs/c.1/",
-        "ls /sys/class/udc > UDC",
     ]
-    return _USB_KEYBOARD_UNIT.format(gadget=_GADGET, script="; \\\n  ".join(steps))
+    for function, descriptor in descriptors.items():
+        steps += [
+            f"echo {base64.b64encode(descriptor).decode()} | base64 -d > {function}/report_desc",
+            # On an OUT endpoint, the host's lamp reports would wait for a reader. An old kernel has no such choice.
+            f"echo 1 > {function}/no_out_endpoint || true",
+            f"ln -s {function} configs/c.1/",
+        ]
+    steps.append("ls /sys/class/udc > UDC")
+    return _USB_KEYBOARD_UNIT.format(gadget=_GADGET, volume=VOLUME_SUFFIX, script="; \\\n  ".join(steps))
 
 
 def device_unit(home: Path, user: str, groups: Sequence[str], bluetooth: bool = False) -> str:

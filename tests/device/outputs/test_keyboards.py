@@ -2,12 +2,15 @@
 
 import asyncio
 import errno
+import json
 import os
+import pty
 import queue
 import select
 import string
 import threading
 import time
+import tty
 from concurrent.futures import CancelledError
 
 import msgspec
@@ -30,6 +33,8 @@ from bumble.transport import open_transport  # noqa: E402
 from bumble.transport.common import AsyncPipeSink  # noqa: E402
 
 KEYS = {"left": "Ctrl + c", "right": "KEY_SPACE"}
+VOLUME_KEYS = {"left": "shift+volumeup", "right": "mute"}
+CONSUMER = 0x0C
 
 
 @pytest.fixture(autouse=True)
@@ -37,17 +42,19 @@ def quick_typing(monkeypatch):
     monkeypatch.setattr(hid, "_STROKE_S", 0)
 
 
-def down(report, descriptor=hid.REPORT_DESCRIPTOR):
+def down(report, descriptor=hid.REPORT_DESCRIPTOR, report_id=0):
     """The usage tables' names of the keys that a report holds down."""
     from hidtools.hut import HUT
 
-    (layout,) = ReportDescriptor.from_bytes(list(descriptor)).input_reports.values()
-    assert layout.size == len(report) == 8
+    layout = ReportDescriptor.from_bytes(list(descriptor)).input_reports[report_id or -1]
+    report = bytes([report_id]) + report if report_id else report
+    assert layout.size == len(report)
     names = []
     for field in layout:
         values = [] if field.is_const else field.get_values(list(report))
         assert all(field.logical_min <= value <= field.logical_max for value in values)
-        names += [HUT[7][value if field.is_array else field.usage & 0xFFFF].name for value in values if value]
+        page = HUT[layout.application >> 16 if layout.application >> 16 == CONSUMER else 7]
+        names += [page[value if field.is_array else field.usage & 0xFFFF].name for value in values if value]
     return names
 
 
@@ -101,6 +108,38 @@ def test_a_usb_key_that_was_down_when_the_cable_came_out_is_released_when_it_is_
         until_well(outputs)
         outputs.send(RIGHT)
         assert gadget.read(2) == [[], ["Spacebar"]]
+
+
+def test_usb_volume_keys_go_on_the_consumer_page_where_the_gadget_has_one(gadget):
+    table = {**gadget.table, "keys": VOLUME_KEYS}
+    with opened(table) as outputs:
+        outputs.send(LEFT)
+        assert gadget.read(3) == [[], ["LeftShift", "Volume Up"], []]
+    os.mkfifo(f"{gadget.path}-volume")
+    with open(f"{gadget.path}-volume", "r+b", buffering=0) as volume:  # noqa: PTH123
+        with opened(table) as outputs:
+            outputs.send(LEFT)
+            outputs.send(RIGHT)
+            assert gadget.read(3) == [[], ["LeftShift"], []]
+        assert [down(bytes([one]), hid.VOLUME_DESCRIPTOR) for one in volume.read(99)] == [
+            [],
+            ["Volume Up"],
+            [],
+            ["Mute"],
+            [],
+        ]
+    assert not select.select([gadget.end], [], [], 0)[0]
+
+
+def test_the_hosts_lamp_reports_do_not_pile_up_in_the_gadget():
+    host, gadget = pty.openpty()
+    tty.setraw(gadget)
+    os.write(host, b"\2")
+    eventually(lambda: select.select([gadget], [], [], 0)[0])
+    with opened({"type": "usb-keyboard", "device": os.ttyname(gadget), "keys": KEYS}):
+        eventually(lambda: not select.select([gadget], [], [], 0)[0])
+    os.close(host)
+    os.close(gadget)
 
 
 def test_a_phrase_is_typed_whole_or_not_at_all(gadget):
@@ -205,7 +244,7 @@ class Tablet:
         assert advertisement.data.get(core.AdvertisingData.COMPLETE_LOCAL_NAME) == "Velle"
         self.connection = await self.device.connect(advertisement.address)
         client = self.connection.gatt_client
-        client.on_att_handle_value_notification = lambda pdu: self.reports.put(pdu.attribute_value)
+        client.on_att_handle_value_notification = lambda pdu: self.reports.put(pdu)
         return bool(advertisement.data.get(core.AdvertisingData.FLAGS) & 3)
 
     async def set_up(self):
@@ -213,7 +252,11 @@ class Tablet:
         await peer.discover_all()
         (layout,) = peer.get_characteristics_by_uuid(gatt.GATT_REPORT_MAP_CHARACTERISTIC)
         await peer.get_characteristics_by_uuid(gatt.GATT_REPORT_CHARACTERISTIC)[0].subscribe()
-        self.descriptor = await layout.read_value()
+        self.descriptor, self.ids = await layout.read_value(), {}
+        for report in peer.get_characteristics_by_uuid(gatt.GATT_REPORT_CHARACTERISTIC):
+            await report.discover_descriptors()
+            reference = report.get_descriptor(gatt.GATT_REPORT_REFERENCE_DESCRIPTOR)
+            self.ids[report.handle] = (await reference.read_value())[0]
 
     def pair(self, outputs):
         eventually(lambda: outputs.open_pairing() is None)
@@ -223,7 +266,14 @@ class Tablet:
         eventually(lambda: outputs.pairing_left_s == 0)
 
     def read(self, count):
-        return [down(self.reports.get(timeout=20), self.descriptor) for _ in range(count)]
+        got = [self.reports.get(timeout=20) for _ in range(count)]
+        self.last_ids = [self.ids[pdu.attribute_handle] for pdu in got]
+        return [down(pdu.attribute_value, self.descriptor, self.ids[pdu.attribute_handle]) for pdu in got]
+
+    def pages(self):
+        """The usage page of the collection that each report of the last read belongs to."""
+        layouts = ReportDescriptor.from_bytes(list(self.descriptor)).input_reports
+        return [layouts[number or -1].application >> 16 for number in self.last_ids]
 
     @property
     def connected(self):
@@ -302,6 +352,42 @@ def test_a_new_pairing_takes_the_place_of_the_last(air, tmp_path):
             air.run(old.connection.encrypt())
         outputs.send(RIGHT)
     assert old.reports.empty()
+
+
+def test_volume_keys_go_on_the_consumer_page_but_an_older_bond_keeps_the_reports_that_it_knows(air, tmp_path):
+    tablet, table, bond = Tablet(air, 1), {**air.table, "keys": VOLUME_KEYS}, tmp_path / "bluetooth.json"
+
+    def mutes(outputs):
+        until_well(outputs)
+        outputs.send(RIGHT)
+        assert tablet.read(2) == [["Mute"], []]
+        return tablet.pages()
+
+    def reconnect(outputs):
+        next_problem(outputs)
+        eventually(lambda: not tablet.connected)
+        air.run(tablet.connect())
+        air.run(tablet.connection.encrypt())
+        air.run(tablet.set_up())
+
+    with opened(table, home=tmp_path) as outputs:
+        next_problem(outputs)
+        tablet.pair(outputs)
+        assert mutes(outputs) == [CONSUMER, CONSUMER]
+    # All that a bond held before there was a volume report.
+    bond.write_text(json.dumps({key: json.loads(bond.read_text())[key] for key in ("address", "hosts")}))
+    with opened(table, home=tmp_path) as outputs:
+        reconnect(outputs)
+        assert (tablet.descriptor, set(tablet.ids.values())) == (hid.REPORT_DESCRIPTOR, {0})
+        assert CONSUMER not in mutes(outputs)
+        outputs.open_pairing()
+        eventually(lambda: not tablet.connected)
+        next_problem(outputs)
+        tablet.pair(outputs)
+        assert mutes(outputs) == [CONSUMER, CONSUMER]
+    with opened(table, home=tmp_path) as outputs:
+        reconnect(outputs)
+        assert mutes(outputs) == [CONSUMER, CONSUMER]
 
 
 @pytest.mark.parametrize("fault", [None, BrokenPipeError], ids=["hung", "unplugged"])

@@ -132,7 +132,7 @@ def test_the_manuals_automation_fires_each_time_for_its_own_button_alone(tmp_pat
     ):
         outputs.set_actions(["light", "fan"])
         for label in ("light", "light", "fan", "light"):
-            eventually(lambda label=label: outputs.act(label, 1.0))
+            outputs.act(label, 1.0)
             fired.append(
                 jinja2.Template(trigger["value_template"]).render(value_json=receive()[1]) == trigger["payload"]
             )

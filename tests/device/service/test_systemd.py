@@ -9,7 +9,7 @@ import subprocess
 import pytest
 
 from tests.support import DEVICE, assert_refused, device, need_program, succeeded
-from velle_device.outputs.hid import REPORT_DESCRIPTOR
+from velle_device.outputs.hid import REPORT_DESCRIPTOR, VOLUME_DESCRIPTOR
 from velle_device.service.watchdog import Watchdog
 from velle_shared import save_bundle
 from velle_shared.core.errors import VelleError
@@ -53,6 +53,11 @@ def test_only_the_device_gets_bluetooth_and_the_gadgets_unit_makes_a_boot_keyboa
     gadget = tmp_path / "kernel/config/usb_gadget/velle"
     assert (gadget / "functions/hid.0/report_desc").read_bytes() == REPORT_DESCRIPTOR
     assert (gadget / "functions/hid.0/report_length").read_text() == "8\n"
+    assert (gadget / "functions/hid.1/report_desc").read_bytes() == VOLUME_DESCRIPTOR
+    assert (gadget / "functions/hid.1/report_length").read_text() == "1\n"
+    assert sorted(link.name for link in (gadget / "configs/c.1").iterdir()) == ["hid.0", "hid.1"]
+    assert [path.read_text() for path in gadget.glob("functions/*/no_out_endpoint")] == ["1\n", "1\n"]
+    assert "ln -sf hidg1 /dev/hidg0-volume" in dump
     assert (gadget / "UDC").read_text() == "fe980000.usb\n"
 
 
