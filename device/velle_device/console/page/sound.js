@@ -6,6 +6,23 @@ import { locale, named } from "./words.js";
 const TONES_HZ = { go: 784, stop: 330, left: 587, right: 988 };
 const TONE_S = 0.25;
 let context = null;
+let speechAllowed = false;
+
+// An iPhone's silent switch mutes every other kind of session, and with it the wearer's call.
+if (navigator.audioSession) navigator.audioSession.type = "playback";
+
+/** An iPhone stops sound when its screen goes dark, and stays mute until it has spoken once inside a tap. */
+function wake({ isTrusted }) {
+  if (!isTrusted) return;
+  // This is refused only if the same tap goes on to close the context.
+  context?.resume().catch(() => {});
+  if (speechAllowed || !globalThis.speechSynthesis) return;
+  speechSynthesis.speak(new SpeechSynthesisUtterance(""));
+  speechAllowed = true;
+}
+
+// A key that works a button or a form clicks it too.
+addEventListener("click", wake, { capture: true });
 
 /** A browser lets sound start only from a tap or a key, so this is called from one. */
 export function setSound(on) {
