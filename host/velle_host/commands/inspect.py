@@ -55,14 +55,14 @@ def _is_bundle(path: Path) -> bool:
 
     if path.suffix.lower() == ".velle" or is_builtin(path):
         return True
-    import zipfile
+    from velle_shared.core.archives import Archive
 
     try:
         if not path.is_file():
             return False
-        with zipfile.ZipFile(path) as archive:
-            return "manifest.json" in archive.namelist()
-    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError):
+        with path.open("rb") as file:
+            return any(member.filename == "manifest.json" for member in Archive(file).members)
+    except (OSError, ValueError):
         return False
 
 

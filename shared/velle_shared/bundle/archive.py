@@ -29,6 +29,9 @@ _TURN_MODEL = "turn.tflite"
 _TURN_TEST_OUTPUT = "self_test/turn.npy"
 _KERAS_FILE = "model.keras"
 _TURN_KERAS_FILE = "turn.keras"
+# Parsed, a manifest's text can take four times its size, and each of its values 200 bytes.
+_MOST_MANIFEST_BYTES = 8_000_000
+_MOST_MANIFEST_VALUES = 200_000
 
 BUILTIN_PREFIX = "builtin:"
 BUILTIN_FOLDER = Path(__file__).with_name("builtin")
@@ -115,7 +118,10 @@ def decode_bundle(content: bytes, name: str) -> Bundle:
         members = unzip_members(content)
         if _MANIFEST not in members:
             raise DamagedError(f"it has no {_MANIFEST}")
-        manifest = decode_manifest(members.pop(_MANIFEST), name)
+        text = members.pop(_MANIFEST)
+        if len(text) > _MOST_MANIFEST_BYTES or sum(map(text.count, b",[{")) > _MOST_MANIFEST_VALUES:
+            raise DamagedError("its manifest is too large")
+        manifest = decode_manifest(text, name)
         _verify(members, manifest.sha256)
         return _assemble(manifest, members)
     except DamagedError as error:

@@ -4,12 +4,12 @@ import io
 import math
 import re
 import zipfile
-import zlib
 from collections.abc import Mapping
 
 import numpy as np
 
 from velle_shared.bundle.manifest import DamagedError
+from velle_shared.core.archives import Archive, ArchiveError
 from velle_shared.core.stage import Array
 
 # The largest decoder makes a bundle of a few megabytes.
@@ -31,40 +31,19 @@ def zip_members(members: Mapping[str, bytes]) -> bytes:
 
 def unzip_members(content: bytes) -> dict[str, bytes]:
     try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            entries = archive.infolist()
-            _check_entries(entries)
-            members = {}
-            for entry in entries:
-                if not entry.is_dir():
-                    with archive.open(entry) as member:
-                        members[entry.filename] = member.read(entry.file_size)
-            return members
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        OSError,
-        RuntimeError,
-        ValueError,
-        OverflowError,
-    ) as error:
-        raise DamagedError("it is cut short, corrupted, or not a zip file") from error
+        archive = Archive(io.BytesIO(content), MOST_MEMBERS, MOST_BYTES)
+        _check_names(archive.members)
+        return {entry.filename: archive.read(entry, MOST_BYTES) for entry in archive.members if not entry.is_dir()}
+    except ArchiveError as error:
+        raise DamagedError(str(error)) from error
 
 
-def _check_entries(entries: list[zipfile.ZipInfo]) -> None:
-    if len(entries) > MOST_MEMBERS:
-        raise DamagedError(f"it has {len(entries)} members, and the limit is {MOST_MEMBERS}")
-    if sum(entry.file_size for entry in entries) > MOST_BYTES:
-        raise DamagedError(f"it would unpack to more than the limit of {MOST_BYTES // 10**6} MB")
+def _check_names(entries: list[zipfile.ZipInfo]) -> None:
     if len({entry.filename for entry in entries}) < len(entries):
         raise DamagedError("it has two members of the same name")
     for entry in entries:
         if not _PLAIN_NAME.fullmatch(entry.filename.removesuffix("/")):
             raise DamagedError(f"the path {entry.filename!r} is not a plain name inside its folder")
-        # Python can't bound the output of the other methods.
-        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise DamagedError(f"{entry.filename} is not compressed with deflate")
 
 
 def encode_array(array: Array) -> bytes:

@@ -5,14 +5,17 @@ so a fault costs only its own button, link, picture or page. No name in an archi
 """
 
 import base64
+import codecs
 import io
 import posixpath
 import re
 import zipfile
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import IO, Annotated, Any, NamedTuple, TypeVar, get_args
 from urllib.parse import unquote, unquote_to_bytes
@@ -34,16 +37,26 @@ from velle_device.communication.page_sets.page_set import (
     Wording,
 )
 from velle_device.languages import current_language, in_language
+from velle_shared.core.archives import BLOCK_BYTES, Archive, ArchiveMethodError
 from velle_shared.core.errors import VelleError
-from velle_shared.core.files import decode_text
+from velle_shared.core.files import decode_text, detect_encoding
 
 Record = TypeVar("Record")
 # The format asks for strings, but some aids write numbers.
 _Text = str | int | float | None
 
 MOST_BYTES = 32_000_000
-_MOST_VALUES = 2_000_000
+# Parsed, a value can take 100 bytes and a list or an object 200. Real exports reach the limit on bytes first.
+_MOST_VALUES = 1_000_000
+_MOST_BRACKETS = 250_000
+# Of all that is parsed at once, which leaves out buttons and images. 2,000 grids of 100 cells take half of each.
+_MOST_LAYOUT_VALUES = 400_000
+_MOST_LAYOUT_BYTES = 8_000_000
+# One button or image: room for the largest picture in base64.
+_MOST_RECORD_BYTES = 7_000_000
 _MOST_PAGES = 2000
+# Far more than any button may have. Split into words, a text takes 20 times its size.
+_LONGEST_TEXT = 10 * MOST_CHARACTERS
 _ALL_PICTURES_BYTES = 200_000_000
 _MOST_FAULTS_TOLD = 8
 _GRIDLESS_COLUMNS = 5
@@ -58,7 +71,10 @@ _ACTIONS: dict[str, Action] = {
     ":speak": "speak",
 }
 _ACTIONS |= {f":ext_velle_{action}": action for action in get_args(Action) if action not in _ACTIONS.values()}
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError)
+_DAMAGE = (RuntimeError, ValueError)
+# Text may be cut before an ASCII character: none is the rest of a letter, and only a line feed the rest of a line end.
+_LAST_CUT = re.compile(rb"(?s).*(?=[ -~])")
+_WHOLE_ESCAPES = re.compile("(?s).{1,65536}[^%]{0,2}")
 
 
 class _Button(Struct, frozen=True):
@@ -108,6 +124,16 @@ class _Manifest(Struct, frozen=True):
     paths: Any = None
 
 
+_Layout = msgspec.defstruct(
+    "_Layout",
+    [
+        (field, Raw, Raw())
+        for field in (*_Board.__struct_fields__, *_Manifest.__struct_fields__)
+        if field not in ("buttons", "images")
+    ],
+)
+
+
 class _Loaded(NamedTuple):
     """A board, with the name of its page and its usable buttons."""
 
@@ -126,14 +152,13 @@ def read_obf(path: Path, keep_picture: Callable[[str, bytes], None] | None = Non
         if file.read(2) != b"PK" and not zipfile.is_zipfile(file):
             file.seek(0)
             return _Importer(_Export(path, file), keep_picture).page_set()
-        with zipfile.ZipFile(file) as archive:
-            return _Importer(_Export(path, archive), keep_picture).page_set()
+        return _Importer(_Export(path, Archive(file)), keep_picture).page_set()
 
 
 class _Export:
     """The boards in one file, by their paths in it, with the home page first."""
 
-    def __init__(self, path: Path, source: IO[bytes] | zipfile.ZipFile) -> None:
+    def __init__(self, path: Path, source: IO[bytes] | Archive) -> None:
         self.path = path
         self.faults: list[str] = []
         self.boards: dict[str, _Board] = {}
@@ -141,12 +166,13 @@ class _Export:
         self._paths: Any = None
         self._members: dict[str, zipfile.ZipInfo] = {}
         self._lower_case: dict[str, str] = {}
-        self._bytes_left, self._values_left = MOST_BYTES, _MOST_VALUES
-        if isinstance(source, zipfile.ZipFile):
+        self._bytes_left, self._values_left, self._brackets_left = MOST_BYTES, _MOST_VALUES, _MOST_BRACKETS
+        self._layout_bytes_left, self._layout_values_left = _MOST_LAYOUT_BYTES, _MOST_LAYOUT_VALUES
+        if isinstance(source, Archive):
             self._archive = source
             self._read_archive()
         else:
-            self.boards[""] = self._decode(source, _Board, str(path))
+            self.boards[""] = self._decode(iter(partial(source.read, BLOCK_BYTES), b""), _Board, str(path))
 
     def find(self, kind: str, id_: Any, path: Any, beside: str = "") -> str | None:
         """The member at a path, however an aid wrote it, or else the one that the manifest lists for an id."""
@@ -158,14 +184,14 @@ class _Export:
     def member(self, name: str) -> zipfile.ZipInfo:
         return self._members[name]
 
-    def open(self, name: str) -> IO[bytes]:
-        # Python unpacks the other methods without a bound.
-        if self._members[name].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise VelleError(f"{self.path} is not packed as an ordinary zip file. {_AGAIN}")
-        return self._archive.open(self._members[name])
+    def blocks(self, name: str) -> Iterator[bytes]:
+        try:
+            yield from self._archive.blocks(self._members[name])
+        except ArchiveMethodError as error:
+            raise VelleError(f"{self.path} is not packed as an ordinary zip file. {_AGAIN}") from error
 
     def _read_archive(self) -> None:
-        members = {_member_name(info.filename): info for info in self._archive.infolist()}
+        members = {_member_name(info.filename): info for info in self._archive.members}
         manifests = [name for name in members if posixpath.basename(name) == "manifest.json"]
         # Zipping a folder by hand puts everything one level down.
         folder = min(manifests, key=len, default="").removesuffix("manifest.json")
@@ -195,28 +221,63 @@ class _Export:
             raise VelleError(f"{self.path} has no board that can be read. {_AGAIN}")
 
     def _read(self, name: str, kind: type[Record]) -> Record:
-        with self.open(name) as file:
-            return self._decode(file, kind, f"{self.path}, {name!r}")
+        return self._decode(self.blocks(name), kind, f"{self.path}, {name!r}")
 
-    def _decode(self, file: IO[bytes], kind: type[Record], name: str) -> Record:
-        """Counts the bytes as they come, since an archive can lie about its sizes."""
-        content = file.read(self._bytes_left + 1)
-        self._bytes_left -= len(content)
-        self._values_left -= content.count(b",")
-        if self._bytes_left < 0 or self._values_left < 0:
-            raise _TooLargeError(
-                f"{self.path} holds more than the limit of {MOST_BYTES // 10**6} MB, or {_MOST_VALUES} values, "
-                "of boards. Export fewer boards, or leave out their pictures."
-            )
-        content = decode_text(content, name).encode()
+    def _decode(self, blocks: Iterator[bytes], kind: type[Record], name: str) -> Record:
+        text = io.BytesIO()
+        for piece in _as_utf8(self._counted(blocks), name):
+            text.write(piece)
+            if text.tell() > MOST_BYTES:
+                raise self._too_large()
+        content = text.getvalue()
         try:
+            self._count_layout(msgspec.json.decode(content, type=_Layout))
             return msgspec.json.decode(content, type=kind)
         except msgspec.ValidationError as error:
             raise VelleError(f"{name}: {error}. {_AGAIN}") from error
         except (ValueError, RecursionError) as error:
             byte = re.search(r"\(byte (\d+)\)", str(error))
-            line = 1 + content[: int(byte[1]) if byte else None].count(b"\n")
+            line = 1 + content.count(b"\n", 0, int(byte[1]) if byte else None)
             raise VelleError(f"{name}, line {line}: {error}. {_AGAIN}") from error
+
+    def _counted(self, blocks: Iterable[bytes]) -> Iterator[bytes]:
+        for block in blocks:
+            self._bytes_left -= len(block)
+            self._values_left -= block.count(b",")
+            self._brackets_left -= block.count(b"[") + block.count(b"{")
+            if min(self._bytes_left, self._values_left, self._brackets_left) < 0:
+                raise self._too_large()
+            yield block
+
+    def _count_layout(self, layout: Struct) -> None:
+        for raw in msgspec.structs.astuple(layout):
+            self._layout_bytes_left -= len(raw)
+            self._layout_values_left -= bytes(raw).count(b",")
+        if min(self._layout_bytes_left, self._layout_values_left) < 0:
+            raise _TooLargeError(
+                f"The grids and names in {self.path} pass the limit of {_MOST_LAYOUT_BYTES // 10**6} MB or "
+                f"{_MOST_LAYOUT_VALUES} values. Export fewer boards."
+            )
+
+    def _too_large(self) -> _TooLargeError:
+        return _TooLargeError(
+            f"{self.path} holds more than the limit of {MOST_BYTES // 10**6} MB, {_MOST_VALUES} values or "
+            f"{_MOST_BRACKETS} lists and objects of boards. Export fewer boards, or leave out their pictures."
+        )
+
+
+def _as_utf8(blocks: Iterator[bytes], name: str) -> Iterator[bytes]:
+    """As `decode_text`, but by pieces: one emoji makes Python hold every character of a text in four bytes."""
+    first = next(blocks, b"")
+    blocks, encoding = chain([first], blocks), detect_encoding(first)
+    if encoding.startswith(("utf-16", "utf-32")):
+        blocks = (text.encode() for text in codecs.iterdecode(blocks, encoding, errors="replace"))
+    held = next(blocks, b"")
+    for block in blocks:
+        cut = found.end() if (found := _LAST_CUT.match(block)) else len(block)
+        yield decode_text(held + block[:cut], name).encode()
+        held = block[cut:]
+    yield decode_text(held, name).encode()
 
 
 class _Importer:
@@ -240,9 +301,11 @@ class _Importer:
             self._pages[member] = _Loaded(board, name, list(self._buttons(board, name)))
             for field in ("id", "url", "data_url", "name"):
                 self._by_key.setdefault((field, _text(getattr(board, field))), member)
-            for _number, image in _records(board.images, _Image):
+            for number, image in _records(board.images, _Image):
                 if image:
                     self._images[member, _text(image.id)] = image
+                else:
+                    self._faults.append(f"picture {number} of {name[:40]!r} is damaged or too large, and is left out")
         buttons = [button for page in self._pages.values() for button in page.buttons]
         self._has_speak = any(_action(button) == ":speak" for button in buttons)
         self._root = export.root or self._likeliest_root()
@@ -374,7 +437,8 @@ class _Importer:
         name = self._export.find("images", id_, image.path, posixpath.dirname(member))
         if inline := image.data or (image.url if (image.url or "").startswith("data:") else None):
             header, _comma, body = inline.partition(",") if inline.startswith("data:") else (";base64", "", inline)
-            content = unquote_to_bytes(body)
+            # Whole, a text of many escapes would take 60 times its size to unquote.
+            content = b"".join(unquote_to_bytes(piece[0]) for piece in _WHOLE_ESCAPES.finditer(body))
             content = base64.b64decode(content + b"==") if header.endswith(";base64") else content
             checksum, size = zlib.crc32(content), len(content)
         elif name:
@@ -386,8 +450,8 @@ class _Importer:
         self._picture_bytes_left -= size
         key = f"{checksum:08x}{size:x}"
         if self._keep_picture and name and content is None:
-            with suppress(VelleError), self._export.open(name) as file:
-                content = file.read(size)
+            with suppress(VelleError):
+                content = b"".join(self._export.blocks(name))
         if self._keep_picture and content:
             self._keep_picture(key, content)
         return key
@@ -396,7 +460,9 @@ class _Importer:
 def _records(given: list[Raw] | dict[str, Raw] | None, kind: type[Record]) -> Iterator[tuple[int, Record | None]]:
     """Each with its number from 1, and None for one that is damaged. Some aids leave a null where one was deleted."""
     for number, raw in enumerate(given.values() if isinstance(given, dict) else given or (), 1):
-        if len(raw) != 4 or bytes(raw) != b"null":
+        if len(raw) > _MOST_RECORD_BYTES:
+            yield number, None
+        elif len(raw) != 4 or bytes(raw) != b"null":
             try:
                 yield number, msgspec.json.decode(raw, type=kind)
             except (ValueError, RecursionError):
@@ -433,7 +499,7 @@ def _text(value: Any) -> str:
     """A string or a number on one line. Anything else is nothing."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    return " ".join(str(value).split()) if isinstance(value, str | int | float) else ""
+    return " ".join(str(value)[:_LONGEST_TEXT].split()) if isinstance(value, str | int | float) else ""
 
 
 def _member_name(path: str) -> str:

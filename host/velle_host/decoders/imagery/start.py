@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import zipfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -13,6 +12,7 @@ import numpy as np
 from velle_host.decoders.imagery.prior import nearest_sites
 from velle_host.recordings.fingerprint import find_seen
 from velle_host.recordings.recording import Recording
+from velle_shared.core.archives import Archive
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array
 
@@ -20,6 +20,7 @@ BUILTIN_START = Path(__file__).with_name("start.npz")
 _LINEAR = ("turn", "step", "turn_covariance", "step_covariance")
 _NETWORKS = ("turn_network", "step_network")
 _N_NETWORK_ARRAYS = 7
+_MOST_BYTES = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,14 +133,21 @@ def _builtin() -> Start:
 
 def _read(path: Path) -> Start:
     try:
-        with np.load(path, allow_pickle=False) as stored:
-            n_montages = sum(name.endswith(".electrodes") for name in stored.files)
-            montages = tuple(_read_montage(stored, number) for number in range(n_montages))
-            names, fingerprints = (tuple(stored[name].tolist()) for name in ("start_saw", "fingerprints"))
-            return Start(montages, names, fingerprints, str(stored["credit"]))
+        with path.open("rb") as file:
+            archive = Archive(file, most_bytes=_MOST_BYTES)
+            stored = {
+                member.filename.removesuffix(".npy"): np.lib.format.read_array(
+                    io.BytesIO(archive.read(member, _MOST_BYTES)), allow_pickle=False
+                )
+                for member in archive.members
+            }
+        n_montages = sum(name.endswith(".electrodes") for name in stored)
+        montages = tuple(_read_montage(stored, number) for number in range(n_montages))
+        names, fingerprints = (tuple(stored[name].tolist()) for name in ("start_saw", "fingerprints"))
+        return Start(montages, names, fingerprints, str(stored["credit"]))
     except OSError as error:
         raise VelleError(f"Can't read the start {path}: {error.strerror}. Check the path.") from error
-    except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+    except (ValueError, KeyError, TypeError, EOFError, MemoryError) as error:
         raise VelleError(f"{path} is not a start. Make one with `python -m tools.build_start`.") from error
 
 
