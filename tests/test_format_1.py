@@ -12,8 +12,8 @@ import pytest
 
 from tests.support import device, messages, succeeded
 from velle_device.core.model import load_tested
-from velle_device.runtime.decoding import load_sensitivity
 from velle_device.storage.models import ModelStore
+from velle_device.storage.sensitivity import load_sensitivities
 from velle_host import evaluate, read_recording
 
 FIXTURES = Path(__file__).parent / "fixtures" / "format-1"
@@ -37,7 +37,7 @@ def test_the_trainer_reads_the_stored_recording_and_scores_the_stored_model(home
     assert np.isnan(recording.samples_uv[0]).sum() == 10
     bundles = ModelStore(home).current()
     assert evaluate(bundles[0], recording).confusion == [[2, 0], [0, 2]]
-    assert load_sensitivity(home, bundles) == 1.1
+    assert load_sensitivities(home) == {bundle.checksum: 1.1 for bundle in bundles}
 
 
 @pytest.mark.parametrize("path", sorted(FIXTURES.glob("stages/*.velle")), ids=lambda path: path.stem)

@@ -40,13 +40,14 @@ class _PageTexts(HTMLParser):
 
 
 def _refusals() -> Iterator[str]:
-    for path in sorted(_CONSOLE.glob("*.py")):
+    for path in sorted(_CONSOLE.parent.rglob("*.py")):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             match node:
-                case ast.Call(ast.Name("VelleError"), [ast.Constant(str(text))]):
+                case ast.Call(ast.Name("Refusal" | "refusing"), [ast.Constant(str(text)), *_]):
                     yield text
-                case ast.Assign([ast.Name("_AWAY")], ast.Constant(str(text))):
-                    yield text
+                case ast.ClassDef(_, [ast.Name("Refusal")]):
+                    calls = (one for one in ast.walk(node) if isinstance(one, ast.Call) and one.args)
+                    yield from (ast.literal_eval(call.args[0]) for call in calls)
 
 
 def page_texts() -> list[str]:

@@ -4,6 +4,7 @@ from velle_device.communication.conversation import Senses
 from velle_device.communication.messages import Prompt, Spoken
 from velle_device.communication.paradigms.paradigm import Gesture
 from velle_device.communication.talker import Talker
+from velle_device.voice import sound
 from velle_device.voice.settings import SpeechSettings
 
 
@@ -74,3 +75,12 @@ def listen(tmp_path):
     yield open_board
     for listener in opened:
         listener.talker.close()
+
+
+@pytest.fixture(autouse=True)
+def alsa(tmp_path, monkeypatch):
+    """A folder in the place of /proc/asound, so that no test finds this machine's own speaker."""
+    folder = tmp_path / "asound"
+    monkeypatch.setattr(sound, "_ALSA", folder)
+    monkeypatch.delenv("XDG_RUNTIME_DIR", raising=False)
+    return folder

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
 from velle_device.core.program import not_negative
-from velle_device.runtime.settings import add_settings_arguments, settings_from
+from velle_device.runtime.settings import SettingsFile, add_settings_arguments, settings_from
 from velle_device.voice.settings import add_speech_arguments
 
 DEFAULT_PORT = 8765
@@ -33,11 +33,9 @@ def run(args: Namespace) -> int:
     from velle_device.console.hub import ConsoleSettings
     from velle_device.console.server import serve_console
 
-    speech = settings_from(args, forgiving=args.service).speech
-    flags = _device_flags(args)
-    return serve_console(
-        ConsoleSettings(args.home, args.port, args.host, args.service, flags, speech, settings_file=args.settings)
-    )
+    settings_from(args, forgiving=args.service)
+    flags, file = _device_flags(args), SettingsFile.of(args)
+    return serve_console(ConsoleSettings(args.home, args.port, args.host, args.service, flags, settings=file))
 
 
 def port(text: str) -> int:

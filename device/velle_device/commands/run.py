@@ -1,7 +1,6 @@
 """Decode a board or a file, drive the outputs and the voice, and print one JSON object a line."""
 
 import math
-import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,7 +9,7 @@ from velle_device.core.program import catch_stop_signals, not_negative
 from velle_device.runtime.settings import SettingsFile, add_settings_arguments
 from velle_device.service.spool import spooled_output
 from velle_device.service.watchdog import Watchdog
-from velle_device.storage.home import RESTORING_FOLDER
+from velle_device.storage.changes import finish_restore
 from velle_device.voice.settings import add_speech_arguments
 from velle_shared.core.errors import VelleError
 
@@ -49,10 +48,7 @@ def run(args: Namespace) -> None:
     from velle_device.service.serve import open_device, serve, take_current_models
     from velle_device.storage.models import ModelStore
 
-    if os.path.exists(args.home / RESTORING_FOLDER):  # noqa: PTH110
-        from velle_device.control.backup import finish_restore
-
-        finish_restore(args.home)
+    finish_restore(args.home)
     file = SettingsFile.of(args)
     if not args.wait:
         file.read()

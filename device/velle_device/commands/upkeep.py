@@ -1,13 +1,15 @@
 """The commands that look after the home folder: its models, its backup, and the far end of `flash` and `pull`."""
 
+import shutil
 import sys
 from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack
 from pathlib import Path
 
 from velle_device.core.program import printable
 from velle_device.storage.home import add_home_argument
 from velle_shared.core.errors import VelleError
-from velle_shared.core.files import check_writable, write_atomic
+from velle_shared.core.files import check_writable, replacing
 
 _SLOTS = ("main", "switch")
 
@@ -49,12 +51,19 @@ def backup(args: Namespace) -> None:
 
     It holds any password of the settings, and no recording.
     """
-    from velle_device.control.backup import is_backup, make_backup
+    from velle_device.control.backup import write_backup
+    from velle_device.control.backup_archive import MOST_BACKUP_BYTES, is_backup
+    from velle_device.control.spool import spool_file
 
     check_writable(args.file)
     if args.file.exists() and args.file.stat().st_size and not is_backup(args.file):
         raise VelleError(f"{args.file} exists, and is no earlier backup. Choose another name.")
-    write_atomic(args.file, make_backup(args.home, passwords=True))
+    # The slow packing goes to a file with no name, so that a kill meanwhile leaves nothing beside the target.
+    with spool_file(args.file.parent, MOST_BACKUP_BYTES) as packed:
+        write_backup(args.home, packed, passwords=True)
+        packed.seek(0)
+        with replacing(args.file) as scratch, scratch.open("wb") as file:
+            shutil.copyfileobj(packed, file)
     print(printable(f"Wrote {args.file}. It holds the wearer's own words, so keep it private."))
 
 
@@ -68,14 +77,21 @@ def restore(args: Namespace) -> None:
 
     It checks the whole file first, and changes all or nothing. A running device follows at once.
     """
-    from velle_device.control.backup import BEFORE_FOLDER, MOST_BACKUP_BYTES, restore_backup
+    from velle_device.control.backup import restore_from
+    from velle_device.control.backup_archive import MOST_BACKUP_BYTES
+    from velle_device.control.spool import spool_file
+    from velle_device.storage.changes import BEFORE_FOLDER
 
-    try:
-        with args.file.open("rb") as file:
-            content = file.read(MOST_BACKUP_BYTES + 1)
-    except OSError as error:
-        raise VelleError(f"Can't read {args.file}: {error.strerror}. Check the path.") from error
-    done = restore_backup(args.home, content, str(args.file))
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(args.file.open("rb"))
+            if not file.seekable():
+                pipe, file = file, stack.enter_context(spool_file(args.home, MOST_BACKUP_BYTES))
+                while file.tell() <= MOST_BACKUP_BYTES and (block := pipe.read1()):
+                    file.write(block)
+        except OSError as error:
+            raise VelleError(f"Can't read {args.file}: {error.strerror}. Check the path.") from error
+        done = restore_from(args.home, file, str(args.file))
     print(printable(f"{done} What they replaced is in {args.home / BEFORE_FOLDER}."))
 
 

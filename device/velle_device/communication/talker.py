@@ -12,11 +12,17 @@ from velle_device.communication.conversation import Conversation
 from velle_device.communication.conversation.stored import StandingFile
 from velle_device.communication.conversation.views import page_view, turn_view
 from velle_device.communication.messages import PageView, TurnView
-from velle_device.communication.page_sets.files import is_on, keep_good_page_set, load_page_set, spare_page_set
 from velle_device.communication.page_sets.page_set import PageSet
+from velle_device.communication.page_sets.store import (
+    is_on,
+    keep_good_page_set,
+    load_page_set,
+    page_set_loss,
+    spare_page_set,
+)
 from velle_device.communication.paradigms.paradigm import Context
 from velle_device.communication.presenter import Presenter
-from velle_device.core.messages import Said, Unheard
+from velle_device.core.messages import Said, Unheard, VoiceTest
 from velle_device.languages import CATALOGUE, _, current_language, language_files, set_language
 from velle_device.voice.settings import SpeechSettings, assign_roles
 from velle_device.voice.sound import SoundSettings
@@ -50,7 +56,8 @@ class Talker:
         """
         self._commands = commands
         self._home = home
-        self._language = language
+        self.voice_test: VoiceTest | None = None
+        self._language, self._unattended = language, forgiving
         self._faults: dict[str, str | None] = {}
         self._settings, page_set, faults = self._prepare(settings, language, forgiving)
         self.voice = Silence() if silent else Voice(self._settings, home, current_language(), sound)
@@ -119,7 +126,8 @@ class Talker:
         """Lets a carer hear the wearer's voice, or a prompt."""
         text = _("This is how prompts sound.") if prompt else _("This is a test of the voice.")
         self.presenter.hold(text)
-        (self.voice.prompt if prompt else self.voice.repeat)(text)
+        self.voice_test = "saying"
+        self.voice.sample(text, prompt, lambda well: setattr(self, "voice_test", "said" if well else "failed"))
 
     def view(self) -> PageView | None:
         view = page_view(self.conversation)
@@ -132,10 +140,11 @@ class Talker:
     def reload(self) -> None:
         """Reads the page set again, and turns it on if it was off. A broken one changes nothing."""
         page_set = load_page_set(self._settings, self._home)
-        if self._language == "":
-            self._follow_language(page_set)
+        self._follow_language(self._language, page_set)
         self._settings = replace(self._settings, board=True)
-        self._settle(page_set, {"phrases": None})
+        # Whoever asks for the file to be read has meant it, however short it is.
+        keep_good_page_set(page_set, self._settings, self._home)
+        self._settle(page_set, {"phrases": page_set_loss(self._settings, self._home)})
 
     def close(self) -> None:
         """Finishes what is being said, within a few seconds."""
@@ -169,14 +178,18 @@ class Talker:
             settings = replace(settings, wav_dir="")
         if not settings.board:
             return settings, None, faults | {"phrases": None}
-        page_set = works("phrases", load_page_set) or spare_page_set(self._home)
-        if language == "":
-            self._follow_language(page_set)
+        page_set = works("phrases", load_page_set)
+        faults["phrases"] = faults["phrases"] or page_set_loss(settings, self._home)
+        # Whoever starts the device by hand is there to read of a loss, and may have meant to shorten the file.
+        if not page_set or (faults["phrases"] and self._unattended):
+            page_set = spare_page_set(settings, self._home)
+        self._follow_language(language, page_set)
         return settings, page_set, faults
 
-    def _follow_language(self, page_set: PageSet) -> None:
-        known = language_files(page_set.language, CATALOGUE, self._home)
-        set_language(page_set.language if known else "", self._home)
+    def _follow_language(self, chosen: str | None, page_set: PageSet) -> None:
+        if chosen == "":
+            known = language_files(page_set.language, CATALOGUE, self._home)
+            set_language(page_set.language if known else "", self._home)
 
     def _settle(self, page_set: PageSet | None, faults: dict[str, str | None]) -> None:
         self.voice.language = page_set.language if page_set else current_language()

@@ -54,6 +54,8 @@ class CueRun:
         self._inbox: asyncio.Queue[Control | Literal["shown", "due"]] = asyncio.Queue()
         self._place = self._serial = 0
         self._acknowledged = self._paused = False
+        self._repeats = False
+        """A pause has already taken back the trial that comes next, and Redo asks for no more than that."""
         self._t = self._tail_ends_s = 0.0
         self._tail_s = tail_s
         self._ticked = asyncio.Event()
@@ -120,13 +122,15 @@ class CueRun:
             self._go_to(self._place)
         elif event == "pause":
             await self._sink.cancel(redo=False)
+            self._repeats |= bool(in_trial)
             self._go_to(self._place - in_trial, paused=True)
-        elif event == "redo" and self._place:
+        elif event == "redo" and self._place and not self._repeats:
             await self._sink.cancel(redo=not in_trial)
             self._go_to(self._place - (in_trial or 2), self._paused)
 
     def _go_to(self, place: int, paused: bool = False) -> None:
         self._place, self._paused = place, paused
+        self._repeats &= place % 2 == 0
         self._serial += 1
         self._acknowledged, self._ends_s, self._moved_s = False, None, None
         self._changed()

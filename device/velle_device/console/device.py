@@ -17,6 +17,7 @@ import msgspec
 from velle_device.control.client import connect
 from velle_device.control.protocol import Reply, Request, Status, Watch
 from velle_device.core.program import MISTAKE
+from velle_device.core.refusal import Refusal
 from velle_shared.core.errors import VelleError
 
 _RETRY_S = 0.1
@@ -25,9 +26,15 @@ _LOOK_AGAIN_S = 0.5
 # Enough to close a recording and finish a phrase.
 _STOP_S = 10.0
 _LONGEST_LINE = 4_000_000
-_AWAY = "The device is not running. The console goes on as soon as it is back."
 
 _log = logging.getLogger(__name__)
+
+
+class DeviceAwayError(Refusal):
+    """A request found no device."""
+
+    def __init__(self) -> None:
+        super().__init__("The device is not running, so that was not done. Try again when it is back.")
 
 
 class DeviceRefusedError(Exception):
@@ -64,10 +71,8 @@ class Device:
     async def ask(self, request: Request) -> Status:
         reply = await self._send(request)
         if reply is None:
-            raise VelleError(_AWAY)
-        if reply.error:
-            raise VelleError(reply.error)
-        return reply.status
+            raise DeviceAwayError
+        return reply.checked()
 
     async def keep_attached(self) -> None:
         """A service that goes is only waited for: it is restarting, and would find its board taken."""
@@ -136,7 +141,7 @@ class Device:
 
     def _send(self, request: Request) -> asyncio.Future[Reply | None]:
         if self._writer is None:
-            raise VelleError(_AWAY)
+            raise DeviceAwayError
         self._writer.write(msgspec.json.encode(request) + b"\n")
         self._waiting.append(asyncio.get_running_loop().create_future())
         return self._waiting[-1]

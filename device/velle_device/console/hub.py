@@ -1,30 +1,28 @@
 """Joins the pages to the device: does what each asks, and shows them all the same state."""
 
 import asyncio
-import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Protocol, Self, TypeVar
 
 import msgspec
 from aiohttp import WSMsgType, web
 from msgspec import Struct
 
-from velle_device.communication.page_sets.files import load_page_set, save_page_set
-from velle_device.communication.settings import TurnSettings
 from velle_device.console import requests
 from velle_device.console.device import Device
-from velle_device.console.recordings import list_recordings
 from velle_device.console.stage import Stage, StageView
-from velle_device.console.training import Trainer, Training, change_models, list_models
+from velle_device.console.stored import Stored
+from velle_device.console.training import Trainer, Training
 from velle_device.control.electrode_table import Grade, grade
-from velle_device.control.protocol import Electrode, GetStatus, Practise, ReloadBoard, Status
-from velle_device.control.settings_editor import ShownSettings, save_settings, show_settings
-from velle_device.languages import available_languages, current_language, set_language
+from velle_device.control.protocol import Electrode, GetStatus, Practise, Status
+from velle_device.languages import current_language, set_language
+from velle_device.runtime.settings import SettingsFile
 from velle_device.storage.home import make_folder
-from velle_device.voice.settings import SpeechSettings
 from velle_shared.core.errors import VelleError
 from velle_shared.pipeline import Command
 
@@ -34,6 +32,8 @@ _MOST_EVENTS = 256
 _STATUS_EVERY_S = 1.0
 # A guide that is left open must not keep the wearer's commands from acting for good.
 _LONGEST_TRY_S = 300.0
+
+Result = TypeVar("Result")
 
 
 class Simulated(Protocol):
@@ -56,21 +56,9 @@ class ConsoleSettings:
     """It only ever waits for a device, and its token is kept, since nobody sees what a service prints at boot."""
     device_flags: tuple[str, ...] = ()
     """For `velle-device run`, where the console has to start it."""
-    speech: SpeechSettings = field(default_factory=SpeechSettings)
     simulated: Simulated | None = None
-    settings_file: Path | None = None
-    """Where it is not the home folder's."""
-
-
-class SettingsView(Struct, frozen=True):
-    """What the Settings view is drawn from."""
-
-    settings: ShownSettings
-    languages: dict[str, str]
-    clock: str
-    night: bool
-    overridden: bool
-    """The device was given flags, which come before the file."""
+    settings: SettingsFile | None = None
+    """As those flags give them. By default, the home folder's."""
 
 
 class Contact(Struct, frozen=True):
@@ -96,6 +84,7 @@ class State(Struct, frozen=True, tag="state"):
     stage: StageView | None
     training: Training | None
     language: str
+    versions: dict[str, str]
 
 
 class PageSocket:
@@ -137,23 +126,28 @@ class Hub:
 
     def __init__(self, settings: ConsoleSettings) -> None:
         home, simulated = make_folder(settings.home).absolute(), settings.simulated
-        self.home, self.speech, self.simulated, self._startup = home, settings.speech, simulated, settings
+        self.home, self.simulated = home, simulated
         self.pages: dict[int, PageSocket] = {}
         self.device = Device(home, self)
         self.stage = Stage(self.device, self.show, simulated.see_cue if simulated else lambda label: None)
         self.trainer = Trainer(home, self.show)
         self._trying: dict[int, asyncio.Event] = {}
         self._stale = asyncio.Event()
-        self._saving = asyncio.Lock()
+        overridden = any(not flag.startswith("--settings=") for flag in settings.device_flags)
+        file = replace(settings.settings or SettingsFile(home), home=home)
+        self.stored = Stored(file, lambda: self.device.status, overridden)
 
     def show(self) -> None:
         status = self.device.status
         if status and status.language != current_language():
             set_language(status.language, self.home)
         contacts = list(map(Contact.of, status.electrodes)) if status else []
-        state = msgspec.json.encode(State(status, contacts, self.stage.view, self.trainer.latest, current_language()))
+        state = State(
+            status, contacts, self.stage.view, self.trainer.latest, current_language(), self.stored.versions()
+        )
+        line = msgspec.json.encode(state)
         for page in self.pages.values():
-            page.show(state)
+            page.show(line)
 
     async def keep_showing(self) -> None:
         """Pages take silence for a lost connection, so they hear from the console even while the device is busy."""
@@ -174,10 +168,6 @@ class Hub:
             await asyncio.wait_for(self._refresh(), _STATUS_EVERY_S)
         return current_language()
 
-    async def reload_phrases(self) -> None:
-        await self.device.ask(ReloadBoard())
-        self.show()
-
     def leave(self, page: int) -> None:
         del self.pages[page]
         self.stage.stop(page)
@@ -193,6 +183,8 @@ class Hub:
                 await self.stage.practise(page)
             case requests.Shown() | requests.Steer():
                 self.stage.steer(request, page)
+            case requests.TakeOver():
+                self.stage.take_over(page)
             case requests.TryOut(on):
                 await self._try_out(on, page)
             case requests.Train():
@@ -203,8 +195,15 @@ class Hub:
                 await self.device.ask(request)
                 self.show()
             case _:
-                return await self._use_files(request)
+                return await self.use_stored(partial(self.stored.obey, request))
         return None
+
+    async def use_stored(self, work: Callable[[], Result]) -> Result:
+        """Every page then sees what it has changed."""
+        try:
+            return await asyncio.to_thread(work)
+        finally:
+            await self._refresh()
 
     def on_line(self, kind: str, t: float, line: bytes) -> None:
         if self.simulated:
@@ -223,34 +222,6 @@ class Hub:
 
     def on_lost(self) -> None:
         self.stage.stop()
-
-    async def _use_files(self, request: requests.Request) -> object:
-        match request:
-            case requests.ListRecordings():
-                return await asyncio.to_thread(list_recordings, self.home)
-            case requests.ListModels():
-                return await asyncio.to_thread(list_models, self.home)
-            case requests.GetBoard():
-                return await asyncio.to_thread(load_page_set, self.speech, self.home)
-            case requests.SaveBoard():
-                await asyncio.to_thread(save_page_set, request.board, self.home, self.speech)
-                await self.reload_phrases()
-            case requests.GetSettings():
-                return await asyncio.to_thread(self._settings_view)
-            case requests.SaveSettings() | requests.TurnBoardOn():
-                changes = request.changes if isinstance(request, requests.SaveSettings) else {"speech": {"board": True}}
-                async with self._saving:
-                    await asyncio.to_thread(save_settings, self.home, changes, self._startup.settings_file)
-                await self._refresh()
-            case _ if isinstance(request, requests.ForModels):
-                return await asyncio.to_thread(change_models, self.home, request)
-        return None
-
-    def _settings_view(self) -> SettingsView:
-        shown, now = show_settings(self.home, self._startup.settings_file), time.localtime()
-        night = msgspec.convert(shown.values["turns"], TurnSettings).is_night(60 * now.tm_hour + now.tm_min)
-        overridden = any(not flag.startswith("--settings=") for flag in self._startup.device_flags)
-        return SettingsView(shown, available_languages(self.home), time.strftime("%H:%M", now), night, overridden)
 
     async def _try_out(self, on: bool, page: int) -> None:
         """Commands don't act while any page is trying the switch."""

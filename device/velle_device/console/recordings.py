@@ -9,10 +9,11 @@ import edfio
 from msgspec import Struct
 
 from velle_device.control.cues import CALIBRATIONS, key_of
+from velle_device.control.remote import is_being_recorded
+from velle_device.core.refusal import Refusal
 from velle_device.storage.home import RECORDINGS_FOLDER
 from velle_device.storage.recorder import REDONE_LABEL
 from velle_shared.bundle.contents import REST
-from velle_shared.core.errors import VelleError
 
 _MOST_LISTED = 30
 # Over three hours of eight electrodes: no calibration, and too much to read for a list.
@@ -29,6 +30,37 @@ class Listed(Struct, frozen=True):
     trials: dict[str, int]
     task: str
     decoder: str
+
+
+class Unlisted(Struct, frozen=True):
+    """Any other recording: an older one, one of a whole run, or one with no finished trial."""
+
+    file: str
+    saved_s: float
+    n_bytes: int
+
+
+class Recordings(Struct, frozen=True):
+    """All that the recordings folder holds."""
+
+    calibrations: list[Listed]
+    others: list[Unlisted]
+
+
+def show_recordings(home: Path) -> Recordings:
+    calibrations = list_recordings(home)
+    listed = {one.file for one in calibrations}
+    stats = ((path.name, path.stat()) for path in _files(home) if path.name not in listed)
+    others = [Unlisted(name, stat.st_mtime, stat.st_size) for name, stat in stats]
+    return Recordings(calibrations, sorted(others, key=lambda one: -one.n_bytes)[:_MOST_LISTED])
+
+
+def delete_recording(home: Path, file: str) -> None:
+    path = find_recording(home, file)
+    with path.open("rb") as opened:
+        if is_being_recorded(opened):
+            raise Refusal("That is still being recorded. Finish it first.")
+    path.unlink()
 
 
 def list_recordings(home: Path) -> list[Listed]:
@@ -50,7 +82,7 @@ def find_recording(home: Path, file: str) -> Path:
     for path in _files(home):
         if path.name == file:
             return path
-    raise VelleError(f"There is no recording {file!r} on this device. Choose one from the list.")
+    raise Refusal("There is no recording {file} on this device. Choose one from the list.", file=file[:200])
 
 
 def describe(path: Path) -> Listed | None:

@@ -22,6 +22,7 @@ from velle_device.control.protocol import (
     TestOutput,
     TestVoice,
 )
+from velle_device.core.refusal import Reason
 from velle_device.storage.model_list import Slot
 
 Builtin = Literal["switch", "hands"]
@@ -49,6 +50,16 @@ class Steer(Struct, frozen=True, tag="steer"):
     """Pauses, resumes, repeats or ends the run of cues."""
 
     control: Control
+
+
+class TakeOver(Struct, frozen=True, tag="take_over"):
+    """Moves the run of cues to this page."""
+
+
+class DeleteRecording(Struct, frozen=True, tag="delete_recording"):
+    """Takes one recording off the device."""
+
+    file: str
 
 
 class ListRecordings(Struct, frozen=True, tag="list_recordings"):
@@ -83,6 +94,12 @@ class SaveBoard(Struct, frozen=True, tag="save_board"):
     """Also turns the board on."""
 
     board: PageSet
+    base: PageSet | None = None
+    """What the edit began from. Whatever others have saved since is kept."""
+
+
+class TakeEarlierBoard(Struct, frozen=True, tag="take_earlier_board"):
+    """Undoes an upload of phrases."""
 
 
 class TurnBoardOn(Struct, frozen=True, tag="turn_board_on"):
@@ -121,6 +138,8 @@ class SaveSettings(Struct, frozen=True, tag="save_settings"):
     """Changes any part of the settings."""
 
     changes: dict[str, object]
+    version: str | None = None
+    """Of the settings that the page shows."""
 
 
 ForDevice = (
@@ -144,6 +163,8 @@ Request = (
     | Play
     | Shown
     | Steer
+    | TakeOver
+    | DeleteRecording
     | TryOut
     | ListRecordings
     | Train
@@ -151,6 +172,7 @@ Request = (
     | ListModels
     | GetBoard
     | SaveBoard
+    | TakeEarlierBoard
     | TurnBoardOn
     | GetSettings
     | SaveSettings
@@ -165,3 +187,6 @@ class Answer(Struct, frozen=True, tag="answer"):
     id: int
     result: object = None
     error: str | None = None
+    reason: Reason | None = None
+    clash: bool = False
+    """It was refused only because it would undo another page's edit."""

@@ -1,13 +1,16 @@
 """The console's web application: the page's files, downloads and uploads, and each page's WebSocket."""
 
 import asyncio
+import errno
 import getpass
 import itertools
 import shlex
+import shutil
 import socket
-from collections.abc import Coroutine
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from typing import IO
 from urllib.parse import quote
 
 import msgspec
@@ -16,16 +19,21 @@ from aiohttp.typedefs import Handler
 from msgspec import Struct
 
 from velle_device.communication.page_sets import obf
-from velle_device.communication.page_sets.files import export_page_set, import_page_set, load_picture
+from velle_device.communication.page_sets.edits import ClashError
+from velle_device.communication.page_sets.store import Imported, export_page_set, import_page_set, load_picture
 from velle_device.console.guard import Guard
 from velle_device.console.hub import Hub, PageSocket
 from velle_device.console.recordings import find_recording
 from velle_device.console.requests import Answer, Request
-from velle_device.control.backup import MOST_BACKUP_BYTES, make_backup, restore_backup
-from velle_device.control.cues import CALIBRATIONS, Calibration
+from velle_device.control.backup import NEEDS_RESTART, restore_from, write_backup
+from velle_device.control.backup_archive import MOST_BACKUP_BYTES
+from velle_device.control.cues import CALIBRATIONS, REPLACEMENT_TRIALS, Calibration
+from velle_device.control.remote import take_bundle
+from velle_device.control.spool import scratch_folder, spool_file
+from velle_device.core.refusal import Reason, Refusal, reason_of
 from velle_device.languages import CATALOGUE, catalogue
-from velle_device.storage.models import ModelStore
 from velle_shared.bundle.members import MOST_BYTES
+from velle_shared.core.archives import BLOCK_BYTES
 from velle_shared.core.errors import VelleError
 
 PAGE_CATALOGUE = "console.po"
@@ -61,6 +69,9 @@ class Hello(Struct, frozen=True, tag="hello"):
     tasks: dict[str, Calibration]
     most_bytes: dict[str, int]
     """Of each kind of upload."""
+    replacement_trials: int
+    lasting_link: str | None
+    """By this machine's name, which stays when its address changes."""
 
 
 class _Asked(Struct, frozen=True):
@@ -73,8 +84,8 @@ class _Asked(Struct, frozen=True):
 class PageSessions:
     """Holds each page's WebSocket, from its greeting until it goes."""
 
-    def __init__(self, hub: Hub) -> None:
-        self._hub = hub
+    def __init__(self, hub: Hub, lasting_link: str | None = None) -> None:
+        self._hub, self._lasting_link = hub, lasting_link
         self._numbers = itertools.count(1)
         # A job belongs to the console and not to its page, so that training outlives a phone that sleeps.
         self._jobs: set[asyncio.Task[None]] = set()
@@ -89,7 +100,16 @@ class PageSessions:
             connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
         number = next(self._numbers)
         simulated = self._hub.simulated is not None
-        hello = Hello(number, simulated, self._hub.trainer.available, self._target(), CALIBRATIONS, _MOST_BYTES)
+        hello = Hello(
+            number,
+            simulated,
+            self._hub.trainer.available,
+            self._target(),
+            CALIBRATIONS,
+            _MOST_BYTES,
+            REPLACEMENT_TRIALS,
+            self._lasting_link,
+        )
         await line.send_frame(msgspec.json.encode(hello), WSMsgType.TEXT)
         page = self._hub.pages[number] = PageSocket(line)
         delivery = asyncio.create_task(page.deliver())
@@ -122,7 +142,7 @@ class PageSessions:
         except (msgspec.DecodeError, UnicodeError) as error:
             answer = Answer(asked.id, error=f"The console can't use that ({error}). Change it, or reload the page.")
         except (VelleError, OSError) as error:
-            answer = Answer(asked.id, error=str(error))
+            answer = Answer(asked.id, None, str(error), _reason(error), isinstance(error, ClashError))
         page.tell(msgspec.json.encode(answer))
 
     def _target(self) -> str:
@@ -152,11 +172,13 @@ class Files:
     """The HTTP handlers: whatever a page fetches, downloads or uploads."""
 
     def __init__(self, hub: Hub) -> None:
-        self._hub, self._home = hub, hub.home
+        self._hub, self._home, self._stored = hub, hub.home, hub.stored
         self.page = {
             f"/{path.relative_to(_PAGE).as_posix()}": path for path in _PAGE.rglob("*") if path.suffix in _TYPES
         }
         self.page["/"] = self.page.pop("/index.html")
+        # Files are opened one at a time, so that the limit on each is a limit on the console's memory.
+        self._opening = asyncio.Lock()
 
     async def send_page(self, request: web.Request) -> web.Response:
         path = self.page[request.path]
@@ -177,44 +199,67 @@ class Files:
         return web.FileResponse(path, headers=_saved_as(path.name))
 
     async def send_picture(self, request: web.Request) -> web.Response:
-        picture = await asyncio.to_thread(load_picture, request.match_info["key"], self._hub.speech, self._home)
+        picture = await asyncio.to_thread(
+            lambda: load_picture(request.match_info["key"], self._stored.speech(), self._home)
+        )
         if picture is None:
             raise web.HTTPNotFound(text="The phrases have no such picture.")
         return web.Response(body=picture.content, content_type=picture.content_type, headers=_PICTURE_HEADERS)
 
     async def send_phrases(self, request: web.Request) -> web.Response:
-        content = await asyncio.to_thread(export_page_set, self._hub.speech, self._home)
+        content = await asyncio.to_thread(lambda: export_page_set(self._stored.speech(), self._home))
         return web.Response(body=content, headers=_saved_as("velle-phrases.obz"))
 
-    async def send_backup(self, request: web.Request) -> web.Response:
-        content = await asyncio.to_thread(make_backup, self._home, passwords=False)
-        return web.Response(body=content, headers=_saved_as("velle-backup.zip"))
+    async def send_backup(self, request: web.Request) -> web.StreamResponse:
+        """It is packed before any is sent, so that a refusal comes in words and the browser knows the size."""
+        with spool_file(self._home, MOST_BACKUP_BYTES) as file:
+            async with self._opening:
+                await asyncio.to_thread(write_backup, self._home, file, passwords=False)
+            response = web.StreamResponse(headers=_saved_as("velle-backup.zip"))
+            response.content_length = file.tell()
+            file.seek(0)
+            with suppress(ConnectionError):
+                await response.prepare(request)
+                while request.method != "HEAD" and (block := await asyncio.to_thread(file.read, BLOCK_BYTES)):
+                    await response.write(block)
+            return response
 
     async def take_model(self, request: web.Request) -> web.Response:
-        content, name = await _upload(request, "uploaded.velle")
-        entry = await asyncio.to_thread(ModelStore(self._home).install, content, name)
-        return web.Response(text=f"{entry.name} is installed and in use.")
+        async with _upload(request, self._home, "uploaded.velle") as (file, name), self._opening:
+            flashed = await self._hub.use_stored(lambda: take_bundle(self._home, file.read(), name))
+        state = " and in use." if flashed.running and not flashed.problem else f". {flashed.problem or ''}".rstrip()
+        return self._answer(request, f"{flashed.model.name} is installed{state}", flashed.model)
 
     async def take_phrases(self, request: web.Request) -> web.Response:
         """Answers with any warning about buttons that were left out."""
-        content, name = await _upload(request, "uploaded.obz")
-        warning = await asyncio.to_thread(self._import_phrases, content, name)
-        await self._hub.reload_phrases()
-        return web.Response(text=warning)
+        async with _upload(request, self._home, "uploaded.obz") as (file, name), self._opening:
+            imported = await self._hub.use_stored(lambda: self._import_phrases(file, name))
+        return self._answer(request, " ".join(imported.warnings), imported._asdict())
 
     async def take_backup(self, request: web.Request) -> web.Response:
-        content, _name = await _upload(request, "The backup")
-        return web.Response(text=await asyncio.to_thread(restore_backup, self._home, content))
+        async with _upload(request, self._home, "The backup") as (file, _name), self._opening:
+            done = await self._hub.use_stored(lambda: restore_from(self._home, file))
+        return self._answer(request, done, done.partition(NEEDS_RESTART)[2])
 
-    def _import_phrases(self, content: bytes, name: str) -> str:
-        with TemporaryDirectory(prefix="velle-phrases-") as folder:
+    def _answer(self, request: web.Request, words: str, result: object) -> web.Response:
+        """A page gets what it needs to say the same in the carer's language."""
+        if _wants_json(request):
+            return _json({"result": result, "versions": self._stored.versions()})
+        return web.Response(text=words)
+
+    def _import_phrases(self, file: IO[bytes], name: str) -> Imported:
+        with scratch_folder(self._home, obf.MOST_BYTES) as folder:
             # The user's name for it is only ever shown.
-            path = Path(folder, "phrases.toml" if name.lower().endswith(".toml") else "phrases.obz")
-            path.write_bytes(content)
+            path = folder / ("phrases.toml" if name.lower().endswith(".toml") else "phrases.obz")
+            with path.open("wb") as copy:
+                shutil.copyfileobj(file, copy)
             try:
-                return " ".join(import_page_set(path, self._home, self._hub.speech)).replace(str(path), name)
+                imported = self._stored.change_phrases(lambda speech: import_page_set(path, self._home, speech))
+            except Refusal:
+                raise
             except VelleError as error:
                 raise VelleError(str(error).replace(str(path), name)) from error
+        return imported._replace(warnings=[warning.replace(str(path), name) for warning in imported.warnings])
 
 
 @web.middleware
@@ -222,17 +267,40 @@ async def _refuse_plainly(request: web.Request, handler: Handler) -> web.StreamR
     try:
         return await handler(request)
     except (VelleError, OSError) as error:
+        if _wants_json(request):
+            return _json({"error": str(error), "reason": _reason(error)}, status=422)
         return web.Response(status=422, text=str(error))
 
 
-async def _upload(request: web.Request, unnamed: str) -> tuple[bytes, str]:
-    """The file and its name. One that says it is past the limit is refused unread."""
+def _reason(error: BaseException) -> Reason | None:
+    """A card that is full or read-only can be behind any refusal, and is then what the carer should hear of."""
+    cause: BaseException | None = error
+    while cause:
+        if isinstance(cause, OSError) and cause.errno in (errno.ENOSPC, errno.EROFS, errno.EDQUOT):
+            return Refusal("The device's storage is full or locked. Delete some recordings, or restart it.").reason
+        cause = cause.__cause__
+    return reason_of(error)
+
+
+def _wants_json(request: web.Request) -> bool:
+    return request.headers.get("Accept") == "application/json"
+
+
+def _json(body: object, status: int = 200) -> web.Response:
+    return web.Response(body=msgspec.json.encode(body), status=status, content_type="application/json")
+
+
+@asynccontextmanager
+async def _upload(request: web.Request, home: Path, unnamed: str) -> AsyncIterator[tuple[IO[bytes], str]]:
+    """The file, on a disk, and its name. One that says it is past the limit is refused unread."""
     name, most = request.query.get("name", "")[-_LONGEST_NAME:] or unnamed, _MOST_BYTES[request.path.strip("/")]
-    content = bytearray()
-    while (size := max(len(content), request.content_length or 0)) <= most:
-        if not (block := await request.content.readany()):
-            return bytes(content), name
-        content += block
+    with spool_file(home, request.content_length or most) as file:
+        while (size := max(file.tell(), request.content_length or 0)) <= most:
+            if not (block := await request.content.readany()):
+                file.seek(0)
+                yield file, name
+                return
+            await asyncio.to_thread(file.write, block)
     raise web.HTTPRequestEntityTooLarge(most, size, text=f"{name} is over {most // 10**6} MB, which is too large.")
 
 

@@ -17,6 +17,7 @@ from velle_device.console.device import DeviceRefusedError
 from velle_device.console.guard import Guard
 from velle_device.console.hub import ConsoleSettings, Hub
 from velle_device.console.routes import PageSessions, make_app
+from velle_device.control.backup import clear_litter
 from velle_device.core.program import MISTAKE
 from velle_shared.core.errors import VelleError
 
@@ -39,8 +40,9 @@ def serve_console(settings: ConsoleSettings) -> int:
 
 async def _serve(settings: ConsoleSettings, listener: socket.socket) -> None:
     hub = Hub(settings)
+    clear_litter(hub.home)
     guard = Guard(settings.host, hub.home if settings.service else None)
-    sessions = PageSessions(hub)
+    sessions = PageSessions(hub, guard.lasting_link(listener.getsockname()[1]) if guard.token else None)
     # An access log would hold the token. Open pages never finish, so shutting down does not wait for them.
     runner = web.AppRunner(make_app(hub, sessions, guard), access_log=None, shutdown_timeout=0.2)
     await runner.setup()

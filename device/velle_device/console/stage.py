@@ -24,9 +24,9 @@ from velle_device.control.protocol import (
     StartRecording,
     StopRecording,
 )
+from velle_device.core.refusal import Refusal, refusing
 from velle_device.storage.recorder import new_recording_path
 from velle_shared.bundle.contents import REST
-from velle_shared.core.errors import VelleError
 from velle_shared.pipeline import Command
 
 _MOST_WORDS = 60
@@ -87,8 +87,8 @@ class PracticeGame:
 
     def __init__(self, device: Device, models: Sequence[RunningModel]) -> None:
         if not models:
-            raise VelleError("There is no model to practise with. Choose one first.")
-        self._device = device
+            raise Refusal("There is no model to practise with. Choose one first.")
+        self._device, self.models = device, tuple(models)
         self._react_s = {
             label: 0.0 if model.decoder == "switch" else _REACT_S for model in models for label in model.commands
         }
@@ -149,6 +149,10 @@ class StageView(Struct, frozen=True):
     """None once it has ended."""
     score: Score | None
     file: str | None
+    ended: CueView | None = None
+    """How far it had come, once it has ended."""
+    models: tuple[RunningModel, ...] = ()
+    """Those that a game has judged."""
 
 
 class Stage:
@@ -158,6 +162,7 @@ class Stage:
         self._device, self._changed, self._on_cue = device, changed, on_cue
         self._sink: CueRecorder | PracticeGame | None = None
         self._run: CueRun | None = None
+        self._ended: CueView | None = None
         self._page = 0
         self._t = 0.0
 
@@ -165,7 +170,7 @@ class Stage:
     def view(self) -> StageView | None:
         cue = self._run.view if self._run else None
         if isinstance(self._sink, PracticeGame):
-            return StageView("game", self._page, cue, self._sink.score(self._t), None)
+            return StageView("game", self._page, cue, self._sink.score(self._t), None, self._ended, self._sink.models)
         return StageView("calibration", self._page, cue, None, self._sink.path.name) if self._sink else None
 
     @property
@@ -175,10 +180,11 @@ class Stage:
     async def calibrate(self, request: Calibrate, page: int) -> None:
         words: Sequence[str] = request.words if request.task in ("words", "alphabet") else ()
         if len(words) > _MOST_WORDS or (request.task == "words" and len(words) < 2):
-            raise VelleError("Give between 2 and 60 words, with commas between them.")
+            raise Refusal("Give between 2 and 60 words, with commas between them.")
         if request.task == "alphabet" and not words:
             words = await asyncio.to_thread(alphabet_in_use, self._device.home)
-        cues = make_cues(CALIBRATIONS[request.task], request.n_each, words)
+        with refusing("Each word must differ from the others, and “rest” and “bad” can't be used."):
+            cues = make_cues(CALIBRATIONS[request.task], request.n_each, words)
         # It ends as `velle-device record`'s names do, so that one pattern finds every calibration.
         path = new_recording_path(self._device.home, f"{request.task}-cued")
         await self._play(cues, CueRecorder(self._device, path), page)
@@ -197,6 +203,12 @@ class Stage:
         elif page == self._page and self._run.shown(request.serial) and self._run.cue:
             self._on_cue(self._run.cue.label)
 
+    def take_over(self, page: int) -> None:
+        """The run goes on, after a pause, on this page."""
+        if self._run and page != self._page:
+            self._page = page
+            self._run.control("pause")
+
     def stop(self, page: int | None = None) -> None:
         """Ends the run, if this page shows it or no page is named."""
         if self._run and page in (None, self._page):
@@ -214,15 +226,16 @@ class Stage:
 
     async def _play(self, cues: list[Cue], sink: CueRecorder | PracticeGame, page: int) -> None:
         if self._run:
-            raise VelleError("Cues are already being shown on another page. Finish there first.")
+            raise Refusal("Cues are already being shown on another page. Finish there first.")
         tail_s = REBOUND_S if isinstance(sink, CueRecorder) else 0.0
-        self._run, self._sink, self._page = CueRun(cues, sink, self._moved, tail_s), sink, page
+        run = CueRun(cues, sink, self._moved, tail_s)
+        self._run, self._sink, self._page = run, sink, page
         try:
             await sink.begin()
             self._moved()
-            await self._run.play()
+            await run.play()
         finally:
-            self._run = None
+            self._run, self._ended = None, run.view
             self._moved()
 
     def _moved(self) -> None:

@@ -14,6 +14,7 @@ from velle_device.console.recordings import describe, find_recording
 from velle_device.console.requests import DropBuiltin, ForModels, RemoveModel, RollBack, UseBuiltin
 from velle_device.control.cues import key_of
 from velle_device.core.program import MISTAKE
+from velle_device.core.refusal import Reason, Refusal, reason_of
 from velle_device.storage.model_list import Entry
 from velle_device.storage.models import Installed, ModelStore
 from velle_shared.bundle import Retraining, Scores, decode_bundle
@@ -40,6 +41,8 @@ class RatedModel(Installed, frozen=True):
     """An installed model as the page lists it."""
 
     rating: Rating | None
+    checksum: int | None
+    """By which the page finds it among the running ones. A damaged one has none."""
 
 
 class Training(Struct, frozen=True):
@@ -51,12 +54,20 @@ class Training(Struct, frozen=True):
     rating: Rating | None = None
     retraining: Retraining | None = None
     """The new model against the one that was in use, where that had the same task."""
+    checksum: int | None = None
+    """The new model's."""
+    reason: Reason | None = None
 
 
 def list_models(home: Path) -> list[RatedModel]:
+    store = ModelStore(home)
     return [
-        RatedModel(**structs.asdict(model), rating=Rating.of(model.scores) if model.scores else None)
-        for model in ModelStore(home).installed()
+        RatedModel(
+            **structs.asdict(model),
+            rating=Rating.of(model.scores) if model.scores else None,
+            checksum=None if model.damaged else decode_bundle(store.content(model), model.name).checksum,
+        )
+        for model in store.installed()
     ]
 
 
@@ -90,9 +101,9 @@ class Trainer:
     async def train(self, files: Sequence[str]) -> None:
         """Holds back a model that may be at chance, or behind the one in use: it must not push out a better one."""
         if not self.available:
-            raise VelleError("The trainer is not installed on this machine. Train on another computer.")
+            raise Refusal("The trainer is not installed on this machine. Train on another computer.")
         if self.latest and self.latest.stage == "training":
-            raise VelleError("A model is already being trained. Wait for it to finish.")
+            raise Refusal("A model is already being trained. Wait for it to finish.")
         self._held = None
         self._report(Training("training"))
         try:
@@ -105,14 +116,16 @@ class Trainer:
             rating, retraining = Rating.of(bundle.scores), bundle.retraining
             if wanted := retraining.flash if retraining else rating.grade in WORKING:
                 await asyncio.to_thread(ModelStore(self._home).install, *self._held)
-            self._report(Training("installed" if wanted else "held", bundle.scores.verdict, rating, retraining))
+            self._report(
+                Training("installed" if wanted else "held", bundle.scores.verdict, rating, retraining, bundle.checksum)
+            )
         except (VelleError, OSError) as error:
-            self._report(Training("failed", str(error)))
+            self._report(Training("failed", str(error), reason=reason_of(error)))
 
     async def install_anyway(self) -> None:
         held = self.latest
         if not (self._held and held and held.stage == "held"):
-            raise VelleError("No trained model is waiting. Train again.")
+            raise Refusal("No trained model is waiting. Train again.")
         await asyncio.to_thread(ModelStore(self._home).install, *self._held)
         self._report(structs.replace(held, stage="installed"))
 
@@ -130,7 +143,7 @@ def _decoder_for(paths: Sequence[Path]) -> str:
     decoders = {listed.decoder if (listed := describe(path)) else None for path in paths}
     decoder = decoders.pop()
     if decoders or decoder is None:
-        raise VelleError("One model learns one task. Choose recordings of the same task, each with finished trials.")
+        raise Refusal("One model learns one task. Choose recordings of the same task, each with finished trials.")
     return decoder
 
 

@@ -34,9 +34,7 @@ class LinkClient:
             reply = msgspec.json.decode(self._lines.readline(), type=Reply)
         except (OSError, msgspec.DecodeError) as error:
             raise VelleError("The running device stopped answering. Start it again.") from error
-        if reply.error:
-            raise VelleError(reply.error)
-        return reply.status
+        return reply.checked()
 
     def close(self) -> None:
         self._lines.close()

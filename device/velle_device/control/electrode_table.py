@@ -16,7 +16,7 @@ _BY_FAULT: dict[str, tuple[Grade, str]] = {
     "railed": ("off", "It has lost contact. Press it on, and check its lead."),
     "flat": ("off", "It is flat. Check its lead and the ear clips."),
     "gap": ("off", "No signal is arriving. Check the board and its dongle."),
-    "hum": ("poor", "It picks up mains hum. Part the hair, add gel, and move away from cables."),
+    "hum": ("poor", "It picks up mains hum. Part the hair, press it on, and move away from cables."),
     "spike": ("poor", "It jumps. Secure its lead."),
 }
 
@@ -26,7 +26,10 @@ def grade(fault: str | None, impedance_ohm: float | None) -> tuple[Grade, str]:
     if fault:
         return _BY_FAULT[fault]
     if (impedance_ohm or 0) > HIGH_IMPEDANCE_OHM:
-        return "poor", "Its contact is weak. Part the hair and add gel."
+        return (
+            "poor",
+            "Its contact is weak. Part the hair and press it on. Add gel or saline if it takes any, and measure again.",
+        )
     return "good", ""
 
 

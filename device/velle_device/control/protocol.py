@@ -9,9 +9,11 @@ from typing import Annotated, Any
 from msgspec import Meta, Struct
 
 from velle_device.communication.messages import TurnView
-from velle_device.core.messages import Said, StateName
+from velle_device.core.messages import Said, StateName, VoiceTest
+from velle_device.core.refusal import Reason, Refusal
 from velle_device.storage.recorder import RecordingStatus
 from velle_device.voice.sound import Tone
+from velle_shared.core.errors import VelleError
 from velle_shared.pipeline import Command
 
 Label = Annotated[str, Meta(min_length=1, max_length=100)]
@@ -60,9 +62,11 @@ class Practise(Struct, frozen=True, tag="practise"):
 
 
 class SetSensitivity(Struct, frozen=True, tag="set_sensitivity"):
-    """Divides the gate's thresholds. It is kept until the model changes."""
+    """Divides the gate's thresholds. Each model keeps its own."""
 
     sensitivity: Annotated[float, Meta(ge=0.5, le=2)]
+    model: int | None = None
+    """The checksum of one running model. By default, all."""
 
 
 class SetPaused(Struct, frozen=True, tag="set_paused"):
@@ -192,6 +196,10 @@ class RunningModel(Struct, frozen=True):
     electrodes: tuple[str, ...]
     rate_hz: float
     verdict: str | None
+    checksum: int = 0
+    sensitivity: float = 1.0
+    built_in: bool = False
+    """It was trained on none of this wearer's recordings."""
 
 
 class Status(Struct, frozen=True):
@@ -207,6 +215,7 @@ class Status(Struct, frozen=True):
     electrodes: tuple[Electrode, ...]
     models: tuple[RunningModel, ...]
     sensitivity: float
+    """Of the first model."""
     last_command: Command | None
     recording: RecordingStatus | None
     """The cued recording that is being made, or else the last one."""
@@ -224,6 +233,12 @@ class Status(Struct, frozen=True):
     language: str = "en"
     lost_share: float = 0.0
     """Of the last ten seconds' samples, whether or not they were bridged."""
+    page_set_file: str | None = None
+    """The file that the settings or the flags name, which may be none. It is None while the page set is off."""
+    outputs: tuple[str, ...] = ()
+    """Each output's name, which is its key in `problems`."""
+    voice_test: VoiceTest | None = None
+    """How the latest `TestVoice` has fared."""
 
 
 class Reply(Struct, frozen=True, tag="reply"):
@@ -231,6 +246,16 @@ class Reply(Struct, frozen=True, tag="reply"):
 
     status: Status
     error: str | None = None
+    reason: Reason | None = None
+    """The error in a carer's words, where it has any."""
+
+    def checked(self) -> Status:
+        """Raises the refusal, if it is one."""
+        if self.error and self.reason:
+            raise Refusal(self.reason.text, self.error, **self.reason.values)
+        if self.error:
+            raise VelleError(self.error)
+        return self.status
 
 
 class Tick(Struct, frozen=True, tag="tick"):

@@ -157,7 +157,7 @@ def offer_recordings(home: Path, have: Collection[str]) -> Generator[Offer, None
         for path in recordings_in(folder):
             name = path.name.encode(errors="replace").decode()
             with path.open("rb") as file:
-                sending = None if _locked(file) else _once_still(path, name)
+                sending = None if is_being_recorded(file) else _once_still(path, name)
                 if sending is None or sending.sha256 in have:
                     yield Skipped(name, growing=sending is None), file
                 else:
@@ -194,7 +194,7 @@ def _once_still(path: Path, name: str) -> Sending | None:
     return Sending(name, before.st_size, sha256) if still else None
 
 
-def _locked(file: IO[bytes]) -> bool:
+def is_being_recorded(file: IO[bytes]) -> bool:
     """The recorder holds a lock, even while a stalled board gives it nothing to write."""
     if sys.platform == "win32":
         return False

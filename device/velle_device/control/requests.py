@@ -4,11 +4,15 @@ from collections.abc import Callable
 from pathlib import Path
 
 from velle_device.control import protocol as ask
+from velle_device.core.refusal import Refusal
 from velle_device.languages import _, current_language
 from velle_device.runtime.loop import Runtime
 from velle_device.storage.recorder import Recorder, new_recording_path
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array
+
+# A carer mends a weak contact as soon as it is shown, so an older reading would tell of what is no longer so.
+_IMPEDANCE_HOLDS_S = 120.0
 
 
 class Requests:
@@ -20,6 +24,7 @@ class Requests:
         self._recording_client: object = None
         self._practising_client: object = None
         self._impedances_ohm: dict[int, float] = {}
+        self._measured_s = 0.0
 
     def obey(self, request: ask.Request, client: object) -> None:
         self._obey_talking(request)
@@ -38,7 +43,8 @@ class Requests:
     def status(self) -> ask.Status:
         runtime = self._runtime
         source, decoding, monitor, talker = runtime.source, runtime.decoding, runtime.monitor, runtime.talker
-        wiring, ohms, conversation = decoding.wiring, self._impedances_ohm, runtime.conversation
+        wiring, conversation = decoding.wiring, runtime.conversation
+        ohms = self._impedances_ohm if runtime.t < self._measured_s + _IMPEDANCE_HOLDS_S else {}
         return ask.Status(
             t=runtime.now_s,
             state=runtime.reporter.state,
@@ -57,10 +63,13 @@ class Requests:
                     electrodes=bundle.electrodes or wiring.names,
                     rate_hz=bundle.signal.rate_hz,
                     verdict=bundle.scores.verdict if bundle.scores else None,
+                    checksum=decoder.checksum,
+                    sensitivity=decoder.sensitivity,
+                    built_in=not bundle.trained_on,
                 )
-                for bundle in decoding.bundles
+                for bundle, decoder in zip(decoding.bundles, decoding.decoders, strict=True)
             ),
-            sensitivity=decoding.sensitivity,
+            sensitivity=decoding.decoders[0].sensitivity if decoding.decoders else 1.0,
             last_command=runtime.last_command,
             recording=self._cued.status() if self._cued else None,
             problems=runtime.reporter.problems,
@@ -73,6 +82,9 @@ class Requests:
             pairing_left_s=runtime.outputs.pairing_left_s,
             language=current_language(),
             lost_share=monitor.lost_share,
+            page_set_file=runtime.settings.speech.file if talker.page_set else None,
+            outputs=runtime.outputs.names,
+            voice_test=talker.voice_test,
         )
 
     def tick(self, step_uv: Array) -> ask.Tick:
@@ -99,7 +111,7 @@ class Requests:
             case ask.SoundTone(kind):
                 talker.voice.tone(kind)
             case ask.Ask():
-                self._refuse_in_calibration("A calibration is being recorded. Finish that before you ask.")
+                self._refuse_in_calibration()
                 conversation.ask()
             case ask.CancelQuestion():
                 conversation.cancel_question()
@@ -115,15 +127,15 @@ class Requests:
         match request:
             case ask.Practise(on):
                 runtime.practising, self._practising_client = on, client
-            case ask.SetSensitivity(sensitivity):
-                runtime.decoding.set_sensitivity(sensitivity)
+            case ask.SetSensitivity(sensitivity, model):
+                runtime.decoding.set_sensitivity(sensitivity, model)
             case ask.SetPaused(paused, for_s):
                 runtime.conversation.pause.set(runtime.t, paused, for_s)
             case ask.Acknowledge():
                 runtime.conversation.bell.end("acknowledged")
 
     def _obey_set_up(self, request: ask.Request) -> None:
-        runtime, trouble = self._runtime, None
+        runtime = self._runtime
         match request:
             case ask.ReloadBoard():
                 runtime.reload_pages()
@@ -132,24 +144,25 @@ class Requests:
                 self._reload_settings(forgiving)
                 self._impedances_ohm = self._impedances_ohm if runtime.source is source else {}
             case ask.ReloadSettings():
-                trouble = "This device was started with no settings file. Start it again."
-            case ask.TestOutput(index):
-                trouble = runtime.outputs.test(index, runtime.t)
-            case ask.OpenPairing():
-                trouble = runtime.outputs.open_pairing()
+                raise VelleError("This device was started with no settings file. Start it again.")
+            case ask.TestOutput(index) if trouble := runtime.outputs.test(index, runtime.t):
+                raise Refusal("This output is not working. Check its settings and its connection.", trouble)
+            case ask.OpenPairing() if trouble := runtime.outputs.open_pairing():
+                raise Refusal("Bluetooth is not ready. Wait a moment, and try again.", trouble)
             case ask.MeasureImpedance():
-                self._refuse_in_calibration("Impedance can't be measured during a calibration. Finish that first.")
+                self._refuse_in_calibration()
+                if runtime.source.link in ("stalled", "reconnecting"):
+                    raise Refusal("There is no signal from the EEG board.")
                 runtime.outputs.release()
                 self._impedances_ohm = dict(enumerate(runtime.source.measure_impedance() or ()))
-        if trouble:
-            raise VelleError(trouble)
+                self._measured_s = runtime.t
 
     def _obey_recording(self, request: ask.Request, client: object) -> None:
         runtime = self._runtime
         recorder = self._cued if self._cued and self._cued.active else None
         match request:
             case ask.StartRecording() if recorder:
-                raise VelleError("A calibration is already being recorded. Finish that one first.")
+                raise Refusal("A calibration is already being recorded. Finish that one first.")
             case ask.StartRecording(path):
                 self._cued = runtime.start_recording(Path(path) if path else new_recording_path(runtime.home, "cued"))
                 self._recording_client, runtime.calibrating = client, True
@@ -169,9 +182,9 @@ class Requests:
             self._runtime.stop_recording(self._cued)
         self._recording_client, self._runtime.calibrating = None, False
 
-    def _refuse_in_calibration(self, message: str) -> None:
+    def _refuse_in_calibration(self) -> None:
         if self._runtime.calibrating:
-            raise VelleError(message)
+            raise Refusal("That can't be done during a calibration. Finish that first.")
 
 
 def _as_bytes(samples_uv: Array | None) -> bytes:

@@ -12,6 +12,7 @@ import msgspec
 
 from velle_device.control.client import peer_user, socket_address, spare_address
 from velle_device.control.protocol import Reply, Request, Status, Watch
+from velle_device.core.refusal import reason_of
 from velle_device.storage.home import SOCKET_FILE
 from velle_shared.core.errors import VelleError
 
@@ -127,7 +128,7 @@ class LinkServer:
             return False
         *lines, client.unread = (client.unread + received).split(b"\n")
         for line in lines:
-            error = None
+            error = reason = None
             try:
                 request = _REQUESTS.decode(line)
                 if isinstance(request, Watch):
@@ -135,8 +136,8 @@ class LinkServer:
                 else:
                     obey(request, client)
             except (msgspec.DecodeError, UnicodeDecodeError, RecursionError, VelleError) as refusal:
-                error = str(refusal)
-            client.unsent += msgspec.json.encode(Reply(status(), error)) + b"\n"
+                error, reason = str(refusal), reason_of(refusal)
+            client.unsent += msgspec.json.encode(Reply(status(), error, reason)) + b"\n"
         return bool(received) and len(client.unread) < _LONGEST_REQUEST
 
     def _flush(self, client: Client) -> bool:

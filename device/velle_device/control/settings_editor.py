@@ -1,45 +1,35 @@
 """Shows and changes `settings.toml` for the console. A person's comments and order are kept."""
 
-import os
-import re
-import shutil
-import subprocess
 from collections.abc import Mapping, MutableMapping
-from contextlib import closing, suppress
+from contextlib import suppress
 from pathlib import Path
-from threading import Lock
-from typing import Any, get_args
+from typing import Any
 
 import msgspec
 import tomlkit
 from msgspec import Struct
+from msgspec.structs import replace
 
-from velle_device.communication.conversation.pause import check_pause
-from velle_device.communication.page_sets.files import is_on, load_page_set
 from velle_device.control.client import ask_if_running
 from velle_device.control.protocol import ReloadSettings
+from velle_device.control.settings_checks import check_change
+from velle_device.core.refusal import Refusal
 from velle_device.languages import available_languages
-from velle_device.outputs import OutputSettings, check_outputs
 from velle_device.outputs.mqtt import MqttSettings
-from velle_device.runtime.decoding import Decoding
 from velle_device.runtime.settings import Settings, SettingsFile
-from velle_device.sources import open_source
-from velle_device.sources.boards import SOURCES
-from velle_device.storage.home import make_folder, read_if_there
+from velle_device.storage.changes import changing, finish_restore
+from velle_device.storage.home import read_if_there
 from velle_device.storage.models import ModelStore
 from velle_device.storage.toml_file import MOST_BYTES, parse_leniently, parse_toml
-from velle_device.voice.engines import VOICES
-from velle_device.voice.settings import assign_roles
-from velle_device.voice.voice import check_voice
+from velle_device.voice.choices import voice_choices, voice_for
+from velle_device.voice.sound import sound_cards
 from velle_shared.core.errors import VelleError
-from velle_shared.core.files import decode_text, write_atomic
+from velle_shared.core.files import decode_text
 
 Table = MutableMapping[str, Any]
 
 # A stored password must not follow an output to another broker.
 _BROKER = ("type", "host", "port", "username", "tls")
-_ESPEAK_VARIANTS = ("f2", "f3", "f4", "m2", "m3", "m7")
-_saving = Lock()
 
 
 class ShownSettings(Struct, frozen=True):
@@ -49,60 +39,69 @@ class ShownSettings(Struct, frozen=True):
     """Every key, with the defaults filled in. An output has `has_password` in place of its password."""
     problem: str | None
     """What is wrong with the file. The values are then those that stand in for it."""
-    choices: dict[str, list[str]]
+    choices: dict[str, Any]
+    version: str
 
 
 def show_settings(home: Path, path: Path | None = None) -> ShownSettings:
-    faults: list[str] = []
-    settings = next(SettingsFile(home, path).candidates(faults))
+    finish_restore(home)
+    file, faults = SettingsFile(home, path), list[str]()
+    # An edit between the two makes the version old, which is safe.
+    version = file.stored.version()
+    settings = next(file.candidates(faults))
     values = _as_json(settings)
     for output in values["outputs"]:
         if "password" in output:
             output["has_password"] = bool(output.pop("password"))
-    choices = {
-        "languages": list(available_languages(home)),
-        "voices": _voices(settings, home),
-        "sound_devices": _sound_devices(),
-        "sources": list(SOURCES),
-        "output_types": [kind.__struct_config__.tag for kind in get_args(OutputSettings)],
+    choices: dict[str, Any] = {
+        "languages": available_languages(home),
+        "voices": voice_choices(settings.speech.voice, home),
+        "sound_devices": sound_cards(),
         "commands": _commands(home),
     }
-    return ShownSettings(values, next(iter(faults), None), choices)
+    return ShownSettings(values, next(iter(faults), None), choices, version)
 
 
-def save_settings(home: Path, changes: Mapping[str, Any], path: Path | None = None) -> None:
+def save_settings(home: Path, changes: Mapping[str, Any], path: Path | None = None, version: str | None = None) -> None:
     """Takes any part of `ShownSettings.values`, with None for a key's default, and tells the running device.
 
-    Whatever is refused, here or by the device, changes nothing. A damaged file is kept under another name.
+    Whatever is refused, here or by the device, changes nothing, and so do changes that were made from another
+    `version` than the present one. A damaged file is kept under another name.
     """
     file = SettingsFile(home, path)
-    with _saving:
+    with changing(home):
+        if version not in (None, file.stored.version()):
+            raise Refusal("The settings were changed elsewhere a moment ago. Check them, and save again.")
         former, faults = read_if_there(file.path, MOST_BYTES + 1), list[str]()
         old = next(file.candidates(faults))
-        document = _document(file.last_good if faults else file.path, old)
-        try:
-            _update(document, _as_json(old), changes)
-            text = tomlkit.dumps(document)
-            content = text.encode()
-        except (ValueError, TypeError, RecursionError, tomlkit.exceptions.TOMLKitError) as error:
-            raise VelleError("A settings file can't hold one of these values. Check what was typed.") from error
-        if len(content) > MOST_BYTES:
-            raise VelleError(f"The settings would be larger than the limit of {MOST_BYTES // 10**6} MB.")
-        _check(parse_toml(text, Settings, "The new settings"), old, home)
-        make_folder(file.path.parent)
-        target = file.path.resolve()
-        if faults and former:
-            write_atomic(target.with_name(f"{target.name}.damaged"), former)
-        write_atomic(target, content or b"\n")
+        content = _edited(_document(file.last_good if faults else file.path, old), old, changes, home)
+        file.stored.write(content or b"\n", keep_damaged=bool(faults))
         try:
             ask_if_running(home, ReloadSettings())
         except VelleError:
             if former is None:
-                target.unlink()
+                file.path.resolve().unlink()
             else:
-                write_atomic(target, former)
+                file.stored.write(former)
             raise
-        file.keep_as_good()
+        file.stored.keep_as_good()
+
+
+def _edited(document: tomlkit.TOMLDocument, old: Settings, changes: Mapping[str, Any], home: Path) -> bytes:
+    try:
+        _update(document, _as_json(old), changes)
+        new = parse_toml(tomlkit.dumps(document), Settings, "The new settings")
+        if new.language and new.language != old.language and new.speech.voice == old.speech.voice:
+            voice = voice_for(new.language, old.speech.voice, home)
+            _update(document, _as_json(new), {"speech": {"voice": voice or None}})
+            new = replace(new, speech=replace(new.speech, voice=voice))
+        content = tomlkit.dumps(document).encode()
+    except (ValueError, TypeError, RecursionError, tomlkit.exceptions.TOMLKitError) as error:
+        raise Refusal("A settings file can't hold one of these values. Check what was typed.") from error
+    if len(content) > MOST_BYTES:
+        raise VelleError(f"The settings would be larger than the limit of {MOST_BYTES // 10**6} MB.")
+    check_change(new, old, home, _commands(home))
+    return content
 
 
 def read_document(content: bytes, name: str) -> tomlkit.TOMLDocument:
@@ -179,61 +178,7 @@ def _update_outputs(document: Table, present: list[dict[str, Any]], wanted: list
             )
 
 
-def _check(new: Settings, old: Settings, home: Path) -> None:
-    """Checks what has changed, so that an old fault elsewhere never stands in the way of a cure."""
-    if _paths(new) - _paths(old):
-        raise VelleError("A file or folder can be named only in the settings file itself.")
-    commands = _commands(home)
-    speech = msgspec.structs.replace(new.speech, board=is_on(new.speech, home))
-    if (new.source, new.pins) != (old.source, old.pins):
-        # A board that is waited for is not touched until it is read.
-        with closing(open_source(new.source, wait=True)) as source:
-            Decoding(ModelStore(home).current(), source, new.pins, home)
-    if new.pause != old.pause:
-        check_pause(new.pause, commands)
-    if new.speech != old.speech:
-        assign_roles(speech, commands)
-    if new.speech.voice != old.speech.voice:
-        check_voice(speech, home)
-    if added := [output for output in new.outputs if output not in old.outputs]:
-        actions: tuple[str, ...] = ()
-        with suppress(VelleError):
-            actions = load_page_set(speech, home).outputs
-        check_outputs(added, commands, actions)
-
-
-def _paths(settings: Settings) -> set[tuple[str, str]]:
-    """Where the settings make the device read or write, other than a device file or a voice of its own."""
-    source, speech = settings.source, settings.speech
-    paths = {"file": speech.file, "wav_dir": speech.wav_dir, "playback": source.file}
-    paths["source"] = source.name if source.name.startswith("file") else ""
-    paths["voice"] = speech.voice if "/" in speech.voice and not re.fullmatch(r"[\w+-]+/[\w.+-]+", speech.voice) else ""
-    found = {(key, path) for key, path in paths.items() if path}
-    for output in settings.outputs:
-        if not os.path.normpath(device := getattr(output, "device", "/dev/hidg0")).startswith("/dev/hidg"):
-            found.add(("device", device))
-        if not re.fullmatch(r"(hci-socket|usb):\w+", adapter := getattr(output, "adapter", "usb:0")):
-            found.add(("adapter", adapter))
-    return found
-
-
 def _commands(home: Path) -> list[str]:
     with suppress(VelleError):
         return list(dict.fromkeys(label for bundle in ModelStore(home).current() for label in bundle.task.commands))
     return []
-
-
-def _voices(settings: Settings, home: Path) -> list[str]:
-    """The default, the Piper voices in the home folder, and some of espeak-ng's for the language."""
-    natural = [f"{VOICES}/{path.name}" for path in sorted((home / VOICES).glob("*.onnx"))]
-    language = settings.language.replace("_", "-").partition("-")[0].lower() or "en"
-    variants = [f"{language}+{variant}" for variant in _ESPEAK_VARIANTS if shutil.which("espeak-ng")]
-    return list(dict.fromkeys(["", settings.speech.voice, *natural, *variants]))
-
-
-def _sound_devices() -> list[str]:
-    """The default, and ALSA's cards under names that survive a reboot."""
-    with suppress(OSError, subprocess.SubprocessError):
-        listed = subprocess.run(["aplay", "-L"], capture_output=True, timeout=5).stdout.decode(errors="replace")
-        return ["", *(line for line in listed.splitlines() if line.startswith("plughw:"))]
-    return [""]

@@ -8,6 +8,7 @@ from typing import Literal
 from msgspec import Struct
 
 StateName = Literal["no_model", "warming_up", "listening", "bad_signal", "paused", "calibrating", "stopped"]
+VoiceTest = Literal["saying", "said", "failed"]
 CallState = Literal["raised", "acknowledged", "cancelled"]
 
 

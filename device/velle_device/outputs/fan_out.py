@@ -95,6 +95,10 @@ class Outputs:
         return "There is no Bluetooth keyboard among the outputs. Add one, and save the settings."
 
     @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._names)
+
+    @property
     def pairing_left_s(self) -> float:
         return self._pairing.left_s
 

@@ -1,23 +1,20 @@
 """The running models, each with a signal path of its own, and the sensitivity that a carer chose for them."""
 
 import math
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
 
-import msgspec
 import numpy as np
 
 from velle_device.communication.paradigms.listener import ModelListener
 from velle_device.communication.paradigms.paradigm import Gesture
 from velle_device.core.model import open_pipeline
+from velle_device.core.refusal import Refusal, refusing
 from velle_device.runtime.wiring import wire
 from velle_device.sources.source import Source
-from velle_device.storage.home import SENSITIVITY_FILE
+from velle_device.storage.sensitivity import load_sensitivities, save_sensitivity
 from velle_shared.bundle import Bundle
-from velle_shared.core.files import write_atomic
 from velle_shared.core.stage import Array
 from velle_shared.decision.gate import Gate
 from velle_shared.pipeline import Pipeline, Step
@@ -35,10 +32,17 @@ class Decoder:
     rows: list[int]
     pipeline: Pipeline
     step: Step | None = None
+    sensitivity: float = 1.0
 
     def __post_init__(self) -> None:
         self.listener = ModelListener(self.bundle, self.pipeline)
         self.gate = self.pipeline.find(Gate)
+        self.checksum = self.bundle.checksum
+
+    def set_sensitivity(self, sensitivity: float) -> None:
+        self.sensitivity = sensitivity
+        if self.gate:
+            self.gate.thresholds = np.array(self.bundle.gate.thresholds) / sensitivity
 
     @property
     def commands(self) -> tuple[str, ...]:
@@ -73,7 +77,9 @@ class Decoding:
         self.held_s: float | None = None
         """How long the present clench has lasted. It is None while no switch hears."""
         self._home = home
-        self._set_thresholds(load_sensitivity(home, bundles) if source.live else 1.0)
+        chosen = load_sensitivities(home) if source.live else {}
+        for decoder in self.decoders:
+            decoder.set_sensitivity(chosen.get(decoder.checksum, 1.0))
 
     def process(self, watch: QualityWatch, step_uv: Array, t: float) -> list[Gesture]:
         """Takes the step that the source's watch has just judged. `t` replaces a late model's own count of time."""
@@ -122,33 +128,12 @@ class Decoding:
                 shares[label] = max(shares.get(label, 0.0), round(share, 3))
         return shares
 
-    def set_sensitivity(self, sensitivity: float) -> None:
-        """It is kept across restarts, for as long as the same models run."""
-        self._set_thresholds(sensitivity)
-        stored = _StoredSensitivity(_checksums(self.bundles), sensitivity)
-        write_atomic(self._home / SENSITIVITY_FILE, msgspec.json.encode(stored))
-
-    def _set_thresholds(self, sensitivity: float) -> None:
-        self.sensitivity = sensitivity
-        for decoder in self.decoders:
-            if decoder.gate:
-                decoder.gate.thresholds = np.array(decoder.bundle.gate.thresholds) / sensitivity
-
-
-class _StoredSensitivity(msgspec.Struct, frozen=True):
-    """The content of `sensitivity.json`."""
-
-    models: tuple[int, ...]
-    sensitivity: Annotated[float, msgspec.Meta(gt=0)]
-
-
-def load_sensitivity(home: Path, bundles: Sequence[Bundle]) -> float:
-    try:
-        stored = msgspec.json.decode((home / SENSITIVITY_FILE).read_bytes(), type=_StoredSensitivity)
-    except (OSError, ValueError):
-        return 1.0
-    return stored.sensitivity if stored.models == _checksums(bundles) else 1.0
-
-
-def _checksums(bundles: Sequence[Bundle]) -> tuple[int, ...]:
-    return tuple(zlib.crc32(bundle.model) for bundle in bundles)
+    def set_sensitivity(self, sensitivity: float, model: int | None = None) -> None:
+        """Of the model with this checksum, or of all. Each keeps its own across restarts."""
+        chosen = [decoder for decoder in self.decoders if model in (None, decoder.checksum)]
+        if not chosen:
+            raise Refusal("That model is not running. Look under Models.")
+        for decoder in chosen:
+            decoder.set_sensitivity(sensitivity)
+        with refusing("The device can't save changes."):
+            save_sensitivity(self._home, tuple(decoder.checksum for decoder in chosen), sensitivity)

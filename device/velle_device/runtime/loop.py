@@ -16,6 +16,7 @@ from velle_device.communication.messages import Labelled, OutputAsked, Spoken
 from velle_device.communication.paradigms.paradigm import Gesture
 from velle_device.communication.talker import Talker
 from velle_device.core.messages import Call, Models, StateName
+from velle_device.core.refusal import Refusal
 from velle_device.languages import _
 from velle_device.outputs import Outputs
 from velle_device.runtime.decoding import Decoding
@@ -193,7 +194,7 @@ class Runtime:
         decoding = self.decoding
         if source is not self.source or settings.pins != self.settings.pins:
             if self.recorders:
-                raise VelleError("The board and its pins can't change during a recording. End that first.")
+                raise Refusal("The board and its pins can't change during a recording. End that first.")
             decoding = Decoding(decoding.bundles, source, settings.pins, self.home)
         if not forgiving and settings.pause != self.settings.pause:
             check_pause(settings.pause, decoding.commands)

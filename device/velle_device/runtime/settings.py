@@ -3,6 +3,7 @@
 import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -14,8 +15,9 @@ from velle_device.communication.settings import CallSettings, PauseSettings, Tur
 from velle_device.core.program import names
 from velle_device.outputs import OutputSettings
 from velle_device.sources.settings import SourceSettings, add_source_arguments, with_source_flags
-from velle_device.storage.home import LAST_GOOD_FOLDER, SETTINGS_FILE, add_home_argument, read_if_there, remember
-from velle_device.storage.toml_file import MOST_BYTES, read_toml
+from velle_device.storage.edited_file import EditedFile
+from velle_device.storage.home import SETTINGS_FILE, add_home_argument
+from velle_device.storage.toml_file import read_toml
 from velle_device.voice.settings import SpeechSettings, with_speech_flags
 from velle_device.voice.sound import SoundSettings
 from velle_shared.core.errors import VelleError, unknown
@@ -56,16 +58,27 @@ class SettingsFile:
         return cls(args.home, args.settings, lambda settings: _with_flags(settings, args))
 
     @property
+    def stored(self) -> EditedFile:
+        return EditedFile(self.home, SETTINGS_FILE, self.named)
+
+    @property
     def path(self) -> Path:
-        return self.named or self.home / SETTINGS_FILE
+        return self.stored.path
 
     @property
     def last_good(self) -> Path:
-        return self.home / LAST_GOOD_FOLDER / SETTINGS_FILE
+        return self.stored.last_good
 
     def read(self) -> Settings:
-        there = self.named or os.path.lexists(self.path)
-        return self.flags(read_toml(self.path, Settings) if there else Settings())
+        """A file that is gone comes back from its copy. One that may have been cut leaves the page set on."""
+        stored = self.stored
+        path = stored.last_good if stored.is_gone else stored.path
+        settings = read_toml(path, Settings) if self.named or os.path.lexists(path) else Settings()
+        if settings.speech.board is None and stored.is_cut:
+            with suppress(VelleError):
+                good = read_toml(stored.last_good, Settings).speech
+                settings = replace(settings, speech=replace(settings.speech, board=good.board, file=good.file))
+        return self.flags(settings)
 
     def candidates(self, faults: list[str]) -> Iterator[Settings]:
         """The file, its last good copy, and the defaults with the page set on. Each that fails adds to `faults`."""
@@ -78,18 +91,9 @@ class SettingsFile:
                 yield settings
         yield self.flags(Settings(speech=SpeechSettings(board=True)))
 
-    def keep_as_good(self) -> None:
-        """It makes no home folder, for the replay of a file needs none."""
-        if os.path.isdir(self.home) and (content := read_if_there(self.path, MOST_BYTES)):  # noqa: PTH112
-            remember(self.last_good, content)
-
     def _read_whole(self) -> Settings:
-        """What is left of a file that was cut short may well be valid."""
-        content, good = read_if_there(self.path, MOST_BYTES), read_if_there(self.last_good, MOST_BYTES) or b""
-        if content == b"" or (
-            content and not content.endswith(b"\n") and good.startswith(content) and good[len(content) :].strip()
-        ):
-            raise VelleError(f"{self.path} is empty or was cut short. If it is as you meant it, add a line break.")
+        if loss := self.stored.loss():
+            raise VelleError(loss)
         return self.read()
 
 

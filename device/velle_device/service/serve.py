@@ -18,6 +18,7 @@ from velle_device.runtime.settings import SettingsFile
 from velle_device.service.watchdog import Watchdog
 from velle_device.sources import open_source
 from velle_device.sources.live import LiveSource
+from velle_device.storage.changes import finish_restore
 from velle_device.storage.home import home_problem, make_private
 from velle_device.storage.models import ModelStore
 from velle_shared.bundle import Bundle
@@ -43,11 +44,7 @@ def serve(
                 link.publish(requests.tick(step_uv))
             link.serve(requests.obey, requests.status, requests.gone)
         if step_uv is not None and runtime.t % 1 == 0:
-            if store and store.changed():
-                take_current_models(runtime, store)
-            if runtime.source.live:
-                now = time.localtime()
-                runtime.conversation.backoff.night = runtime.settings.turns.is_night(60 * now.tm_hour + now.tm_min)
+            _each_second(runtime, store, settings)
         if step_uv is None and isinstance(runtime.source, LiveSource):
             runtime.source.set_relaxed(runtime.can_wait)
         watchdog.pet()
@@ -56,6 +53,20 @@ def serve(
     if runtime.ended and not runtime.source.live:
         runtime.conversation.forget()
     runtime.reporter.emit(State(runtime.t, "stopped"))
+
+
+def _each_second(runtime: Runtime, store: ModelStore | None, settings: SettingsFile | None) -> None:
+    # Whoever began an unfinished restore has gone, and will not tell the device.
+    if settings and finish_restore(settings.home, wait=False):
+        try:
+            reload_settings(runtime, settings, store, forgiving=True)
+        except VelleError as error:
+            runtime.reporter.problem(runtime.t, "settings", str(error))
+    if store and store.changed():
+        take_current_models(runtime, store)
+    if runtime.source.live:
+        now = time.localtime()
+        runtime.conversation.backoff.night = runtime.settings.turns.is_night(60 * now.tm_hour + now.tm_min)
 
 
 @contextmanager
@@ -76,11 +87,11 @@ def open_device(
         link = _open_link(file, stack, runtime.source.live or wait)
         stack.enter_context(closing(runtime))
         if fault:
-            _log.warning("%s Earlier settings are used until that is mended.", fault)
+            _log.warning("%s%s", fault, " Earlier settings are used until that is mended." * wait)
             spoken = _("The settings could not be read, so I am using earlier ones.")
-            runtime.reporter.problem(0.0, "settings", fault, spoken)
+            runtime.reporter.problem(0.0, "settings", fault, spoken if wait or file.stored.is_gone else "")
         else:
-            file.keep_as_good()
+            file.stored.keep_as_good()
         if runtime.source.live or wait:
             make_private(file.home)
             spoken = _("I can't save anything, but you can still talk.")
@@ -106,7 +117,7 @@ def _start(
                 unless_started.enter_context(closing(runtime))
                 check_outputs(settings.outputs, runtime.decoding.commands, runtime.talker.actions)
             unless_started.pop_all()
-            return runtime, next(iter(faults), None)
+            return runtime, next(iter(faults), None) or file.stored.loss()
     raise VelleError(faults[0])
 
 
@@ -136,8 +147,9 @@ def reload_settings(runtime: Runtime, file: SettingsFile, store: ModelStore | No
         finally:
             if source is not former:
                 (former if runtime.source is source else source).close()
-    runtime.reporter.problem(runtime.t, "settings", None)
-    file.keep_as_good()
+    # Whoever asks for the file to be read has meant it, however short it is.
+    file.stored.keep_as_good()
+    runtime.reporter.problem(runtime.t, "settings", file.stored.loss() if file.stored.is_gone else None)
 
 
 def take_current_models(runtime: Runtime, store: ModelStore) -> None:

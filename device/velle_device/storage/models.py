@@ -1,11 +1,9 @@
 """The models installed in a device's home folder."""
 
 import logging
-import os
-import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import get_args
 
@@ -13,6 +11,7 @@ from msgspec.structs import asdict
 
 from velle_device.core.model import run_self_test
 from velle_device.storage import model_list
+from velle_device.storage.changes import changing
 from velle_device.storage.home import make_folder
 from velle_device.storage.model_list import Entry, Slot
 from velle_shared.bundle import Bundle, decode_bundle
@@ -52,7 +51,7 @@ class ModelStore:
         """Verifies a bundle, runs its self-test, and makes it the current model of its slot."""
         bundle = decode_bundle(content, name)
         run_self_test(bundle, name)
-        with self.locked():
+        with changing(self._home):
             entries = self._entries()
             number = 1 + max((model_list.file_number(entry.file) for entry in entries), default=0)
             # A file's name need not be valid Unicode, and JSON must be.
@@ -62,7 +61,7 @@ class ModelStore:
                 entry for entry in entries if entry.slot == new.slot and not model_list.holds(entry.file, content)
             ]
             kept = [entry for entry in earlier if self._works(entry)][: KEPT_PER_SLOT - 1]
-            write_atomic(self._folder / new.file, content)
+            write_atomic(make_folder(self._folder) / new.file, content)
             self._switch([new, *(entry for entry in entries if entry.slot != new.slot or entry in kept)])
         return new
 
@@ -110,16 +109,10 @@ class ModelStore:
     def content(self, entry: Entry) -> bytes:
         return read_bundle_file(self._folder / entry.file)
 
-    def whole_files(self) -> dict[str, bytes]:
-        """The models that work, and their list, by their paths within the home folder."""
-        entries = [entry for entry in self._entries() if self._works(entry)]
-        files = {f"{self._folder.name}/{entry.file}": self.content(entry) for entry in entries}
-        return files | {self._list.name: model_list.encode_list(entries)}
-
     def rollback(self, slot: Slot | None = None) -> Entry:
         """Drops a slot's newest model for the last good one, which it returns. The default slot was flashed last."""
         self._in_slot(self._entries(), slot)
-        with self.locked():
+        with changing(self._home):
             entries = self._entries()
             newest, *earlier = self._in_slot(entries, slot)
             good = next(filter(self._works, earlier), None)
@@ -135,7 +128,7 @@ class ModelStore:
     def remove(self, slot: Slot) -> Entry:
         """Empties a slot, and returns its newest model."""
         self._in_slot(self._entries(), slot)
-        with self.locked():
+        with changing(self._home):
             entries = self._entries()
             newest = self._in_slot(entries, slot)[0]
             self._switch([entry for entry in entries if entry.slot != slot])
@@ -192,22 +185,3 @@ class ModelStore:
         for path in [*unlisted, *self._folder.glob(".partial-*"), *self._home.glob(".partial-*.json")]:
             with suppress(OSError):
                 path.unlink()
-
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """One writer at a time. The kernel frees the lock of a process that is killed."""
-        make_folder(self._folder)
-        try:
-            descriptor = None if sys.platform == "win32" else os.open(self._folder, os.O_RDONLY)
-        except OSError as error:
-            raise VelleError(f"Can't open {self._folder}: {error.strerror}. Choose another folder.") from error
-        if descriptor is None:
-            yield
-            return
-        import fcntl
-
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-            yield
-        finally:
-            os.close(descriptor)

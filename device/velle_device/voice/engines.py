@@ -68,9 +68,10 @@ class Espeak:
 
     def __init__(self, program: str, voice: str = "", prompting: bool = False) -> None:
         self._program = program
-        self._voice = voice
+        # A variant alone, such as `+f3`, goes with each text's own language.
+        self._voice, self._variant = ("", voice) if voice.startswith("+") else (voice, "")
         self._style = _PROMPT_STYLE if prompting else ()
-        if voice and not _has_voice(program, voice):
+        if voice and not _has_voice(program, self._voice or f"en{voice}"):
             raise VelleError(f"espeak-ng has no voice {voice!r}. `espeak-ng --voices` lists those that it has.")
 
     def wav(self, text: str, language: str) -> bytes:
@@ -92,7 +93,10 @@ class Espeak:
         voice = self._voice or self._voice_of(language)
         if voice.lower().startswith("en") and (other := script_language(text)):
             voice = self._voice_of(other)
-        return Sound([self._program, "--stdin", "-b", "1", "-v", voice, *self._style], f"{plain(text)}\n".encode())
+        return Sound(
+            [self._program, "--stdin", "-b", "1", "-v", voice + self._variant, *self._style],
+            f"{plain(text)}\n".encode(),
+        )
 
     def close(self) -> None:
         pass

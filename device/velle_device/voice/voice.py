@@ -95,6 +95,20 @@ class Voice:
             self._repeating = True
             self._speak(text, self.language, "repeat", lambda heard: setattr(self, "_repeating", False))
 
+    def sample(self, text: str, as_prompt: bool, ended: Callable[[bool], None]) -> None:
+        """Says a carer's test to its end, and tells whether that went as it was set up to."""
+        if as_prompt and self._prompters and not self._folder:
+            say = partial(self._utter, "prompt", self._prompters, text, current_language(), None)
+            self._queue.add(lambda: ended(say() and not self._problems["prompt"]), takes_s=_LETTER_S * len(text))
+        else:
+            kinds = ("phrase", "speaker")
+            self._speak(
+                text,
+                current_language(),
+                "repeat",
+                lambda heard: ended(heard and not any(map(self._problems.get, kinds))),
+            )
+
     def announce(self, text: str) -> None:
         """With no catalogue a notice is still English, and needs an English voice."""
         translated = language_files(current_language(), CATALOGUE, self._home)
@@ -267,6 +281,9 @@ class Silence:
 
     def repeat(self, text: str) -> None:
         pass
+
+    def sample(self, text: str, as_prompt: bool, ended: Callable[[bool], None]) -> None:
+        ended(True)
 
     def announce(self, text: str) -> None:
         pass

@@ -1,5 +1,6 @@
 """What a bundle holds. A field added to a stored record needs a default, so that older bundles open."""
 
+import zlib
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -9,6 +10,7 @@ from velle_shared.core.stage import STEPS_PER_S, Array, Layout, Stage
 from velle_shared.decision.gate import GateSettings
 
 MOST_ELECTRODES = 256
+_EYE_WORDS = ("blink", "eye", "brow")
 REST = "rest"
 
 Keep = Literal["new", "old", "either", "unsure"]
@@ -137,6 +139,19 @@ class Bundle:
     def pin_names(self) -> tuple[str, ...]:
         """The electrode on each pin, whether or not the model reads it."""
         return self.pins or self.electrodes
+
+    @property
+    def route(self) -> str:
+        """What the wearer moves or imagines: `jaw` or `eyelid` for a switch, and else the paradigm's name."""
+        if self.decoder != "switch":
+            return "imagery" if self.paradigm == "switch" else self.paradigm
+        by_eye = any(word in label.lower() for label in (*self.task.events, *self.task.commands) for word in _EYE_WORDS)
+        return "eyelid" if by_eye or self.features.name == "eyelid" else "jaw"
+
+    @property
+    def checksum(self) -> int:
+        """The CRC-32 of `model`, by which a device's notes know this model."""
+        return zlib.crc32(self.model)
 
     @property
     def model_bytes(self) -> int:

@@ -10,19 +10,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from velle_device.communication.page_sets.files import (
-    DAILY_NEEDS,
+from velle_device.communication.page_sets.files import DAILY_NEEDS, page_set_toml, read_page_set
+from velle_device.communication.page_sets.page_set import Button, Page, PageSet, Row
+from velle_device.communication.page_sets.store import (
     export_page_set,
     import_page_set,
     keep_good_page_set,
     load_page_set,
     load_picture,
-    page_set_toml,
-    read_page_set,
     save_page_set,
     spare_page_set,
 )
-from velle_device.communication.page_sets.page_set import Button, Page, PageSet, Row
 from velle_device.voice.settings import SpeechSettings
 from velle_shared.core.errors import VelleError
 
@@ -300,8 +298,8 @@ def test_a_pictures_key_names_nothing_outside_the_folder(tmp_path):
 def test_an_export_carries_its_pictures_and_an_import_keeps_the_edit_before(tmp_path, pictured):
     (tmp_path / "out.obz").write_bytes(export_page_set(SpeechSettings(file="aid.obz"), tmp_path))
     before = save_page_set(read_page_set(DAILY_NEEDS), tmp_path / "other").read_bytes()
-    assert import_page_set(tmp_path / "out.obz", tmp_path / "other", SpeechSettings()) == []
-    assert pictures(SpeechSettings(), tmp_path / "other") == pictured[1]
+    assert import_page_set(tmp_path / "out.obz", tmp_path / "other", SpeechSettings()).warnings == []
+    assert pictures(SpeechSettings(), tmp_path / "other")[: len(pictured[1])] == pictured[1]
     assert (tmp_path / "other/board-before-import.toml").read_bytes() == before
 
 
@@ -329,6 +327,5 @@ def test_the_default_page_set_is_exported_as_the_format_asks_and_reads_back_whol
 def test_the_spare_page_set_is_the_last_that_opened_or_else_the_default(tmp_path):
     mine = read_page_set(write_obz(tmp_path / "aid.obz", MEMBERS))
     keep_good_page_set(mine, SpeechSettings(file="aid.obz"), tmp_path)
-    assert spare_page_set(tmp_path) == mine
-    keep_good_page_set(read_page_set(DAILY_NEEDS), SpeechSettings(), tmp_path)
-    assert spare_page_set(tmp_path) == read_page_set(DAILY_NEEDS)
+    assert spare_page_set(SpeechSettings(file="aid.obz"), tmp_path) == mine
+    assert spare_page_set(SpeechSettings(), tmp_path) == read_page_set(DAILY_NEEDS)

@@ -5,8 +5,9 @@ from msgspec.structs import replace
 
 from tools.bench_board import Wearer, phrases, spelling
 from velle_device.communication.messages import Prompt, Spoken
-from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set, save_page_set
+from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set
 from velle_device.communication.page_sets.page_set import Page, PageSet, Row
+from velle_device.communication.page_sets.store import save_page_set
 from velle_device.voice.settings import SpeechSettings
 from velle_shared.core.errors import VelleError
 

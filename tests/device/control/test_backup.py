@@ -9,12 +9,16 @@ from pathlib import Path
 import pytest
 
 from tests.support import assert_refused, device, succeeded
-from velle_device.communication.page_sets.files import load_page_set
-from velle_device.control import backup
-from velle_device.control.backup import finish_restore, make_backup, restore_backup
+from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set
+from velle_device.communication.page_sets.store import load_page_set, save_page_set
+from velle_device.control import backup_archive
+from velle_device.control.backup import make_backup, restore_backup
+from velle_device.control.settings_editor import save_settings
 from velle_device.runtime.settings import SettingsFile
+from velle_device.storage.changes import finish_restore
 from velle_device.storage.models import ModelStore
 from velle_shared import VelleError
+from velle_shared.bundle.archive import BUILTIN_FOLDER
 
 SETTINGS = '# Ours\n[[outputs]]\ntype = "mqtt"\npassword = "hunter2"\n'
 PAGES = '[[pages]]\nname = "Home"\n[[pages.rows]]\nbuttons = ["{}"]\n'
@@ -127,7 +131,7 @@ def test_a_backup_that_was_unzipped_and_zipped_again_is_the_same(ours, other, tm
     ],
 )
 def test_a_bad_backup_changes_nothing(ours, other, tmp_path, monkeypatch, spoil, words):
-    monkeypatch.setattr(backup, "MOST_BACKUP_BYTES", 1_000_000)
+    monkeypatch.setattr(backup_archive, "MOST_BACKUP_BYTES", 1_000_000)
     content = spoil(make_backup(ours), f"models/{ModelStore(ours).installed()[0].file}")
     before = files_of(tmp_path, ())
     with pytest.raises(VelleError, match=words):
@@ -150,3 +154,50 @@ def test_a_restore_that_is_stopped_part_way_is_undone_or_finished_at_the_next_st
         restore_backup(other, content)
     finish_restore(other)
     assert files_of(other) == (before if isinstance(fault, OSError) else files_of(ours))
+
+
+@pytest.fixture
+def half_restored(ours, other, monkeypatch):
+    """A power cut came before any file had moved."""
+    content, replace = make_backup(ours, passwords=True), Path.replace
+
+    def cut(path, target):
+        if other in target.parents and ".restoring" in str(path) and ".partial" not in str(path):
+            monkeypatch.undo()
+            raise KeyboardInterrupt
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", cut)
+    with pytest.raises(KeyboardInterrupt):
+        restore_backup(other, content)
+    assert (other / ".restoring").exists()
+    return other
+
+
+@pytest.mark.parametrize(
+    ("edit", "is_kept"),
+    [
+        (lambda home: save_settings(home, {"language": "fr"}), lambda home: SettingsFile(home).read().language == "fr"),
+        (lambda home: save_page_set(read_page_set(DAILY_NEEDS), home), lambda home: "Suction" in board_of(home)),
+        (lambda home: (home / "board.toml").write_text(PAGES.format("Soup")), lambda home: "Soup" in board_of(home)),
+        (
+            lambda home: ModelStore(home).install((BUILTIN_FOLDER / "hands.velle").read_bytes(), "later.velle"),
+            lambda home: ModelStore(home).installed()[0].name == "later.velle",
+        ),
+    ],
+)
+def test_finishing_a_restore_erases_no_later_edit(ours, half_restored, edit, is_kept):
+    edit(half_restored)
+    finish_restore(half_restored)
+    assert is_kept(half_restored)
+    assert (half_restored / "spelled.txt").read_text() == (ours / "spelled.txt").read_text()
+
+
+def board_of(home):
+    return (home / "board.toml").read_text()
+
+
+def test_a_backup_leaves_out_the_pictures_of_earlier_imports_and_keeps_ones_own(ours):
+    (ours / "pictures/0123abcd4f").write_bytes(b"left by an import")
+    with zipfile.ZipFile(io.BytesIO(make_backup(ours))) as archive:
+        assert [name for name in archive.namelist() if name.startswith("pictures/")] == ["pictures/Tea.png"]

@@ -106,6 +106,11 @@ def test_outputs_that_were_written_inline_can_be_changed(tmp_path):
         ({"outputs": [{"type": "mqtt", "topic": "a/#"}]}, "MQTT topic"),
         ({"outputs": [{"type": "osc", "commands": ["lfet"]}]}, "Did you mean 'left'"),
         ({"outputs": [{"type": "usb-keyboard", "keys": {"left": "a"}, "device": "notes.txt"}]}, "only in the settings"),
+        ({"turns": {"night": "21:00-21:00"}}, "same time"),
+        *(
+            ({"outputs": [{"type": "osc", "host": host}]}, "is not an address")
+            for host in ("my hub", "http://hub", "hub:1883", "192.168.1.300", "192.168.1", "hub..local")
+        ),
         ({"outputs": [7]}, "outputs"),
     ],
 )
@@ -134,3 +139,45 @@ def test_a_new_home_gets_only_what_was_changed(tmp_path):
         "language": "fr",
         "call": {"long_clench": True},
     }
+
+
+@pytest.mark.parametrize("host", ["hub", "my_hub.local", "192.168.1.20", "::1", "3d-printer.example.org."])
+def test_an_ordinary_address_is_taken(path, host):
+    save_settings(path.parent, {"outputs": [{"type": "osc", "host": host}]})
+    assert SettingsFile(path.parent).read().outputs[0].host == host
+
+
+def test_a_change_from_an_older_version_is_refused(path):
+    seen = show_settings(path.parent).version
+    save_settings(path.parent, {"speech": {"pace_s": 3}}, version=seen)
+    with pytest.raises(VelleError, match="changed elsewhere"):
+        save_settings(path.parent, {"outputs": []}, version=seen)
+    assert len(SettingsFile(path.parent).read().outputs) == 2
+
+
+@pytest.mark.parametrize(
+    ("voice", "then"),
+    [
+        ("en-us+f3", "+f3"),
+        ("en", ""),
+        ("+m2", "+m2"),
+        ("de+f2", "de+f2"),
+        ("voices/en_US-amy-low.onnx", "voices/de_DE-eva_k-low.onnx"),
+    ],
+)
+def test_the_voice_follows_a_change_of_language(tmp_path, voice, then):
+    (tmp_path / "voices").mkdir()
+    for name in ("de_DE-eva_k-low.onnx", "de_DE-eva_k-low.onnx.json", "fr_FR-siwis-low.onnx"):
+        (tmp_path / "voices" / name).touch()
+    (tmp_path / "settings.toml").write_text(f'[speech]\nvoice = "{voice}"\n')
+    save_settings(tmp_path, {"language": "de"})
+    assert SettingsFile(tmp_path).read().speech.voice == then
+
+
+def test_a_deleted_file_is_shown_as_it_last_was_and_comes_back_when_saved(path):
+    save_settings(path.parent, {"speech": {"pace_s": 3}})
+    good = path.read_bytes()
+    path.unlink()
+    assert "is gone" in show_settings(path.parent).problem
+    save_settings(path.parent, {})
+    assert (path.read_bytes(), show_settings(path.parent).problem) == (good, None)

@@ -169,6 +169,28 @@ def test_sensitivity_makes_commands_come_sooner_and_survives_a_restart(start, bu
     assert of(Command, told)[0].t < Controller(bundle, 250).push(unseen_run.samples_uv)[0].t
 
 
+def test_each_model_keeps_its_own_sensitivity_when_another_comes_or_goes(start, bundle, unseen_run):
+    runtime, _ = start(unseen_run.samples_uv)
+    switch, requests = load_bundle("builtin:switch"), Requests(runtime)
+    runtime.use([switch])
+    requests.obey(ask.SetSensitivity(1.5), None)
+    runtime.use([bundle, switch])
+    assert [model.sensitivity for model in requests.status().models] == [1, 1.5]
+    requests.obey(ask.SetSensitivity(0.5, bundle.checksum), None)
+    runtime.use([bundle, switch])
+    assert [model.sensitivity for model in requests.status().models] == [0.5, 1.5]
+
+
+def test_a_weak_contact_is_not_held_against_an_electrode_for_good(start, unseen_run):
+    runtime, _ = start(unseen_run.samples_uv)
+    runtime.source.measure_impedance = lambda: [2e6] * 8
+    requests = Requests(runtime)
+    requests.obey(ask.MeasureImpedance(), None)
+    assert requests.status().electrodes[0].impedance_ohm == 2e6
+    runtime.t += 121
+    assert requests.status().electrodes[0].impedance_ohm is None
+
+
 def test_a_calibration_keeps_whole_trials_and_silences_commands_until_its_client_goes(start, unseen_run, tmp_path):
     runtime, told = start(unseen_run.samples_uv)
     requests, steps = Requests(runtime), runtime.steps()

@@ -103,6 +103,43 @@ def test_damaged_files_give_way_to_their_last_good_copies_and_are_left_alone(ser
     assert {path: path.read_bytes() for path in damaged} == damaged
 
 
+@pytest.mark.parametrize("flags", [["--wait"], []])
+@pytest.mark.parametrize(
+    ("name", "left", "part"),
+    [("board.toml", None, "phrases"), ("settings.toml", None, "settings"), ("settings.toml", "[speech]\n", "settings")],
+)
+def test_a_file_that_is_deleted_or_cut_at_a_lines_end_is_told_of_and_its_copy_kept(service, name, left, part, flags):
+    if name == "settings.toml":
+        (service.home / "board.toml").rename(service.home / "mine.toml")
+        (service.home / name).write_text(f'{SETTINGS}file = "mine.toml"\n')
+    else:
+        (service.home / "settings.toml").write_text("[speech]\npace_s = 1.75\n")
+    succeeded(device(*service.run, *flags))
+    good = (service.home / name).read_bytes()
+    (service.home / name).write_text(left) if left else (service.home / name).unlink()
+    for _ in range(2):
+        printed = succeeded(device(*service.run, *flags))
+        assert list(problems(printed)) == [part]
+        assert name in problems(printed)[part]
+        assert messages(printed, "prompt")[0]["text"] == "Tea, please"
+        assert (service.home / "last-good" / name).read_bytes() == good
+
+
+def test_a_file_that_was_only_named_once_is_not_missed_afterwards(service, tmp_path):
+    for name in ("settings.toml", "board.toml"):
+        (service.home / name).rename(tmp_path / name)
+    succeeded(device(*service.run, "--settings", tmp_path / "settings.toml", "--pages", tmp_path / "board.toml"))
+    printed = succeeded(device(*service.run, "--wait", "--pages"))
+    assert (problems(printed), messages(printed, "prompt")[0]["text"]) == ({}, "Answers")
+
+
+def test_a_file_that_was_shortened_on_purpose_is_taken_once_it_says_so(service):
+    succeeded(device(*service.run, "--wait"))
+    (service.home / "settings.toml").write_text("[speech]\nboard = true\n# end\n")
+    assert problems(succeeded(device(*service.run, "--wait"))) == {}
+    assert "pace_s" not in (service.home / "last-good/settings.toml").read_text()
+
+
 def test_with_no_good_copy_the_defaults_speak_and_without_wait_it_is_refused(service):
     (service.home / "settings.toml").write_text('pins = ["C3')
     (service.home / "board.toml").unlink()

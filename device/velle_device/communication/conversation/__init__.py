@@ -31,9 +31,9 @@ from velle_device.communication.selection.selector import (
     Stakes,
 )
 from velle_device.communication.spelling.keying import phrase_for
+from velle_device.core.refusal import Refusal
 from velle_device.languages import _, current_language
 from velle_device.voice.settings import SpeechSettings
-from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array
 from velle_shared.pipeline import Command
 
@@ -179,9 +179,9 @@ class Conversation:
 
     def ask(self) -> None:
         """A carer has put a yes-or-no question aloud."""
-        self._refuse_in_pause("Resume them before you ask.")
+        self._refuse_in_pause()
         if self.replier is None:
-            raise VelleError("No model that can answer is running. Install a switch, or a model of two commands.")
+            raise Refusal("No model that can answer is running. Install a switch, or a model of two commands.")
         self.answer = None
         self._open_question(self.presenter.t + occasions.QUESTION_S)
 
@@ -191,7 +191,7 @@ class Conversation:
 
     def press(self, step: bool = False) -> None:
         """Selects what is highlighted, or moves the highlight on, as a carer's key does. It wakes a resting board."""
-        self._refuse_in_pause("Resume them before you select.")
+        self._refuse_in_pause()
         if (slot := self.slot) and (topic := self.topics[slot]).paradigm is self.switch:
             self._weigh(slot, self.switch.step(topic) if step else self.switch.press(topic))
         elif self.board is self.switch and slot is None:
@@ -202,10 +202,10 @@ class Conversation:
 
     def set_awake(self, awake: bool) -> None:
         if not (self.board and self.board.by_turns):
-            raise VelleError("The phrase board is not being worked by turns, so there is nothing to wake or rest.")
+            raise Refusal("The phrase board is not being worked by turns, so there is nothing to wake or rest.")
         topic = self.topics.get("board")
         if awake and (topic is None or topic.occasion.state == "waking"):
-            self._refuse_in_pause("Resume them before you wake the board.")
+            self._refuse_in_pause()
             self.presenter.tell(_("Listening."))
             self._open_board()
         elif topic and not awake:
@@ -446,9 +446,9 @@ class Conversation:
             self._drop("resume")
         self._keep()
 
-    def _refuse_in_pause(self, cure: str) -> None:
+    def _refuse_in_pause(self) -> None:
         if self.pause.on:
-            raise VelleError(f"All commands are paused. {cure}")
+            raise Refusal("All commands are paused. Resume them first.")
 
     def _standing(self, call: str | None) -> Standing:
         return Standing(call, self.pause.on, self.pause.left_s(self.presenter.t) or None)

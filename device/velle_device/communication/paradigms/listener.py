@@ -1,7 +1,6 @@
 """A running model, as something that reads a stretch of signal that the device chose."""
 
 import math
-import zlib
 from collections import deque
 from typing import Protocol
 
@@ -49,7 +48,7 @@ class ModelListener:
     def __init__(self, bundle: Bundle, pipeline: Pipeline) -> None:
         self._bundle, self._pipeline, self._reader = bundle, pipeline, pipeline.find(TurnReader)
         self.paradigm, self.commands, self.has_rest = bundle.paradigm, bundle.task.commands, bool(bundle.task.rest)
-        self.reads_turns, self.checksum = self._reader is not None, zlib.crc32(bundle.model)
+        self.reads_turns, self.checksum = self._reader is not None, bundle.checksum
         self.after_s = REBOUND_S if self.reads_turns else 0.0
         self._votes: deque[tuple[float, bool, Array]] = deque()
         self._finds_words = self.paradigm == "mouthing" and self.has_rest
