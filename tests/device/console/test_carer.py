@@ -13,7 +13,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.device.console.rig import console, running, until
-from tests.device.console.using import PHONE_PX, assert_accessible, button, tab
+from tests.device.console.using import PHONE_PX, assert_accessible, button, card, download, save, tab, upload
 from tests.support import need_program
 from velle_device.communication.page_sets.files import read_page_set
 from velle_device.control.client import ask_if_running
@@ -55,28 +55,6 @@ def device(tmp_path_factory):
                 status=lambda: ask_if_running(home, GetStatus()),
                 settings=lambda: tomllib.loads((home / "settings.toml").read_text()),
             )
-
-
-def card(page, name):
-    return page.get_by_role("form", name=name)
-
-
-def save(form):
-    button(form, "Save").click()
-    expect(form.get_by_role("status")).to_have_text("Saved.")
-
-
-def upload(page, name, file, content):
-    page.once("dialog", lambda question: question.accept())
-    with page.expect_file_chooser() as chooser:
-        button(page, name).click()
-    chooser.value.set_files({"name": file, "mimeType": "application/octet-stream", "buffer": content})
-
-
-def download(page, name):
-    with page.expect_download() as started:
-        page.get_by_role("link", name=name).click()
-    return started.value.path()
 
 
 def test_settings_are_saved_with_their_comments_and_can_be_tested(device, open_page):
@@ -246,12 +224,18 @@ def test_a_call_rings_on_every_open_page_until_one_acknowledges_it(device, open_
     tab(page, "Talk").click()
     expect(page.locator("#board li").first).to_have_text("Help <b>")
     button(page, "Select").dblclick()
-    expect(page.locator("#board li[aria-current]")).to_have_text("Confirm")
+    expect(page.locator("#board li")).to_have_text(["Confirm"])
+    picked_s = device.status().t
+    until(lambda: device.status().t > picked_s + 1)
     assert device.status().call is None
     button(page, "Select").click()
     for each in (page, other):
         expect(each.locator("#call")).to_contain_text("Help <b>")
     until(lambda: other.evaluate("notes") >= 8)
+    page.set_viewport_size({"width": PHONE_PX, "height": 500})
+    page.evaluate("scrollTo(0, document.body.scrollHeight)")
+    banner = page.locator("#call").bounding_box
+    until(lambda: page.locator("#said").bounding_box()["y"] >= banner()["y"] + banner()["height"])
     assert_accessible(other)
     button(other, "Acknowledge").click()
     expect(page.locator("#call")).to_be_hidden()

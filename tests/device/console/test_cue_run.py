@@ -166,3 +166,11 @@ def test_the_runtime_imports_none_of_the_console(bundle_path):
     )
     assert "velle_device.runtime.loop" in result.stderr
     assert not any(name in result.stderr for name in ("velle_device.console", "aiohttp", "segno"))
+
+
+@pytest.mark.parametrize("before_redo", [(), ("resume", "shown")])
+def test_redo_after_a_pause_in_a_trial_strikes_out_no_other(before_redo):
+    first = ("shown", 2, "shown", 6, "shown", 8, "shown", 9, "pause")
+    notes = play(*first, *before_redo, "redo", "resume", "shown", 11, "shown", 15, "shown", "redo")
+    assert notes[-3:] == [(11, "right"), (15, "rest"), "strike"]
+    assert notes.count("strike") == 1

@@ -75,3 +75,21 @@ def test_imagery_answers_a_question_and_says_a_first_phrase_within_ten_taps(open
         assert len(set(shares)) > 2
         assert_accessible(page)
         page.close()
+
+
+def test_another_phone_takes_up_the_guide_and_it_stays_within_reach_of_the_phrases(open_page, tmp_path):
+    ModelStore(tmp_path).install_builtin("switch")
+    with wearing(most_speed=3) as (wearer, source), console(tmp_path, source) as link:
+        page = open_page(link, PHONE_PX)
+        page.get_by_role("link", name="Back to getting started").click()
+        expect(page.locator("#guide")).to_contain_text("Step 4 of 5")
+        wearer.clenching = True
+        expect(button(page, "Next: a first phrase")).to_have_attribute("aria-disabled", "false")
+        wearer.clenching, wearer.intent = False, "rest"
+        button(page, "Next: a first phrase").click()
+        expect(page.locator("#board li").first).to_be_visible()
+        button(page, "Show the phrases").click()
+        expect(page.locator("#board")).to_be_in_viewport()
+        button(page, "Show").click()
+        expect(page.locator("#guide h2")).to_be_in_viewport()
+        page.close()

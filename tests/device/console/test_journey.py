@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from tests.device.console.rig import console, cues_in, until, wearing
 from tests.device.console.using import assert_accessible, button, follow_confirmations, follow_cues, key, tab
 from tests.support import need_program
-from velle_device.communication.page_sets.files import page_set_path
+from velle_device.communication.page_sets.store import page_set_path
 from velle_device.storage.models import ModelStore
 from velle_device.voice.settings import SpeechSettings
 

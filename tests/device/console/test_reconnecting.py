@@ -22,7 +22,9 @@ def test_a_page_says_what_it_has_lost_and_comes_back(open_page, errors, tmp_path
             expect(page.locator("#speech")).to_have_text("Yes")
         expect(page.locator("#notices")).to_contain_text("The device has stopped")
         assert errors == []
-    expect(page.get_by_role("alert")).to_contain_text("The connection is lost. Trying again")
+    expect(page.locator("#lost")).to_contain_text("The connection is lost. Trying again")
+    button(page, "Pause").click()
+    expect(page.locator("#refusal")).to_contain_text("no connection to the device, so that was not done")
 
     with console(tmp_path, *flags, port=urlsplit(link).port) as again:
         assert again == link

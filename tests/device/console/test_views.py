@@ -13,10 +13,11 @@ from playwright.sync_api import expect
 
 from tests.device.console.rig import console, cues_in, running, until, wearing
 from tests.device.console.using import assert_accessible, await_trials, button, follow_cues, key, tab
-from velle_device.communication.page_sets.files import DAILY_NEEDS, load_page_set, read_page_set
+from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set
+from velle_device.communication.page_sets.store import load_page_set
 from velle_device.console.recordings import alphabet_in_use
 from velle_device.control.client import LinkClient, connect
-from velle_device.control.protocol import GetStatus, Practise
+from velle_device.control.protocol import GetStatus, Practise, ReloadSettings
 from velle_device.storage.models import ModelStore
 from velle_device.voice.settings import SpeechSettings
 from velle_shared import save_bundle
@@ -24,6 +25,15 @@ from velle_shared import save_bundle
 pytestmark = pytest.mark.xdist_group("console-views")
 
 MARKUP = '<img src=x onerror="alert(1)">'
+PAUSE_IN_A_REST = """() => {
+    const cue = document.getElementById("cue");
+    const watch = new MutationObserver(() => {
+        if (cue.dataset.kind !== "rest") return;
+        watch.disconnect();
+        document.getElementById("stage-pause").click();
+    });
+    watch.observe(cue, { childList: true });
+}"""
 STEPPING = ("--board", "--select=right", "--step=left")
 
 
@@ -60,6 +70,7 @@ def test_the_game_counts_a_wearer_who_follows_its_cues(set_up, open_page):
     hits, wrong, missed, _ = map(int, page.locator("#result dd").all_inner_texts())
     assert 4 <= hits + wrong + missed <= 10
     assert hits >= 3
+    expect(page.locator("#result")).to_contain_text(re.compile(r"cut off after \d of 10"))
     assert_accessible(page)
 
 
@@ -68,6 +79,19 @@ def test_the_sensitivity_reaches_the_device_and_other_pages(set_up, open_page):
     key(page, page.get_by_label("Sensitivity"), "Home")
     expect(other.locator("#sensitivity-text")).to_have_text("50%")
     assert set_up.status().sensitivity == 0.5
+    expect(other.locator("#result"), "the game's score was of another sensitivity").to_be_hidden()
+
+
+def test_a_second_phone_takes_over_a_run_and_a_third_finishes_it(set_up, open_page):
+    first, second, third = (open_page(f"{set_up.link}#practise") for _ in range(3))
+    button(first, "Play").click()
+    button(second, "Go on here").click()
+    expect(first.get_by_role("dialog")).to_be_hidden()
+    expect(second.locator("#cue-word")).to_have_text("Paused")
+    button(second, "Resume").click()
+    await_trials(second, 1)
+    button(third, "Finish").click()
+    expect(second.get_by_role("dialog")).to_be_hidden()
 
 
 def test_closing_the_page_keeps_the_trials_so_far(set_up, open_page):
@@ -113,7 +137,7 @@ def test_pause_holds_the_cues_and_redo_strikes_out_a_trial(set_up, open_page):
     page = open_page(f"{set_up.link}#calibrate")
     key(page, button(page, "Start calibration"))
     await_trials(page, 2)
-    page.keyboard.press("Escape")
+    page.evaluate(PAUSE_IN_A_REST)
     expect(page.locator("#cue-word")).to_have_text("Paused")
     paused = set_up.status()
     assert_accessible(page)
@@ -130,6 +154,8 @@ def test_pause_holds_the_cues_and_redo_strikes_out_a_trial(set_up, open_page):
 def test_an_edited_phrase_is_shown_as_text_and_said_with_the_space_bar(set_up, open_page):
     # In practice, no false command of the wearer's moves the board.
     set_up.ask(Practise(True))
+    # An earlier one may have opened another page, and this starts the board afresh.
+    set_up.ask(ReloadSettings(forgiving=True))
     page = open_page(f"{set_up.link}#talk")
     key(page, button(page, "Edit phrases"))
     key(page, page.get_by_role("textbox", name="Button").nth(1), "Control+a")
@@ -165,6 +191,7 @@ def test_a_model_is_uploaded_checked_and_rolled_back(set_up, open_page, errors, 
     in_use = page.locator("#models li").filter(has_text="In use")
     expect(in_use).to_contain_text(f"{MARKUP}.velle")
     until(lambda: set_up.status().models[0].verdict is None)
+    expect(page.locator("#models-news")).to_have_text(f"{MARKUP}.velle is installed and in use.")
     assert_accessible(page)
 
     page.once("dialog", lambda question: question.accept())

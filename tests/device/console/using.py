@@ -7,6 +7,16 @@ from playwright.sync_api import expect
 
 PHONE_PX = 390
 _LOOKS = (("light", 1280), ("dark", 320))
+# Controls that leave their card or the screen, or whose words don't fit them.
+_CLIPPED = """() => [...document.querySelectorAll("button, .button, input, select, nav a, .pill, table, .score dt")]
+    .filter((node) => {
+        if (!node.checkVisibility()) return false;
+        const box = node.getBoundingClientRect();
+        const room = (node.parentNode.closest(".card, .note") ?? document.documentElement).getBoundingClientRect();
+        const overflows = !node.matches("input, select") && node.scrollWidth > node.clientWidth + 1;
+        return overflows || box.left < room.left - 1 || box.right > room.right + 1;
+    })
+    .map((node) => node.outerHTML.slice(0, 150))"""
 
 
 def button(page, name):
@@ -15,6 +25,28 @@ def button(page, name):
 
 def tab(page, name):
     return page.get_by_role("navigation").get_by_role("link", name=name)
+
+
+def card(page, name):
+    return page.get_by_role("form", name=name)
+
+
+def save(form):
+    button(form, "Save").click()
+    expect(form.get_by_role("status")).to_have_text("Saved.")
+
+
+def upload(page, name, file, content):
+    page.once("dialog", lambda question: question.accept())
+    with page.expect_file_chooser() as chooser:
+        button(page, name).click()
+    chooser.value.set_files({"name": file, "mimeType": "application/octet-stream", "buffer": content})
+
+
+def download(page, name):
+    with page.expect_download() as started:
+        page.get_by_role("link", name=name).click()
+    return started.value.path()
 
 
 def reach(page, target):
@@ -78,3 +110,4 @@ def assert_accessible(page):
         found = page.evaluate("axe.run({ resultTypes: ['violations'], preload: false }).then((all) => all.violations)")
         assert [(each["id"], [node["html"] for node in each["nodes"]]) for each in found] == []
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.evaluate(_CLIPPED) == []

@@ -1,6 +1,6 @@
 // Builds the page from nodes and text. No string is ever parsed as markup.
 
-import { _, hasShell, withoutShell } from "./words.js";
+import { _ } from "./words.js";
 
 /** @type {(id: string) => any} */
 export const byId = (id) => document.getElementById(id);
@@ -34,15 +34,15 @@ export const pill = (grade, text) => el("span", { class: "pill", "data-grade": g
 export const note = (grade, ...lines) =>
   el("div", { class: "note", "data-grade": grade }, icon(grade), el("div", { class: "lines" }, ...lines));
 
-export const forDevelopers = (...children) =>
-  el("details", { class: "developers" }, el("summary", {}, _("For developers")), ...children);
-
-/** A message from the device as a carer should read it, with any flag or command folded away. */
-export function plainly(message) {
-  if (!hasShell(message)) return [el("span", {}, _(message))];
-  const plain = withoutShell(message) || _("This needs whoever installed the device.");
-  return [el("span", {}, _(plain)), forDevelopers(el("p", { class: "small" }, message))];
-}
+/** The device's own English, folded away. */
+export const forDevelopers = (detail) =>
+  detail &&
+  el(
+    "details",
+    { class: "developers" },
+    el("summary", {}, _("For developers")),
+    el("p", { class: "small", lang: "en" }, detail),
+  );
 
 /** A button that keeps its place and its focus while it can't be used. */
 export function setUsable(button, usable) {
@@ -79,7 +79,8 @@ export function setText(node, text) {
 /** Shows a `.note` that is already in the page, or hides it when there is no text. */
 export function setNote(node, text, ...after) {
   node.hidden = !text;
-  if (node.dataset.text === text) return;
-  node.dataset.text = text;
-  fill(node, icon(node.dataset.grade), el("div", { class: "lines" }, plainly(text)), ...after);
+  const key = `${node.dataset.grade} ${text}`;
+  if (node.dataset.key === key && !after.length) return;
+  node.dataset.key = key;
+  fill(node, icon(node.dataset.grade), el("div", { class: "lines" }, el("span", {}, text), ...after));
 }

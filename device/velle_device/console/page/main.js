@@ -18,6 +18,8 @@ import "./views/turns.js";
 import "./views/editor.js";
 import "./views/models.js";
 import "./views/settings.js";
+import "./views/outputs.js";
+import "./views/transfers.js";
 
 const tabs = [...document.querySelector("nav").querySelectorAll("a")];
 const viewOf = (tab) => byId(`${tab.hash.slice(1)}-view`);
@@ -44,6 +46,9 @@ on("state", (state) => {
   const busy = byId("stage").open || state.device?.call || document.querySelector("#editor:not([hidden]), .changed");
   if (language && state.language !== language && !busy) location.reload();
 });
+
+// A card keeps what was typed while another view is shown, and its tab says so. Only leaving the page would lose it.
+addEventListener("beforeunload", (event) => document.querySelector(".changed") && event.preventDefault());
 
 // The token is in a cookie by now, and should not stay in view or in the history.
 if (location.search) history.replaceState(null, "", location.pathname + location.hash);

@@ -9,7 +9,7 @@ let context = null;
 let speechAllowed = false;
 
 // An iPhone's silent switch mutes every other kind of session, and with it the wearer's call.
-if (navigator.audioSession) navigator.audioSession.type = "playback";
+if ("audioSession" in navigator) Object.assign(navigator.audioSession, { type: "playback" });
 
 /** An iPhone stops sound when its screen goes dark, and stays mute until it has spoken once inside a tap. */
 function wake({ isTrusted }) {

@@ -19,7 +19,7 @@ export const locale = usableLocale();
 /** An English text in the wearer's language, with each `{name}` filled in. `tools/console_texts.py` collects them. */
 export function _(text, values = {}) {
   const translated = texts.get(text) ?? text;
-  return translated.replace(/\{(\w+)\}/g, (whole, name) => (Object.hasOwn(values, name) ? values[name] : whole));
+  return translated.replace(/\{(\w+)\}/g, (whole, name) => values[name] ?? whole);
 }
 
 function translatePage() {
@@ -47,6 +47,7 @@ export const named = (label) => LABELS.get(label) ?? label;
 export const keyAndWord = (label) => /^(.+?)\s*:\s*(.+)$/.exec(label)?.slice(1) ?? ["", label];
 
 export const percent = (share) => new Intl.NumberFormat(locale, { style: "percent" }).format(share);
+export const decimal = (n) => new Intl.NumberFormat(locale, { useGrouping: false, maximumFractionDigits: 6 }).format(n);
 export const minutes = (seconds) =>
   seconds < 45 ? _("under a minute") : _("about {n} min", { n: Math.round(seconds / 60) });
 export const listed = (names) => new Intl.ListFormat(locale).format(names);
@@ -56,9 +57,3 @@ export const when = (date) =>
 
 /** One word for a shell, whatever is in it. */
 export const shellWord = (text) => (/^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'"'"'`)}'`);
-
-const SHELL = /(^|[\s(])--[a-z]|`[^`]* [^`]*`|`(?!\$)[^`]*(velle|sudo)|\b(velle-device|sudo|pip install|apt install)\b/;
-
-/** The device words its messages for a terminal too. This leaves out each sentence with a flag or a command. */
-export const withoutShell = (message) => message.split(/(?<=[.!?])\s+/).filter((part) => !SHELL.test(part)).join(" ");
-export const hasShell = (message) => SHELL.test(message);

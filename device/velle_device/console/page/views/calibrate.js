@@ -1,6 +1,6 @@
 // Chooses a calibration's task and length, and starts it.
 
-import { ask, latest, on, tell } from "../connection.js";
+import { begin, latest, on, tell } from "../connection.js";
 import { byId, setNote, setText } from "../dom.js";
 import { setSound } from "../sound.js";
 import { _, listed, minutes } from "../words.js";
@@ -9,15 +9,13 @@ import { hasSignal } from "./condition.js";
 const form = byId("plan");
 // The rest with which every calibration opens.
 const OPENING_S = 12;
-// A word that joins an alphabet late must catch up with the others.
-const REPLACEMENT_TRIALS = 10;
 
 function plan(length) {
   const task = form.elements.task.value;
   const { labels, n_each, trial_s, rest_s, instruction } = latest.hello.tasks[task];
   const field = { words: "words", alphabet: "new-words" }[task];
   const words = field ? byId(field).value.split(",").map((word) => word.trim()).filter(Boolean) : labels;
-  const nEach = Math.round((task === "alphabet" && words.length ? REPLACEMENT_TRIALS : n_each) * length);
+  const nEach = Math.round((task === "alphabet" && words.length ? latest.hello.replacement_trials : n_each) * length);
   const nTrials = nEach * (task === "alphabet" && !words.length ? labels : words).length;
   const seconds = OPENING_S + nTrials * (trial_s + (rest_s[0] + rest_s[1]) / 2);
   return { task, words, nEach, nTrials, seconds, instruction };
@@ -50,7 +48,7 @@ form.addEventListener("submit", (event) => {
   }
   const { task, words, nEach } = plan(form.elements.share.value);
   setSound(byId("sound").checked);
-  ask("calibrate", { task, words, n_each: nEach });
+  begin("calibrate", { task, words, n_each: nEach });
 });
 
 byId("words").value = _("yes, no");

@@ -1,6 +1,6 @@
 // The call bell. It shows and rings over every view, until someone acknowledges it or the wearer cancels.
 
-import { ask, latest, on } from "../connection.js";
+import { ask, on } from "../connection.js";
 import { byId, el, fill, sleep } from "../dom.js";
 import { play } from "../sound.js";
 import { _ } from "../words.js";
@@ -14,13 +14,14 @@ const banner = byId("call");
 const audio = new AudioContext();
 let calling = null;
 let ringing;
-let connected = false;
 
+/** Resolves to whether the browser let it sound. */
 export async function ring() {
   // It never settles in a page that nobody has touched, hence the race.
   await Promise.race([audio.resume(), sleep(NOTE_S)]);
   if (audio.state === "running") CHIME_HZ.forEach((hz, index) => play(audio, hz, 0.6, index * NOTE_S, NOTE_S));
   if (navigator.userActivation?.hasBeenActive) navigator.vibrate?.(CHIME_HZ.length * NOTE_S * 1000);
+  return audio.state === "running";
 }
 
 function show(text) {
@@ -41,17 +42,11 @@ function place() {
 }
 
 // A call outlasts the loss of the device or the connection: nobody has heard it yet.
-on("state", ({ device }) => {
-  connected = true;
-  if (device) show(device.call ?? null);
-});
-on("lost", () => (connected = false));
+on("state", ({ device }) => device && show(device.call ?? null));
 new MutationObserver(place).observe(byId("stage"), { attributeFilter: ["open"] });
 
-byId("acknowledge").addEventListener(
-  "click",
-  () => (connected && latest.state.device ? ask("acknowledge") : show(null)),
-);
+// With no device to tell, the page at least stops ringing. The call is back as soon as the device is.
+byId("acknowledge").addEventListener("click", async () => (await ask("acknowledge")) || show(null));
 
 // A browser lets sound start only from a tap or a key, and a phone stops it again when its screen goes dark.
 for (const type of ["click", "keydown"]) addEventListener(type, () => audio.resume(), { capture: true });

@@ -23,8 +23,8 @@ const PROBLEMS = new Map([
   ["board", _("The EEG board can't be used. Check it, and its settings.")],
   ["model", _("A model can't run on this board. Check the pins in Settings, or choose another model.")],
   ["damaged model", _("A model is damaged. Look under Models.")],
-  ["settings", _("The settings file is damaged, so these are the last good settings.")],
-  ["phrases", _("The phrases can't be read, so an earlier copy is in use.")],
+  ["settings", _("The settings file is damaged or gone. Check the settings, and save them again.")],
+  ["phrases", _("The phrases are damaged or gone, so an earlier copy is in use. Check them, and save them again.")],
   ["chosen voice", _("The chosen voice is missing, so another is in use.")],
   ["wav_dir", _("Speech can't be saved to its folder.")],
   ["controls", _("The wearer has lost a command. Check the electrodes and the models.")],
@@ -56,15 +56,16 @@ const showNotices = whenChanged((notices, pause) => {
   const resume = el("button", { click: () => ask("set_paused", { paused: false }) }, _("Resume commands"));
   fill(
     byId("notices"),
-    notices.map(([text, cause]) =>
-      note("poor", text, cause && forDevelopers(el("p", { class: "small", lang: "en" }, cause)))
-    ),
+    notices.map(([text, cause]) => note("poor", text, forDevelopers(cause))),
     pause && note("poor", el("span", { class: "row apart" }, pause, resume)),
   );
 });
 
-function refuse(text) {
-  setNote(byId("refusal"), text, el("button", { click: () => refuse("") }, _("Dismiss")));
+/** Takes words, or `{ text, detail }`. */
+function refuse(refusal) {
+  const { text, detail } = typeof refusal === "string" ? { text: refusal, detail: "" } : refusal;
+  setNote(byId("refusal"), text, forDevelopers(detail));
+  byId("refusal").append(el("button", { click: () => refuse("") }, _("Dismiss")));
 }
 
 on("hello", ({ simulated }) => {
@@ -91,6 +92,10 @@ on("lost", ({ locked }) => {
   const cure = locked ? _("The console has restarted: open its new link or QR code.") : _("Trying again…");
   setNote(byId("lost"), `${_("The connection is lost.")} ${cure}`);
 });
+
+// Whatever else sticks to the top of the screen, or is scrolled to, must stay clear of a call's banner.
+new ResizeObserver(() => document.documentElement.style.setProperty("--alerts", `${byId("alerts").offsetHeight}px`))
+  .observe(byId("alerts"));
 
 on("refused", refuse);
 on("view", () => refuse(""));

@@ -1,16 +1,20 @@
 // Edits the page set's pages, rows and phrases. Whatever else it holds goes back as it came.
 
-import { ask, tell } from "../connection.js";
-import { byId, el, fill, icon } from "../dom.js";
+import { ask, look, onStored, send, tell } from "../connection.js";
+import { byId, el, fill, icon, setNote } from "../dom.js";
+import { explain } from "../refusals.js";
 import { _ } from "../words.js";
 
 const form = byId("editor");
 const chooser = byId("editor-page");
 let pageSet = null;
+// What the edit began from, by which the device keeps whatever others save meanwhile.
+let base = null;
 
 const shownPage = () => pageSet.pages[chooser.selectedIndex];
 const isPhrase = (button) => !(button.page || button.action || button.type);
 const isSpelling = (row) => Boolean(row.letters || row.predictions);
+const isKeyboard = (row) => isSpelling(row) || row.buttons?.some((button) => button.type?.length === 1);
 
 function field(holder, key, name, placeholder = "") {
   const input = ({ target }) => (holder[key] = target.value);
@@ -23,15 +27,39 @@ const action = (text, shape, click, attributes = {}) =>
 
 const moveEarlier = (list, index) => list.splice(index - 1, 0, ...list.splice(index, 1));
 
-function extras(button) {
+const rowName = (row, index) => row.name || row.buttons?.[0]?.label || _("Row {n}", { n: index + 1 });
+
+/** A large page set has thousands of rows, so they are listed only once a carer asks for them. */
+function mover(from, index) {
+  const places = pageSet.pages.flatMap((page) => page.rows.map((row, at) => ({ page, row, at })));
+  function change({ target }) {
+    const { page, row, at } = places[target.selectedIndex];
+    const focus = (row.buttons ??= []).push(...from.buttons.splice(index, 1)) - 1;
+    chooser.selectedIndex = pageSet.pages.indexOf(page);
+    draw(at, focus);
+  }
+  const options = places.map(({ page, row, at }) =>
+    el("option", { selected: row === from }, `${page.name}: ${rowName(row, at)}`)
+  );
+  return el(
+    "label",
+    { class: "field small mover" },
+    el("span", { class: "quiet" }, _("Move to the row")),
+    el("select", { change }, options),
+  );
+}
+
+function extras(row, button, index) {
   const change = ({ target }) => (button.urgent = target.checked);
   const urgent = el("input", { type: "checkbox", checked: Boolean(button.urgent), change });
+  const toggle = ({ target }) => target.open && !target.querySelector(".mover") && target.append(mover(row, index));
   return el(
     "details",
-    { class: "extras small", open: Boolean(button.urgent || button.output) },
+    { class: "extras small", open: Boolean(button.urgent || button.output), toggle },
     el("summary", { "aria-label": `${_("More")}: ${button.label}` }, _("More")),
-    el("label", { class: "tick" }, urgent, _("Urgent: it is confirmed first, and then rings the call bell")),
-    field(button, "output", _("A name that it sends to the outputs, such as “light”")),
+    isPhrase(button) &&
+      el("label", { class: "tick" }, urgent, _("Urgent: it is confirmed first, and then rings the call bell")),
+    isPhrase(button) && field(button, "output", _("A name that it sends to the outputs, such as “light”")),
   );
 }
 
@@ -60,7 +88,7 @@ function buttonLine(row, rowIndex, button, index) {
       tool(_("Move earlier"), "up", !index, earlier),
       tool(_("Remove"), "off", !isPhrase(button), remove),
     ),
-    isPhrase(button) && extras(button),
+    extras(row, button, index),
   );
 }
 
@@ -80,7 +108,7 @@ function rowFields(row, rowIndex, rows) {
   return el(
     "details",
     { class: "editor-row", name: "row" },
-    el("summary", { dir: "auto" }, row.name || row.buttons[0]?.label || _("Row {n}", { n: rowIndex + 1 })),
+    el("summary", { dir: "auto" }, rowName(row, rowIndex)),
     field(row, "name", _("The row's name, which is read out")),
     isSpelling(row) && el("p", { class: "quiet small" }, _("Its letters and guesses stay as they are.")),
     el("ul", { class: "list" }, row.buttons.map((button, index) => buttonLine(row, rowIndex, button, index))),
@@ -113,8 +141,32 @@ function showPage(index, focus = null) {
   draw(0, focus);
 }
 
+const isChanged = () =>
+  !form.hidden && JSON.stringify(pageSet.pages.map(tidied)) !== JSON.stringify(base.pages.map(tidied));
+
+/** A phone drops a tab that is out of sight without asking, and loads it again on the carer's return. */
+function keepDraft() {
+  try {
+    if (form.classList.toggle("unsaved", isChanged())) {
+      sessionStorage.setItem("draft", JSON.stringify({ base, pageSet }));
+    } else sessionStorage.removeItem("draft");
+  } catch {
+    // There is no room for it, so the browser asks before the page is left.
+    form.classList.add("changed");
+  }
+}
+
+function open(stored, draft = structuredClone(stored)) {
+  const name = !form.hidden && shownPage().name;
+  [base, pageSet] = [stored, draft];
+  showPage(Math.max(pageSet.pages.findIndex((page) => page.name === name), 0));
+}
+
 function setEditing(editing) {
   form.hidden = !editing;
+  form.classList.remove("changed");
+  setNote(byId("editor-clash"), "");
+  keepDraft();
   byId("edit").hidden = editing;
   byId("talking").hidden = byId("board-off").hidden = true;
   (editing ? form.querySelector("h2") : byId("talk-view").querySelector("h1")).focus();
@@ -141,7 +193,9 @@ function addPage() {
     return tell("refused", _("There is a page of that name already."));
   }
   const { rows } = pageSet.pages[0];
-  const links = rows.findLast((row) => row.buttons?.some((button) => button.page));
+  const topics = new Set(pageSet.pages.filter((page) => !page.rows.some(isKeyboard)).map((page) => page.name));
+  const nLinks = (row) => row.buttons?.filter((button) => topics.has(button.page)).length ?? 0;
+  const [links] = rows.filter(nLinks).sort((one, other) => nLinks(other) - nLinks(one));
   if (links) links.buttons.push({ label: name, page: name });
   else rows.push({ buttons: [{ label: name, page: name }] });
   showPage(pageSet.pages.push({ name, rows: [newRow()] }) - 1, 0);
@@ -162,29 +216,49 @@ function removePage() {
   chooser.focus();
 }
 
-async function save() {
+async function save(from = base) {
   const pages = pageSet.pages.map(tidied);
   const empty = pages.findIndex((page) => !page.rows.length);
   if (empty >= 0) {
     showPage(empty, 0);
     return tell("refused", _("The page {name} is empty. Give it a phrase, or remove it.", pages[empty]));
   }
-  if (await ask("save_board", { board: { ...pageSet, pages } })) setEditing(false);
+  const answer = await send("save_board", { board: { ...pageSet, pages }, base: from });
+  if (!answer.error) return setEditing(false);
+  if (!answer.clash) return tell("refused", explain(answer, "save_board"));
+  const insist = el("button", { type: "button", click: () => save(null) }, _("Save mine in their place"));
+  setNote(byId("editor-clash"), explain(answer).text, el("span", { class: "row" }, insist));
+  insist.focus();
 }
 
 byId("edit").addEventListener("click", async () => {
   const answer = await ask("get_board");
   if (!answer) return;
-  pageSet = answer.result;
-  showPage(0);
+  open(answer.result);
   setEditing(true);
 });
+onStored("phrases", async () => {
+  const answer = !(form.hidden || isChanged()) && (await look("get_board"));
+  if (answer && !(form.hidden || isChanged()) && JSON.stringify(answer.result) !== JSON.stringify(base)) {
+    open(answer.result);
+  }
+});
+for (const type of ["input", "change", "click"]) form.addEventListener(type, keepDraft);
 chooser.addEventListener("change", () => draw());
 byId("add-row").addEventListener("click", () => draw(shownPage().rows.push(newRow()) - 1, 0));
 byId("add-page").addEventListener("click", addPage);
 byId("remove-page").addEventListener("click", removePage);
-byId("editor-cancel").addEventListener("click", () => setEditing(false));
+byId("editor-cancel").addEventListener(
+  "click",
+  () => (!isChanged() || confirm(_("Throw away these changes?"))) && setEditing(false),
+);
 form.addEventListener("submit", (event) => {
   event.preventDefault();
   save();
 });
+
+const draft = JSON.parse(sessionStorage.getItem("draft"));
+if (draft) {
+  open(draft.base, draft.pageSet);
+  setEditing(true);
+}

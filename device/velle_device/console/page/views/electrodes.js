@@ -72,5 +72,6 @@ byId("measure").addEventListener("click", async ({ target }) => {
   target.textContent = _("Measure contact");
   if (!answer) return;
   if (latest.state.contacts.some((contact) => contact.impedance_ohm !== null)) byId("pins").open = true;
-  else tell("refused", _("This board can't measure its contact. The ticks still show that the signal is steady."));
+  else if (!hasSignal(latest.state.device)) tell("refused", _("There is no signal from the EEG board."));
+  else tell("refused", _("This board gave no measure of its contact. A tick shows only that the signal is steady."));
 });

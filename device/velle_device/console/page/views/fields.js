@@ -1,7 +1,7 @@
 // The parts of a settings form. A field is `{ key, node, read }`, where `read` gives the value that it now holds.
 
-import { el, fill, setNote } from "../dom.js";
-import { _ } from "../words.js";
+import { el } from "../dom.js";
+import { _, decimal } from "../words.js";
 
 const labelled = (name, control) => el("label", { class: "field" }, el("span", {}, name), control);
 
@@ -16,11 +16,37 @@ export function text(key, name, value, attributes = {}) {
   };
 }
 
-/** An empty one gives null, which is the setting's default. */
-export function number(key, name, value, attributes) {
-  const { node, read } = text(key, name, value, { type: "number", ...attributes });
-  return { key, node, read: () => (read() === "" ? null : Number(read())) };
+/** A browser's own number field drops a decimal comma, and makes 15 of 1,5. An empty one gives null: the default. */
+export function number(key, name, value, { min, max, decimals = false, required = false }) {
+  const inputmode = decimals ? "decimal" : "numeric";
+  const typed = text(key, name, typeof value === "number" ? decimal(value) : "", { inputmode });
+  const read = () => (typed.read() === "" ? null : Number(typed.read().replace(",", ".")));
+  const range = { min: decimal(min), max: decimal(max) };
+  function fault() {
+    if (read() === null && !required) return "";
+    const isPlain = (decimals ? /^\d*[.,]?\d+$/ : /^\d+$/).test(typed.read());
+    if (isPlain && read() >= min && read() <= max) return "";
+    return decimals
+      ? _("Give a number from {min} to {max}.", range)
+      : _("Give a whole number from {min} to {max}.", range);
+  }
+  return checked({ ...typed, read }, fault);
 }
+
+export function slider(key, name, value, attributes) {
+  const { node, read } = text(key, name, value, { type: "range", ...attributes });
+  return { key, node, read: () => Number(read()) };
+}
+
+/** `fault` gives what is wrong with the field, if anything. The browser's own words may be in another language. */
+export function checked(field, fault) {
+  const validate = () => field.node.querySelector("input").setCustomValidity(fault());
+  field.node.addEventListener("input", validate);
+  validate();
+  return field;
+}
+
+export const needed = (field) => checked(field, () => (field.read() ? "" : _("Fill this in.")));
 
 export function tick(key, name, value) {
   const input = el("input", { type: "checkbox", checked: Boolean(value) });
@@ -43,50 +69,4 @@ export function group(key, name, parts, join) {
     el("div", { class: "fields narrow" }, parts.map((part) => part.node)),
   );
   return { key, node, read: () => join(parts.map((part) => part.read())) };
-}
-
-/**
- * A card with Save and Test. `save` gets the fields that have changed, as pairs, and resolves to whether it worked.
- * Each test is a name and a function that resolves to its outcome: words, or a grade and words. It saves first.
- */
-export function settingsCard({ title, hint = "", fields, save, tests, buttons = [], unsaved = false }) {
-  const values = () => fields.map(({ read }) => JSON.stringify(read()));
-  let saved = values();
-  const changes = () => fields.filter((_field, at) => values()[at] !== saved[at]).map(({ key, read }) => [key, read()]);
-  const outcome = el("div", { class: "note", "data-grade": "good", hidden: true });
-
-  function report(result) {
-    const [grade, words] = Array.isArray(result) ? result : ["good", result || ""];
-    outcome.dataset.grade = grade;
-    setNote(outcome, words);
-  }
-
-  async function keep() {
-    report("");
-    if (!form.reportValidity()) return false;
-    const sent = values();
-    if ((unsaved || changes().length) && !(await save(changes()))) return false;
-    [saved, unsaved] = [sent, false];
-    form.classList.remove("changed");
-    return true;
-  }
-
-  const form = el("form", {
-    class: unsaved ? "card changed" : "card",
-    "aria-label": title,
-    input: () => form.classList.toggle("changed", unsaved || changes().length > 0),
-    submit: async (event) => {
-      event.preventDefault();
-      if (await keep()) report(_("Saved."));
-    },
-  });
-  const test = ([name, run]) =>
-    el("button", { type: "button", click: async () => (await keep()) && report(await run()) }, name);
-  return fill(
-    form,
-    el("div", {}, el("h2", { tabindex: -1 }, title), hint && el("p", { class: "quiet" }, hint)),
-    el("div", { class: "fields" }, fields.map(({ node }) => node)),
-    el("div", { class: "row" }, el("button", { class: "save" }, _("Save")), tests.map(test), buttons),
-    el("div", { role: "status", class: "outcome" }, outcome),
-  );
 }

@@ -1,6 +1,6 @@
 // The first run: a card above the views that leads from no model to a first phrase.
 
-import { ask, latest, on } from "../connection.js";
+import { ask, latest, look, on } from "../connection.js";
 import { byId, el, fill, icon, isUsable, setText, setUsable, whenChanged } from "../dom.js";
 import { _ } from "../words.js";
 import { hasSignal } from "./condition.js";
@@ -41,14 +41,14 @@ function way(model, shape, name, words) {
 
 /** Only now, since putting a cap on looks much like clenching. */
 async function install() {
-  if (guide.model === "switch") ask("try_out", { on: true });
+  if (guide.model === "switch") look("try_out", { on: true });
   if (await ask("use_builtin", { model: guide.model })) go("try");
-  else ask("try_out", { on: false });
+  else look("try_out", { on: false });
 }
 
 async function chooseAgain() {
   await ask("drop_builtin", { model: guide.model });
-  go("choose", null);
+  go("choose", guide.model);
 }
 
 const CARDS = {
@@ -113,7 +113,10 @@ const CARDS = {
       : lines(
         _("Agree on a phrase, and press Wake. Each turn names some phrases and a hand. The other hand means anything else. It takes a few minutes."),
       ),
-    [action(_("Close the guide"), () => go("closed"))],
+    [
+      action(_("Show the phrases"), () => byId("talk-view").scrollIntoView(), { class: "main" }),
+      action(_("Close the guide"), () => go("closed")),
+    ],
   ],
   done: () => [
     _("That was the first phrase"),
@@ -155,14 +158,36 @@ function progress({ device, contacts }) {
 }
 
 // While the switch is being tried, a clench must not choose a phrase.
-const hold = whenChanged((trying, page) => page && ask("try_out", { on: trying }));
+const hold = whenChanged((trying, page) => page && look("try_out", { on: trying }));
+
+/** A model with no page set is a first run that another tab or phone left at this step, if it is a built-in one. */
+function resume(device) {
+  const [model, ...others] = device?.models ?? [];
+  if (guide.step !== "choose" || guide.model || !model?.built_in || others.length || device.page_set_file !== null) {
+    return;
+  }
+  guide = { step: "try", model: model.decoder === "switch" ? "switch" : "hands" };
+}
+
+let inSight = true;
+/** While the page has scrolled on to the wearer's choices, a strip at the top leads back. */
+export const isGuideInSight = () => !byId("guide").hidden && inSight;
+
+function showStrip() {
+  const number = STEPS.indexOf(guide.step) + 1;
+  byId("guide-strip").hidden = byId("guide").hidden || inSight || view !== viewOf(guide) ||
+    number <= STEPS.indexOf("try");
+  setText(byId("guide-strip").firstElementChild, _("Step {n} of {total}", { n: number, total: STEPS.length }));
+}
 
 function show() {
   const { state } = latest;
+  resume(state?.device);
   const here = view === viewOf(guide);
   const offered = guide.step !== "choose" || (here && state?.device?.models.length === 0);
   byId("guide").hidden = !state || guide.step === "closed" || !offered;
   hold(guide.step === "try" && guide.model === "switch" && here && !document.hidden, latest.hello?.page);
+  showStrip();
   if (byId("guide").hidden) return draw({}, false);
   draw(guide, here, guide.step === "place" && state.contacts.map(({ pin, name }) => [pin, name]));
   const [news, ready] = here ? progress(state) : ["", true];
@@ -187,3 +212,11 @@ on("command", () => {
 });
 on("speech", ({ text }) => (spoken = text));
 document.addEventListener("visibilitychange", show);
+new IntersectionObserver((changes) => {
+  inSight = changes.at(-1).isIntersecting;
+  showStrip();
+}, { rootMargin: "-25% 0px 0px" }).observe(byId("guide"));
+byId("guide-strip").lastElementChild.addEventListener("click", () => {
+  scrollTo(0, 0);
+  byId("guide").querySelector("h2")?.focus({ preventScroll: true });
+});

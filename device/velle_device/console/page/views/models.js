@@ -1,7 +1,8 @@
 // The installed models with their scores; the built-in ones; upload, roll back and remove.
 
-import { ask, latest, on, upload } from "../connection.js";
-import { byId, chooseFile, el, fill, forDevelopers, pill, setNote, whenChanged } from "../dom.js";
+import { ask, latest, look, on, onStored, until, upload } from "../connection.js";
+import { byId, chooseFile, el, fill, forDevelopers, pill, whenChanged } from "../dom.js";
+import { setVerdict } from "../verdicts.js";
 import { _, capital, listed, named, percent, when } from "../words.js";
 
 const VERDICTS = {
@@ -11,12 +12,20 @@ const VERDICTS = {
   few: _("There were too few tries to tell whether this model works. Check the electrodes and record more."),
   chance: _("This model is no better than chance. Check the electrodes and record more, or try the jaw switch."),
 };
+const NOTICE_S = 1.5;
 const BUILT_IN = new Map([["builtin:switch", _("Built-in jaw switch")], [
   "builtin:hands",
   _("Built-in imagined movement"),
 ]]);
 
-const report = (text) => setNote(byId("models-news"), text);
+const report = (text = "", grade = "good") =>
+  setVerdict(byId("models-news"), text, {
+    grade,
+    judged: ({ versions, device }) => [versions.models, checksums(device)],
+  });
+const checksums = (device) => device?.models.map(({ checksum }) => checksum);
+/** Only the device knows that. A model may be installed and not fit the board, or flags may name another. */
+export const isRunning = (checksum) => Boolean(checksums(latest.state?.device)?.includes(checksum));
 const title = (name) => BUILT_IN.get(name) ?? name;
 
 /** The trainer's verdict in a carer's words, with its own below. */
@@ -33,7 +42,7 @@ export function verdictLines({ grade, scores: { accuracy, n_trials, chance, verd
         pairs: confused.map((pair) => pair.join(" / ")).join(", "),
       }),
     ),
-    verdict && forDevelopers(el("p", { class: "small", lang: "en" }, verdict)),
+    forDevelopers(verdict),
   ];
 }
 
@@ -46,11 +55,20 @@ function scoreLines({ name, rating }) {
     : el("p", { class: "quiet" }, _("It has no score."));
 }
 
+/** The device looks for new models each second. `describe` is for one that it has then taken, or let go. */
+async function reportChange({ file, name }, describe) {
+  const checksum = (await refresh())?.find((model) => model.file === file)?.checksum;
+  const [running, since] = [checksum !== undefined, latest.state.device?.t];
+  await until(({ device }) => !device || (running ? isRunning(checksum) : device.t > since + NOTICE_S), NOTICE_S * 4);
+  if (!running || isRunning(checksum)) return report(describe({ name: title(name) }));
+  report(_("{name} is installed, but it is not running.", { name: title(name) }), "poor");
+}
+
 async function change(type, fields, describe) {
+  report();
   const answer = await ask(type, fields);
-  await refresh();
-  if (answer) report(describe({ name: title(answer.result.name) }));
   byId("models-view").querySelector("h1").focus();
+  if (answer) await reportChange(answer.result, describe);
 }
 
 function buttons({ name, slot }, earlier) {
@@ -77,7 +95,8 @@ function card(model, index, models) {
   const { name, date, slot, classes, current, damaged } = model;
   const earlier = models.slice(index + 1).find((other) => other.slot === slot && !other.damaged);
   const commands = capital(listed(classes.filter((label) => label !== "rest").map(named)));
-  const state = current ? pill("good", _("In use")) : el("span", { class: "tag" }, _("Earlier"));
+  const idle = current ? pill("poor", _("Not running")) : el("span", { class: "tag" }, _("Earlier"));
+  const state = model.running ? pill("good", _("In use")) : idle;
   return el(
     "li",
     { class: "card" },
@@ -102,28 +121,36 @@ const show = whenChanged((models) => {
   fill(byId("models"), models.length ? models.map(card) : none);
 });
 
+let installedModels = null;
+
+/** Of two that share their network, the newer one runs. */
+function draw() {
+  const runs = (model, at, all) =>
+    isRunning(model.checksum) && all.findIndex(({ checksum }) => checksum === model.checksum) === at;
+  if (installedModels) show(installedModels.map((...args) => ({ ...args[0], running: runs(...args) })));
+}
+
 async function refresh() {
-  if (byId("models-view").hidden) return;
-  const answer = await ask("list_models");
-  if (answer) show(answer.result);
+  if (byId("models-view").hidden) return null;
+  installedModels = (await look("list_models"))?.result ?? installedModels;
+  draw();
+  return installedModels;
 }
 
 const installed = (model) => _("{name} is installed and in use.", model);
-const refreshAfter = whenChanged(refresh);
 
-on("hello", refresh);
+onStored("models", refresh);
 on("view", () => {
-  report("");
+  report();
   refresh();
 });
-on("state", ({ device, training }) => refreshAfter(device?.models, training));
+on("state", draw);
 for (const model of ["switch", "hands"]) {
   byId(`use-${model}`).addEventListener("click", () => change("use_builtin", { model }, installed));
 }
 byId("choose-model").addEventListener("click", () =>
   chooseFile(async (file) => {
-    report("");
-    const done = await upload("models", file, latest.hello?.most_bytes.models);
-    await refresh();
-    if (done) report(installed(file));
+    report();
+    const answer = await upload("models", file);
+    if (answer) await reportChange(answer.result, installed);
   }));

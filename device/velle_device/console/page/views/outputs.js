@@ -1,15 +1,18 @@
 // The Settings view's outputs: a card for each, and the button that lets a tablet pair.
 
-import { ask, on } from "../connection.js";
-import { byId, el, fill, setText, sleep } from "../dom.js";
+import { ask, latest, on, until } from "../connection.js";
+import { byId, el, fill, forDevelopers, setText, sleep } from "../dom.js";
 import { _, capital, named } from "../words.js";
-import { group, number, settingsCard, text, tick } from "./fields.js";
+import { group, needed, number, text, tick } from "./fields.js";
+import { saveSettings, SettingsCard } from "./settings_card.js";
 
 const PORT = { min: 1, max: 65535 };
 
 // An output that has just been saved needs a moment to connect.
 const OPENING_S = 3;
+const SENDING_S = 2;
 
+const entries = new Set();
 let opened = Promise.resolve();
 let stored = [];
 let commands = [];
@@ -36,7 +39,7 @@ const firstKeys = () => ({
   keys: Object.fromEntries(commands.slice(0, 2).map((label, at) => [label, at ? "enter" : "space"])),
 });
 const address = (output) => [
-  text("host", _("Address"), output.host, { required: true }),
+  needed(text("host", _("Address"), output.host)),
   number("port", _("Port"), output.port, PORT),
 ];
 
@@ -65,8 +68,8 @@ const TYPES = {
   ]],
   keys: [_("Key presses on the device itself"), (output) => [keys(output)], firstKeys],
   serial: [_("Serial port"), (output) => [
-    text("port", _("Port"), output.port, { required: true }),
-    number("baud", _("Speed, in baud"), output.baud, { min: 300 }),
+    needed(text("port", _("Port"), output.port)),
+    number("baud", _("Speed, in baud"), output.baud, { min: 300, max: 4000000 }),
   ]],
   osc: ["OSC", address],
   lsl: ["Lab Streaming Layer", (output) => [text("stream", _("Name"), output.stream)]],
@@ -78,52 +81,63 @@ const forSaving = (output) =>
     Object.entries(output).map(([key, value]) => [key, value === "" && !key.endsWith("_topic") ? null : value]),
   );
 
-async function store(outputs) {
-  const answer = await ask("save_settings", { changes: { outputs: outputs.map(forSaving) } });
-  if (answer) [stored, opened] = [outputs, sleep(OPENING_S)];
-  return answer;
+async function store(outputs, done) {
+  const saved = await saveSettings({ outputs: outputs.map(forSaving) }, done);
+  if (saved) opened = sleep(OPENING_S);
+  return saved;
 }
 
-function card(output) {
+/** An output's own thread sends the test, so a failure shows a moment later. */
+async function test(index) {
+  await opened;
+  if (!(await ask("test_output", { index }))) return null;
+  const judged = ({ device }) => device?.problems[device.outputs[index]];
+  if (!(await until(judged, SENDING_S))) return [_("A test was sent."), { judged }];
+  const more = [forDevelopers(judged(latest.state))];
+  return [_("This output is not working. Check its settings and its connection."), { grade: "off", judged, more }];
+}
+
+async function pair() {
+  await opened;
+  const judged = ({ device }) => device?.pairing_left_s > 0;
+  return (await ask("open_pairing")) && [_("Now choose Velle in the tablet's Bluetooth settings."), { judged }];
+}
+
+/** An entry is a card, the output that it shows, and that output's place among the stored ones. */
+function addEntry(output, index = -1) {
   const [title, makeFields] = TYPES[output.type];
-  async function save(pairs) {
-    const changed = { ...output, ...Object.fromEntries(pairs) };
-    const known = stored.includes(output);
-    if (!(await store(known ? stored.map((each) => (each === output ? changed : each)) : [...stored, changed]))) {
-      return false;
-    }
-    output = changed;
-    return true;
+  function save(pairs, done) {
+    const changed = { ...entry.output, ...Object.fromEntries(pairs) };
+    return store(entry.card.isNew ? [...stored, changed] : stored.with(entry.index, changed), done);
   }
   async function remove() {
-    if (stored.includes(output)) {
-      if (!confirm(_("Remove “{name}”?", { name: title }))) return;
-      if (!(await store(stored.filter((each) => each !== output)))) return;
-    }
-    form.remove();
-    byId("output-type").focus();
+    const drop = () => {
+      entries.delete(entry);
+      entry.card.form.remove();
+      byId("output-type").focus();
+    };
+    if (entry.card.isNew) drop();
+    else if (confirm(_("Remove “{name}”?", { name: title }))) await store(stored.toSpliced(entry.index, 1), drop);
   }
-  const once = (done, request) => async () => {
-    await opened;
-    return (await request()) && done;
-  };
-  const test = once(_("A test was sent."), () => ask("test_output", { index: stored.indexOf(output) }));
-  const pair = once(_("Now choose Velle in the tablet's Bluetooth settings."), () => ask("open_pairing"));
   const bluetooth = output.type === "bluetooth-keyboard";
-  const form = settingsCard({
+  const card = new SettingsCard({
     title,
     hint: output.type === "usb-keyboard" && _("The tablet must not be charging while the cap is worn."),
     fields: makeFields(output),
     save,
-    tests: [[_("Test"), test], ...(bluetooth ? [[_("Pair a tablet"), pair]] : [])],
+    tests: [[_("Test"), () => test(entry.index)], ...(bluetooth ? [[_("Pair a tablet"), pair]] : [])],
     buttons: [
       el("button", { type: "button", click: remove }, _("Remove")),
       bluetooth && el("span", { class: "pairing quiet", role: "timer" }),
     ],
-    unsaved: !stored.includes(output),
   });
+  const entry = { card, output, index };
+  card.isNew = index < 0;
+  card.mark();
+  entries.add(entry);
+  byId("outputs").append(card.form);
   numberCards();
-  return form;
+  return card.form;
 }
 
 /** A screen reader lists forms by name, so two outputs of one type need two names. */
@@ -134,15 +148,34 @@ const numberCards = () =>
     )
   );
 
-export function showOutputs({ values, choices }) {
+// Each card stays with its output, whatever another page has added, changed or removed.
+on("settings", ({ settings: { values, choices } }) => {
   [stored, commands] = [values.outputs, choices.commands];
-  fill(byId("outputs"), stored.filter(({ type }) => type in TYPES).map(card));
-}
+  const free = new Set([...entries].filter(({ card }) => !card.isNew));
+  const unshown = new Set(stored.keys());
+  for (const same of [(output) => JSON.stringify(output), ({ type }) => type]) {
+    for (const index of unshown) {
+      const output = stored[index];
+      const entry = [...free].find((each) => same(each.output) === same(output));
+      if (!entry) continue;
+      Object.assign(entry, { output, index }).card.follow(TYPES[output.type][1](output));
+      free.delete(entry);
+      unshown.delete(index);
+    }
+  }
+  for (const entry of free) {
+    entry.card.isNew = true;
+    if (entry.card.edited.length) continue;
+    entries.delete(entry);
+    entry.card.form.remove();
+  }
+  for (const index of unshown) if (stored[index].type in TYPES) addEntry(stored[index], index);
+});
 
 fill(byId("output-type"), Object.entries(TYPES).map(([value, [name]]) => el("option", { value }, name)));
 byId("add-output").addEventListener("click", () => {
   const type = byId("output-type").value;
-  byId("outputs").appendChild(card({ type, ...TYPES[type][2]?.() })).querySelector("h2").focus();
+  addEntry({ type, ...TYPES[type][2]?.() }).querySelector("h2").focus();
 });
 
 on("state", ({ device }) => {

@@ -1,41 +1,83 @@
 // Live evidence, the game and the sensitivity.
 
-import { ask, on } from "../connection.js";
-import { byId, fill, setText, whenChanged } from "../dom.js";
+import { ask, begin, latest, on } from "../connection.js";
+import { byId, el, fill, note, setText, whenChanged } from "../dom.js";
 import { setSound } from "../sound.js";
-import { _, named, percent } from "../words.js";
+import { _, capital, listed, named, percent } from "../words.js";
 import { evidenceBars, scoreTiles } from "./evidence.js";
 
 const COMMAND_SHOWN_MS = 3000;
+const MOST_NAMED = 4;
 
 const showEvidence = evidenceBars(byId("evidence"));
-// The slider holds the logarithm, so that halving and doubling are equally far from the middle.
-const slider = byId("sensitivity");
 let forget;
+let sliders = [];
 
-function describeSensitivity() {
-  const text = Number(slider.value) === 0 ? _("As trained") : percent(2 ** slider.value);
-  setText(byId("sensitivity-text"), text);
-  slider.setAttribute("aria-valuetext", text);
+/** It holds the logarithm, so that halving and doubling are equally far from the middle. */
+function sensitivitySlider({ checksum, commands }, index) {
+  const suffix = index ? `-${index}` : "";
+  const name = capital(listed(commands.slice(0, MOST_NAMED).map(named)));
+  const figure = el("b", { id: `sensitivity-text${suffix}` });
+  const range = { type: "range", min: -1, max: 1, step: 0.1, "aria-label": `${_("Sensitivity")}: ${name}` };
+  const input = el("input", { id: `sensitivity${suffix}`, ...range });
+  let nPending = 0;
+  let dragged = false;
+  function describe() {
+    setText(figure, Number(input.value) === 0 ? _("As trained") : percent(2 ** input.value));
+    input.setAttribute("aria-valuetext", figure.textContent);
+  }
+  function follow() {
+    const model = latest.state.device?.models.find((each) => each.checksum === checksum);
+    if (!model || dragged || nPending) return;
+    input.value = Math.log2(model.sensitivity);
+    describe();
+  }
+  input.addEventListener("input", () => {
+    dragged = true;
+    describe();
+  });
+  // A drag that ends where it began is no change.
+  for (const type of ["pointerup", "pointercancel", "blur"]) input.addEventListener(type, () => (dragged = false));
+  input.addEventListener("change", async () => {
+    [dragged, nPending] = [false, nPending + 1];
+    await ask("set_sensitivity", { sensitivity: 2 ** input.value, model: checksum });
+    nPending--;
+    follow();
+  });
+  const ends = el(
+    "div",
+    { class: "row apart quiet small" },
+    el("span", {}, _("Fewer mistakes")),
+    el("span", {}, _("Less effort")),
+  );
+  return {
+    follow,
+    node: el("div", {}, el("div", { class: "row apart" }, el("span", { dir: "auto" }, name), figure), input, ends),
+  };
 }
 
-const showSensitivity = whenChanged((sensitivity) => {
-  slider.value = Math.log2(sensitivity);
-  describeSensitivity();
+const showSliders = whenChanged((models) => {
+  sliders = models.map(sensitivitySlider);
+  fill(byId("sensitivities"), sliders.map(({ node }) => node));
 });
 
-const showResult = whenChanged((score) => {
-  byId("result").hidden = false;
-  fill(byId("result"), scoreTiles(score));
-  setText(byId("play"), _("Play again"));
+const showResult = whenChanged((score, ended) => {
+  byId("result").hidden = !score;
+  setText(byId("play"), score ? _("Play again") : _("Play"));
+  const done = { n: ended?.n_done, total: ended?.n_trials };
+  const cutOff = done.n < done.total && note("poor", _("The game was cut off after {n} of {total} cues.", done));
+  fill(byId("result"), score && [cutOff, scoreTiles(score)]);
 });
 
 on("state", ({ device, stage }) => {
   if (!device) return;
   byId("practice").hidden = !device.models.length;
   byId("no-model").hidden = device.models.length > 0;
-  showSensitivity(device.sensitivity);
-  if (stage?.score && !stage.cue) showResult(stage.score);
+  showSliders(device.models.map(({ checksum, commands }) => ({ checksum, commands })));
+  for (const { follow } of sliders) follow();
+  // A score is of the models and the sensitivities that the game was played with.
+  const holds = stage?.score && !stage.cue && JSON.stringify(stage.models) === JSON.stringify(device.models);
+  showResult(...(holds ? [stage.score, stage.ended] : []));
 });
 
 on("tick", ({ evidence }) => byId("practise-view").hidden || showEvidence(evidence));
@@ -46,9 +88,7 @@ on("command", ({ label }) => {
   forget = setTimeout(() => fill(byId("last-command")), COMMAND_SHOWN_MS);
 });
 
-slider.addEventListener("input", describeSensitivity);
-slider.addEventListener("change", () => ask("set_sensitivity", { sensitivity: 2 ** slider.value }));
 byId("play").addEventListener("click", () => {
   setSound(byId("sound").checked);
-  ask("play");
+  begin("play");
 });

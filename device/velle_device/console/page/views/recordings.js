@@ -1,6 +1,6 @@
 // The calibrations so far: to download, or to choose for training here or elsewhere.
 
-import { ask, latest, on, tell } from "../connection.js";
+import { ask, latest, look, on, onStored, tell } from "../connection.js";
 import { byId, el, fill, icon, setText, whenChanged } from "../dom.js";
 import { _, named, shellWord, when } from "../words.js";
 
@@ -40,7 +40,6 @@ function item(recording) {
   const counts = each.length > MOST_LISTED
     ? _("{n} cues of {words} words", { n: total(recording), words: each.length })
     : each.join(", ");
-  const link = { class: "button", href: `recordings/${encodeURIComponent(file)}`, download: true };
   return el(
     "li",
     { class: "recording" },
@@ -55,16 +54,39 @@ function item(recording) {
         el("span", { class: "quiet small" }, when(saved_s * 1000)),
       ),
     ),
-    el(
-      "a",
-      { ...link, "aria-label": _("Download {file}", { file }) },
-      icon("download"),
-      el("span", { class: "wide" }, _("Download")),
-    ),
+    fileButtons(file),
   );
 }
 
-const show = whenChanged((found) => {
+function fileButtons(file) {
+  const link = { class: "button", href: `recordings/${encodeURIComponent(file)}`, download: true };
+  async function remove() {
+    if (!confirm(_("Delete {file} for good? Models that learned from it stay.", { file }))) return;
+    if (await ask("delete_recording", { file })) {
+      byId("calibrate-view").querySelector("h1").focus({ preventScroll: true });
+    }
+  }
+  const wide = (words) => el("span", { class: "wide" }, words);
+  return el(
+    "span",
+    { class: "row" },
+    el("a", { ...link, "aria-label": _("Download {file}", { file }) }, icon("download"), wide(_("Download"))),
+    el("button", { click: remove, "aria-label": _("Delete {file}", { file }) }, icon("off"), wide(_("Delete"))),
+  );
+}
+
+function otherItem({ file, saved_s, n_bytes }) {
+  const size = _("{n} MB", { n: Math.ceil(n_bytes / 1e6) });
+  const about = el("span", { class: "quiet small" }, `${when(saved_s * 1000)} · ${size}`);
+  return el(
+    "li",
+    { class: "recording" },
+    el("span", { class: "lines" }, el("bdi", {}, file), about),
+    fileButtons(file),
+  );
+}
+
+const show = whenChanged(({ calibrations: found, others }) => {
   if (found[0]?.file !== recordings[0]?.file) {
     ticked.clear();
     // The sittings of an alphabet add up.
@@ -73,14 +95,16 @@ const show = whenChanged((found) => {
     }
   }
   recordings = found;
-  byId("recordings-card").hidden = !found.length;
+  byId("recordings-card").hidden = !(found.length || others.length);
+  byId("other-recordings").hidden = !others.length;
+  fill(byId("other-recordings").querySelector("ul"), others.map(otherItem));
   setText(byId("saved"), _("Tick the ones to learn from. Several of one task make a better model."));
   fill(byId("recordings"), found.map(item));
   showCommands();
 });
 
 async function refresh() {
-  const answer = await ask("list_recordings");
+  const answer = await look("list_recordings");
   if (answer) show(answer.result);
   return Boolean(answer);
 }
@@ -90,8 +114,8 @@ const refreshAfter = whenChanged(refresh);
 on("hello", ({ can_train }) => {
   byId("train").parentNode.hidden = !can_train;
   byId("no-trainer").hidden = can_train;
-  refresh();
 });
+onStored("recordings", () => latest.state.stage?.cue || refresh());
 on("view", (view) => view === "calibrate" && refresh());
 on("state", ({ device }) => device?.recording?.active === false && refreshAfter(device.recording.path));
 

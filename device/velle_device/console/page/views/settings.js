@@ -1,12 +1,12 @@
-// What a carer changes, a card for each topic; and the files that go to and from the device.
+// What a carer changes, a card for each topic.
 
-import { ask, latest, on, upload } from "../connection.js";
-import { byId, chooseFile, el, fill, setNote, sleep } from "../dom.js";
-import { _, capital, named } from "../words.js";
+import { ask, latest, look, on, until } from "../connection.js";
+import { byId, forDevelopers, setNote, sleep } from "../dom.js";
+import { _, capital, locale, named } from "../words.js";
 import { ring } from "./call.js";
 import { hasSignal } from "./condition.js";
-import { choice, group, number, settingsCard, text, tick } from "./fields.js";
-import { showOutputs } from "./outputs.js";
+import { checked, choice, group, number, slider, text, tick } from "./fields.js";
+import { saveSettings, SettingsCard } from "./settings_card.js";
 
 const BOARDS = new Map([
   ["cyton", ["OpenBCI Cyton", 8]],
@@ -19,27 +19,52 @@ const TEST_PAUSE_S = 5;
 // A board that has just been changed takes this long to send.
 const BOARD_PATIENCE_S = 10;
 
-const usual = (names) => [["", _("The usual one")], ...names.filter(Boolean).map((name) => [name, name])];
-const sample = (prompt) => async () => (await ask("test_voice", { prompt })) && _("The device is saying a sample.");
+const languageNames = new Intl.DisplayNames(locale, { type: "language" });
+
+function voiceName({ value, language, natural, sex, number: n }) {
+  if (!value) return _("The usual one");
+  const who = natural
+    ? _("{name}, a natural voice", { name: natural })
+    : { f: _("Woman {n}", { n }), m: _("Man {n}", { n }) }[sex];
+  const where = language && languageNames.of(language);
+  return who && where ? `${who} (${where})` : who || where || value;
+}
+
+const soundCards = (cards) => [["", _("The usual one")], ...Object.entries(cards)];
+const voiceProblem = ({ device }) => device?.problems.voice;
+
+/** A test that the device speaks has passed only once its voice has. */
+function spoken(worked, words) {
+  if (worked && !voiceProblem(latest.state)) return [words, { judged: voiceProblem }];
+  const more = [forDevelopers(voiceProblem(latest.state))];
+  return [_("The voice did not work. Check the speaker."), { grade: "off", judged: voiceProblem, more }];
+}
+
+const sample = (prompt) => async () => {
+  if (!(await ask("test_voice", { prompt }))) return null;
+  await until(({ device }) => device?.voice_test !== "saying");
+  const worked = latest.state.device?.voice_test === "said";
+  return spoken(worked, _("The device said a sample. If nobody heard it, choose another speaker."));
+};
 
 /** From pairs such as `["speech.pace_s", 2]`. */
-function save(pairs) {
+function save(pairs, done) {
   const changes = {};
   for (const [key, value] of pairs) {
     const [table, name] = key.split(".");
     changes[table] = name ? { ...changes[table], [name]: value } : value;
   }
-  return ask("save_settings", { changes });
+  return saveSettings(changes, done);
 }
 
 async function testBoard() {
-  const count = (
-    { device, contacts },
-  ) => (hasSignal(device) ? contacts.filter(({ grade }) => grade === "good").length : 0);
-  for (let waited = 0; waited < BOARD_PATIENCE_S && !(waited && count(latest.state)); waited++) await sleep(1);
-  if (!hasSignal(latest.state.device)) return ["off", _("There is no signal from the EEG board.")];
-  const [n, total] = [count(latest.state), latest.state.contacts.length];
-  return [n === total ? "good" : "poor", _("The board is sending. Good electrodes: {n} of {total}.", { n, total })];
+  const judged = ({ device, contacts }) => hasSignal(device) && contacts.filter(({ grade }) => grade === "good").length;
+  await sleep(1);
+  await until(judged, BOARD_PATIENCE_S);
+  const [n, total] = [judged(latest.state), latest.state.contacts.length];
+  if (n === false) return [_("There is no signal from the EEG board."), { grade: "off", judged }];
+  const words = _("The board is sending. Good electrodes: {n} of {total}.", { n, total });
+  return [words, { grade: n === total ? "good" : "poor", judged }];
 }
 
 /** As many pins are offered as the chosen board has. */
@@ -69,24 +94,23 @@ function boardFields({ source, pins }) {
 }
 
 function paceCard({ speech }) {
-  const pace = number("speech.pace_s", _("Seconds on each choice"), speech.pace_s, {
-    min: 0.3,
-    max: 30,
-    step: "any",
-    required: true,
-  });
-  async function count() {
+  async function count(values) {
     for (const beat of ["1", "2", "3"]) {
-      if (!(await ask("say", { text: beat }))) return "";
-      await sleep(pace.read());
+      if (!(await ask("say", { text: beat }))) return null;
+      await sleep(values["speech.pace_s"]);
     }
-    return _("The device counted to three at this pace.");
+    return spoken(true, _("The device counted to three at this pace."));
   }
   return {
     title: _("Pace"),
     hint: _("How fast the phrase board moves on, for a wearer with a switch."),
     fields: [
-      pace,
+      number("speech.pace_s", _("Seconds on each choice"), speech.pace_s, {
+        min: 0.3,
+        max: 30,
+        decimals: true,
+        required: true,
+      }),
       choice("speech.spelling", _("Order of the letters"), speech.spelling ?? "likeliest", [
         ["likeliest", _("Likeliest first")],
         ["alphabet", _("Always the same")],
@@ -104,9 +128,10 @@ function pauseCard({ pause }, commands) {
     (_none, index) => choice("", _("Command {n}", { n: index + 1 }), pause.sequence[index] ?? "", options),
   );
   async function test() {
-    if (latest.state.device?.paused) return _("All commands are paused.");
+    const judged = ({ device }) => device?.paused;
+    if (judged(latest.state)) return [_("All commands are paused."), { judged }];
     const answer = await ask("set_paused", { paused: true, for_s: TEST_PAUSE_S });
-    return answer && _("Commands pause for {n} seconds, and the device says so.", { n: TEST_PAUSE_S });
+    return answer && [_("Commands pause for {n} seconds, and the device says so.", { n: TEST_PAUSE_S }), { judged }];
   }
   return {
     title: _("Pausing"),
@@ -123,7 +148,7 @@ function pauseCard({ pause }, commands) {
       number("pause.within_s", _("Within how many seconds"), pause.within_s, {
         min: 1,
         max: 600,
-        step: "any",
+        decimals: true,
         required: true,
       }),
     ],
@@ -132,36 +157,47 @@ function pauseCard({ pause }, commands) {
 }
 
 function nightCard({ turns }) {
-  const [from, until = ""] = turns.night.split("-").map((time) => time.trim() && time.trim().padStart(5, "0"));
-  const times = [text("", _("From"), from, { type: "time" }), text("", _("Until"), until, { type: "time" })];
-  const inputs = times.map(({ node }) => node.lastChild);
-  for (const input of inputs) {
-    input.addEventListener(
-      "input",
-      () => inputs.forEach((each) => (each.required = inputs.some(({ value }) => value))),
-    );
-  }
+  const [from, to = ""] = turns.night.split("-").map((time) => time.trim() && time.trim().padStart(5, "0"));
+  const times = [text("", _("From"), from, { type: "time" }), text("", _("Until"), to, { type: "time" })];
+  const hours = group(
+    "turns.night",
+    _("Leave both empty for none"),
+    times,
+    (pair) => (pair.some(Boolean) ? pair.join("-") : ""),
+  );
+  const fault = () => (Boolean(times[0].read()) === Boolean(times[1].read()) ? "" : _("Give both times, or neither."));
   async function test() {
-    const { clock: time, night } = (await ask("get_settings"))?.result ?? {};
-    if (!time) return "";
-    return night
-      ? _("The device's clock says {time}, which is in the night hours.", { time })
-      : _("The device's clock says {time}, which is outside the night hours.", { time });
+    const { clock: time, night } = (await look("get_settings"))?.result ?? {};
+    return time && [
+      night
+        ? _("The device's clock says {time}, which is in the night hours.", { time })
+        : _("The device's clock says {time}, which is outside the night hours.", { time }),
+    ];
   }
   return {
     title: _("Night hours"),
     hint: _("For imagined movement: a resting device sounds its soft tones less often. The wearer can still wake it."),
-    fields: [group("turns.night", _("Leave both empty for none"), times, (pair) => (pair[0] ? pair.join("-") : ""))],
+    fields: [checked(hours, fault)],
     tests: [[_("Test"), test]],
   };
 }
 
-const cards = ({ settings: { values, choices }, languages }) => [
+async function testBell() {
+  if (await ring()) return [_("That is how a call rings on this page, while its screen is on.")];
+  return [_("This browser would not make a sound."), { grade: "off" }];
+}
+
+const cards = ({ values, choices }) => [
   {
     title: _("Language"),
     hint: _("For the voice, the phrases and this page. Phrases that you have edited stay as they are."),
     fields: [
-      choice("language", _("Language"), values.language || latest.state?.language || "en", Object.entries(languages)),
+      choice(
+        "language",
+        _("Language"),
+        values.language || latest.state?.language || "en",
+        Object.entries(choices.languages),
+      ),
     ],
     tests: [[_("Test"), sample(false)]],
   },
@@ -169,10 +205,15 @@ const cards = ({ settings: { values, choices }, languages }) => [
   {
     title: _("Voice and volume"),
     fields: [
-      choice("speech.voice", _("Voice"), values.speech.voice, usual(choices.voices)),
-      number("sound.volume", _("Volume"), values.sound.volume, { type: "range", min: 0.05, max: 1, step: 0.05 }),
-      choice("sound.speaker", _("Speaker, for phrases"), values.sound.speaker, usual(choices.sound_devices)),
-      choice("sound.earphone", _("Earphone, for choices"), values.sound.earphone, usual(choices.sound_devices)),
+      choice(
+        "speech.voice",
+        _("Voice"),
+        values.speech.voice,
+        choices.voices.map((voice) => [voice.value, voiceName(voice)]),
+      ),
+      slider("sound.volume", _("Volume"), values.sound.volume, { min: 0.05, max: 1, step: 0.05 }),
+      choice("sound.speaker", _("Speaker, for phrases"), values.sound.speaker, soundCards(choices.sound_devices)),
+      choice("sound.earphone", _("Earphone, for choices"), values.sound.earphone, soundCards(choices.sound_devices)),
       tick("speech.prompts", _("Read out each choice"), values.speech.prompts),
     ],
     tests: [[_("Test"), sample(false)], [_("Test the earphone"), sample(true)]],
@@ -183,45 +224,20 @@ const cards = ({ settings: { values, choices }, languages }) => [
     title: _("Call bell"),
     hint: _("An urgent phrase rings until someone acknowledges it. This must never be the only way to call for help."),
     fields: [tick("call.long_clench", _("A long clench calls too, even in a pause"), values.call.long_clench)],
-    tests: [[_("Test"), () => ring().then(() => _("That is how a call rings on this page, while its screen is on."))]],
+    tests: [[_("Test"), testBell]],
   },
   nightCard(values),
 ];
 
-/** What a carer has typed and not yet saved is left alone, unless the settings have been replaced. */
-async function refresh(replaced = false) {
-  if (byId("settings-view").hidden || (!replaced && document.querySelector(".changed"))) return;
-  const answer = await ask("get_settings");
-  if (!answer) return;
-  const { settings, overridden } = answer.result;
-  const damaged = _("The settings file is damaged, so these are the last good settings.");
-  setNote(byId("settings-problem"), settings.problem ? damaged : "");
+const shown = [];
+
+on("settings", ({ settings, overridden }) => {
+  const damaged = _("The settings file is damaged or gone. Check the settings, and save them again.");
+  setNote(byId("settings-problem"), settings.problem && !latest.state?.device?.problems.settings ? damaged : "");
   byId("overridden").hidden = !overridden;
-  fill(byId("settings-cards"), cards(answer.result).map((card) => settingsCard({ ...card, save })));
-  showOutputs(settings);
-}
-
-on("hello", () => refresh());
-on("view", () => refresh());
-
-byId("import").addEventListener("click", () =>
-  chooseFile(async (file) => {
-    setNote(byId("import-news"), "");
-    if (!confirm(_("Replace the wearer's phrases with those in {file}?", { file: file.name }))) return;
-    const warning = await upload("phrases", file, latest.hello?.most_bytes.phrases);
-    if (warning === null) return;
-    const done = warning
-      ? _("The phrases are in use, but some buttons had to be left out.")
-      : _("The phrases are in use.");
-    setNote(byId("import-news"), done);
-    if (warning) byId("import-news").lastChild.append(el("span", { class: "small", lang: "en" }, warning));
-  }));
-
-byId("restore").addEventListener("click", () =>
-  chooseFile(async (file) => {
-    setNote(byId("restore-news"), "");
-    if (!confirm(_("Replace the phrases, settings and models with those in {file}?", { file: file.name }))) return;
-    if ((await upload("backup", file, latest.hello?.most_bytes.backup)) === null) return;
-    setNote(byId("restore-news"), _("The backup is restored."));
-    refresh(true);
-  }));
+  cards(settings).forEach((card, at) => {
+    if (shown[at]) return shown[at].follow(card.fields);
+    shown[at] = new SettingsCard({ ...card, save });
+    byId("settings-cards").append(shown[at].form);
+  });
+});

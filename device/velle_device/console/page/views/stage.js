@@ -1,8 +1,8 @@
 // Full-screen cues, for a calibration or a game. The console marks a cue only once this page has shown it.
 
-import { ask, latest, on, tell } from "../connection.js";
+import { ask, latest, look, on, tell } from "../connection.js";
 import { byId, el, fill, icon, pill, setNote, setText, whenChanged } from "../dom.js";
-import { soundCue, tone } from "../sound.js";
+import { setSound, soundCue, tone } from "../sound.js";
 import { _, capital, keyAndWord, minutes, named } from "../words.js";
 import { signalWarning } from "./calibrate.js";
 import { hasSignal } from "./condition.js";
@@ -41,7 +41,7 @@ function showCue({ serial, label, n_done }) {
   if (label === null) return;
   // This runs as the frame is drawn, and never in a tab that is out of sight.
   requestAnimationFrame(() => {
-    ask("shown", { serial });
+    look("shown", { serial });
     if (isTrial(label)) soundCue(keyAndWord(label)[1]);
   });
 }
@@ -68,12 +68,21 @@ function close() {
   wakeLock?.release();
 }
 
+/** The page that began a run may be out of reach, or its battery flat. */
+function showElsewhere(stage) {
+  byId("elsewhere-run").hidden = !stage?.cue || stage.page === latest.hello.page;
+  if (byId("elsewhere-run").hidden) return;
+  const done = { n: stage.cue.n_done, total: stage.cue.n_trials };
+  setText(byId("elsewhere-words"), _("Another page is showing cues: {n} of {total} done.", done));
+}
+
 on("state", (state) => {
   const { stage } = state;
+  showElsewhere(stage);
   if (!stage?.cue || stage.page !== latest.hello.page) {
     if (!showing) return;
     close();
-    return tell("ended", stage);
+    return stage?.cue || tell("ended", stage);
   }
   if (!dialog.open) {
     dialog.showModal();
@@ -95,6 +104,7 @@ on("state", (state) => {
 on("tick", ({ evidence }) => showing && showEvidence(evidence));
 
 on("lost", () => {
+  byId("elsewhere-run").hidden = true;
   if (showing && latest.state.stage.kind === "calibration") {
     tell("refused", _("The calibration ended with the connection. Its finished trials are kept."));
   }
@@ -102,6 +112,11 @@ on("lost", () => {
 });
 
 byId("stage-pause").addEventListener("click", () => steer(showing.label === null ? "resume" : "pause"));
+byId("finish-elsewhere").addEventListener("click", () => steer("stop"));
+byId("take-over").addEventListener("click", () => {
+  setSound(byId("sound").checked);
+  ask("take_over");
+});
 byId("stage-redo").addEventListener("click", () => steer("redo"));
 byId("stage-stop").addEventListener("click", () => steer("stop"));
 dialog.addEventListener("cancel", (event) => {

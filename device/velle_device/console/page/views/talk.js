@@ -3,6 +3,7 @@
 import { ask, latest, on } from "../connection.js";
 import { byId, el, fill, isUsable, setText, setUsable, whenChanged } from "../dom.js";
 import { _, capital, named } from "../words.js";
+import { isGuideInSight } from "./guide.js";
 
 const PAUSES_MIN = [5, 15, 30, 60, 120];
 const USUAL_PAUSE_MIN = 30;
@@ -51,7 +52,7 @@ const showScan = whenChanged((row, button) => {
   lit?.setAttribute("aria-current", "true");
   // The page follows the scan, but is not pulled away from under a carer who is reading or reaching for a button.
   const reaching = document.activeElement.matches(":is(nav, #carer, #guide) :focus-visible, #edit:focus-visible");
-  if (!reaching && byId("guide").hidden && performance.now() > heldUntil) lit?.scrollIntoView({ block: "nearest" });
+  if (!reaching && !isGuideInSight() && performance.now() > heldUntil) lit?.scrollIntoView({ block: "nearest" });
 });
 
 // How long the page stays where a carer has scrolled it.
@@ -111,6 +112,14 @@ byId("pause").addEventListener("click", () => ask("set_paused", { paused: true, 
 
 const press = (step) => isUsable(byId("press")) && ask("press", { step });
 for (const id of KEYS) byId(id).addEventListener("click", () => press(id === "step"));
+
+// The space bar is the wearer's switch here, so it must not work a carer's button a second time.
+for (const id of ["pause", "notices", "acknowledge", "wake"]) {
+  byId(id).addEventListener("click", ({ target }) => {
+    if (byId("talk-view").hidden || byId("talking").hidden || !target.closest("button")) return;
+    byId("press").focus({ preventScroll: true });
+  });
+}
 
 // A button takes the space bar as it is let go, which is too late for a scan.
 function takeKey(event) {

@@ -1,9 +1,10 @@
 // The one button that trains, gives the verdict and installs.
 
-import { ask, on } from "../connection.js";
-import { byId, el, fill, forDevelopers, isUsable, note, plainly, setUsable, whenChanged } from "../dom.js";
+import { ask, begin, on } from "../connection.js";
+import { byId, el, fill, forDevelopers, isUsable, note, setUsable, whenChanged } from "../dom.js";
+import { explain } from "../refusals.js";
 import { _, percent } from "../words.js";
-import { verdictLines } from "./models.js";
+import { isRunning, verdictLines } from "./models.js";
 import { chosen } from "./recordings.js";
 
 const KEEP = {
@@ -29,7 +30,7 @@ function comparison(retraining) {
     el("b", {}, OBSTACLES[obstacle] ?? KEEP[keep]),
     !obstacle &&
       el("span", {}, _("On the same {n} tries, the new model got {new} right and the old one {old}.", figures)),
-    forDevelopers(el("p", { class: "small", lang: "en" }, verdict)),
+    forDevelopers(verdict),
   );
 }
 
@@ -42,12 +43,16 @@ const STAGES = {
     comparison(retraining),
     el("div", { class: "row" }, el("a", { class: "button main", href: "#practise" }, _("Next: practise"))),
   ],
+  idle: () => [note("unknown", _("The model that was trained last is not running. Look under Models."))],
   held: ({ rating, retraining }) => [
     note("poor", el("b", {}, _("The new model was not installed")), verdictLines(rating)),
     comparison(retraining),
     el("div", { class: "row" }, el("button", { click: () => ask("install_anyway") }, _("Install it anyway"))),
   ],
-  failed: ({ message }) => [note("off", el("b", {}, _("Training did not work")), plainly(message))],
+  failed: ({ message, reason }) => {
+    const { text, detail } = explain({ error: message, reason }, "train");
+    return [note("off", el("b", {}, _("Training did not work")), el("span", {}, text), forDevelopers(detail))];
+  },
 };
 
 const show = whenChanged((training) => {
@@ -56,7 +61,11 @@ const show = whenChanged((training) => {
   setUsable(byId("train"), training?.stage !== "training");
 });
 
-on("state", ({ training }) => show(training));
+on(
+  "state",
+  ({ training }) =>
+    show(training?.stage === "installed" && !isRunning(training.checksum) ? { stage: "idle" } : training),
+);
 byId("train").addEventListener("click", ({ target }) => {
-  if (isUsable(target)) ask("train", { files: chosen().map(({ file }) => file) });
+  if (isUsable(target)) begin("train", { files: chosen().map(({ file }) => file) });
 });

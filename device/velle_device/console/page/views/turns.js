@@ -136,11 +136,14 @@ on("tick", ({ t, state, turns }) => {
   }
 });
 
+/** Left on a carer's button, the focus would make that take the space bar. */
+const handBack = () => byId("talk-view").querySelector("h1").focus({ preventScroll: true });
+
 async function begin(type, fields) {
   pressed = Boolean(await ask(type, fields)) && fields?.awake !== false;
 }
 
 byId("ask").addEventListener("click", () => isUsable(byId("ask")) && begin("ask"));
 byId("wake").addEventListener("click", () => isUsable(byId("wake")) && begin("set_awake", { awake: !awake }));
-byId("cancel-question").addEventListener("click", async () => (await ask("cancel_question")) && byId("ask").focus());
-byId("take-back").addEventListener("click", async () => (await ask("take_back")) && byId("ask").focus());
+byId("cancel-question").addEventListener("click", async () => (await ask("cancel_question")) && handBack());
+byId("take-back").addEventListener("click", async () => (await ask("take_back")) && handBack());
