@@ -8,23 +8,23 @@ from scipy import signal
 
 from velle_host.recordings.recording import Event, Recording
 from velle_shared.bundle.contents import REST
+from velle_shared.core.errors import unknown
 from velle_shared.core.stage import Array
 
 RATE_HZ = 250
 ELECTRODES = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
+FOREHEAD = ("Fp1", "Fp2")
 MOUTH = "mouth "
 """Before a word, it makes the intent to mouth that word."""
 # Left to right and back to front, in steps of one row of the 10-10 system.
-_PLACES = np.array([(-2, 1), (2, 1), (-2, 0), (0, 0), (2, 0), (-2, -1), (0, -1), (2, -1)])
+_PLACES = {
+    **dict(zip(ELECTRODES, [(-2, 1), (2, 1), (-2, 0), (0, 0), (2, 0), (-2, -1), (0, -1), (2, -1)], strict=True)),
+    **dict(zip(FOREHEAD, [(-1, 4), (1, 4)], strict=True)),
+}
 _BLINK = np.hanning(75) ** 2
 _BLINKS_PER_S = 0.2
 # Seconds since imagery ended, and beta's amplitude then as a multiple of its resting one.
 _REBOUND = ((0.6, 1.0, 1.8, 2.4), (1.0, 1.7, 1.7, 1.0))
-
-
-def _spread(x: float, y: float, width: float) -> Array:
-    """How strongly a source at this place reaches each electrode, as a column."""
-    return np.exp(-((_PLACES - (x, y)) ** 2).sum(axis=1, keepdims=True) / (2 * width**2))
 
 
 class _Filter:
@@ -46,29 +46,44 @@ class SimulatedWearer:
     of muscle signal), `MOUTH` and a word (a movement of the jaw and weaker muscle signal, with places and
     rhythms of that word's own), or anything else for rest. From 0.6 to 2.4 s after a hand's imagery ends, beta rebounds
     above its resting level on the side where it had weakened.
+
+    `long-blink` shuts the eyes for as long as it lasts, and `eyebrow` gives muscle signal and a slow shift. Both
+    show best on `FOREHEAD`, which `electrodes` may name beside or in place of `ELECTRODES`.
     """
 
-    def __init__(self, seed: int = 0) -> None:
+    def __init__(self, seed: int = 0, electrodes: Sequence[str] = ELECTRODES) -> None:
+        for name in electrodes:
+            if name not in _PLACES:
+                raise unknown("simulated electrode", name, _PLACES)
+        self.electrodes = tuple(electrodes)
+        self._places = np.array([_PLACES[name] for name in electrodes])
         self.intent = REST
         self._random = np.random.default_rng(seed)
-        self._offset_uv = self._random.uniform(-40_000, 40_000, (len(ELECTRODES), 1))
-        self._mixing = np.hstack([_spread(x, y, 1.5) for x, y in _PLACES])
-        self._background = _Filter(1, 2.0, "lowpass", len(ELECTRODES))
+        self._offset_uv = self._random.uniform(-40_000, 40_000, (len(self.electrodes), 1))
+        self._mixing = np.hstack([self._spread(x, y, 1.5) for x, y in self._places])
+        self._background = _Filter(1, 2.0, "lowpass", len(self.electrodes))
         self._mu = _Filter(2, (9.0, 12.5), "bandpass", 2)
         self._beta = _Filter(2, (18.0, 24.0), "bandpass", 2)
-        self._muscle = _Filter(2, (25.0, 115.0), "bandpass", len(ELECTRODES))
+        self._muscle = _Filter(2, (25.0, 115.0), "bandpass", len(self.electrodes))
         self._effort = _Filter(1, 1.5, "lowpass", 3)
+        self._lids = _Filter(2, 4.0, "lowpass", 1)
+        self._brows = _Filter(2, 1.5, "lowpass", 1)
         self._blinking = np.zeros(len(_BLINK) - 1)
         self._position = 0
         self._imagined_until_s = np.full((2, 1), -np.inf)
 
     def read(self, n_samples: int) -> Array:
-        """The next samples at 250 Hz, `(8, n_samples)` in microvolts."""
-        noise = self._random.standard_normal((4, len(ELECTRODES), n_samples))
+        """The next samples at 250 Hz, `(electrodes, n_samples)` in microvolts."""
+        n_rows = len(self.electrodes)
+        # The rhythms take four rows, however few the electrodes are.
+        noise = self._random.standard_normal((4, max(n_rows, 4), n_samples))
         wanted = np.array([[self.intent == intent] for intent in ("right", "left", "clench")], dtype=float)
         effort = self._effort(wanted.repeat(n_samples, axis=1))
         starts = (self._random.random(n_samples) < _BLINKS_PER_S / RATE_HZ).astype(float)
         blinks, self._blinking = signal.lfilter(_BLINK, 1, starts, zi=self._blinking)
+        shut = self._lids(np.full((1, n_samples), float(self.intent == "long-blink")))
+        raised = self._brows(np.full((1, n_samples), float(self.intent == "eyebrow")))
+        forehead = self._spread(0, 4, 2.0) * raised
         time_s = (self._position + np.arange(n_samples)) / RATE_HZ
         self._position += n_samples
         self._imagined_until_s[wanted[:2] > 0] = self._position / RATE_HZ
@@ -77,31 +92,41 @@ class SimulatedWearer:
         muscle, movement = self._mouthing(time_s)
         return (
             self._offset_uv
-            + 45 * self._mixing @ self._background(noise[1])
-            + np.hstack([_spread(-2, 0, 1.1), _spread(2, 0, 1.1)]) @ rhythms
-            + 250 * _spread(0, 4, 3.0) * blinks
-            + self._muscle(noise[2]) * (70 * effort[2] + 25 * muscle)
+            + 45 * self._mixing @ self._background(noise[1, :n_rows])
+            + np.hstack([self._spread(-2, 0, 1.1), self._spread(2, 0, 1.1)]) @ rhythms
+            + 250 * self._spread(0, 4, 3.0) * (shut + (1 - shut) * blinks)
+            + self._muscle(noise[2, :n_rows]) * (70 * effort[2] + 25 * muscle + 50 * forehead)
             + 120 * movement
+            + 80 * forehead
             + 25 * np.sin(2 * np.pi * 50 * time_s)
-            + 1.5 * noise[3]
+            + 1.5 * noise[3, :n_rows]
         )
+
+    def _spread(self, x: float, y: float, width: float) -> Array:
+        """How strongly a source at this place reaches each electrode, as a column."""
+        return np.exp(-((self._places - (x, y)) ** 2).sum(axis=1, keepdims=True) / (2 * width**2))
 
     def _mouthing(self, time_s: Array) -> tuple[Array | float, Array | float]:
         """At each electrode and time: the muscles' effort, from 0 to 1, and the jaw's movement, from -1 to 1."""
         if not self.intent.startswith(MOUTH):
             return 0.0, 0.0
         word = np.random.default_rng(zlib.crc32(self.intent.encode(errors="replace")))
-        reach = word.permutation(np.linspace(0.1, 1, len(ELECTRODES)))[:, None]
+        reach = word.permutation(np.linspace(0.1, 1, len(self.electrodes)))[:, None]
         turning = 2 * np.pi * word.uniform(2, 5) * time_s
-        phases = word.uniform(0, 2 * np.pi, (len(ELECTRODES), 1))
+        phases = word.uniform(0, 2 * np.pi, (len(self.electrodes), 1))
         return reach * (0.7 + 0.3 * np.sin(turning)), reach[::-1] * np.sin(turning + phases)
 
 
 def simulate_run(
-    n_each: int, seed: int, cues: Sequence[str] = ("left", "right"), trial_s: float = 4.0, rest_s: float = 4.0
+    n_each: int,
+    seed: int,
+    cues: Sequence[str] = ("left", "right"),
+    trial_s: float = 4.0,
+    rest_s: float = 4.0,
+    electrodes: Sequence[str] = ELECTRODES,
 ) -> Recording:
     """A cued run with `n_each` trials of each cue, in random order, and rest around each."""
-    wearer = SimulatedWearer(seed)
+    wearer = SimulatedWearer(seed, electrodes)
     script = [(REST, rest_s)]
     for cue in np.random.default_rng(seed).permutation(list(cues) * n_each):
         script += [(str(cue), trial_s), (REST, rest_s)]
@@ -110,4 +135,4 @@ def simulate_run(
         events.append(Event(onset_s, duration_s, wearer.intent.removeprefix(MOUTH)))
         blocks.append(wearer.read(round(duration_s * RATE_HZ)))
         onset_s += duration_s
-    return Recording(f"simulated run {seed}", np.hstack(blocks), RATE_HZ, ELECTRODES, tuple(events))
+    return Recording(f"simulated run {seed}", np.hstack(blocks), RATE_HZ, wearer.electrodes, tuple(events))

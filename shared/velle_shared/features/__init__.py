@@ -8,6 +8,7 @@ from velle_shared.core.stage import Array, Layout, LeavesOut, Stage
 from velle_shared.features.bands import Bands
 from velle_shared.features.chewing import ReadsJaw
 from velle_shared.features.covariance import Csp, Tangent
+from velle_shared.features.eyelid import Eyelid
 from velle_shared.features.levels import Levels
 from velle_shared.features.muscle import Muscle
 from velle_shared.features.spectrogram import Spectrogram
@@ -32,6 +33,7 @@ class Features(Protocol):
 FEATURES: dict[str, Callable[[Stage, Layout], Features]] = {
     "bands": Bands,
     "csp": Csp,
+    "eyelid": Eyelid,
     "levels": Levels,
     "muscle": Muscle,
     "spectrogram": Spectrogram,
@@ -42,8 +44,8 @@ FEATURES: dict[str, Callable[[Stage, Layout], Features]] = {
 
 
 def spare_electrodes(features: Features, n_channels: int) -> int:
-    """How many may be off. A clench shows on any one electrode, while imagery lies in how they differ."""
-    if isinstance(features, ReadsJaw):
+    """How many may be off. A clench or a blink shows on any one electrode, while imagery lies in how they differ."""
+    if isinstance(features, ReadsJaw | Eyelid):
         return n_channels - 1
     return n_channels // 3 if isinstance(features, LeavesOut) else 0
 

@@ -15,6 +15,7 @@ from velle_shared.bundle import SignalSettings, Task
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array, Stage
 from velle_shared.decision.gate import GateSettings
+from velle_shared.features.eyelid import EyelidSettings
 from velle_shared.features.levels import BANDS, QUIET_SHARE, Levels, LevelsSettings, Measure, log_powers
 
 # The low edge lets a shut eyelid's shift last for over a second. A clench shows well enough under 45 Hz,
@@ -61,6 +62,12 @@ def muscle_filter(rate_hz: float) -> Array:
         else signal.butter(4, 46, fs=rate_hz, output="sos")
     )
     return np.vstack([signal.butter(4, 28, "highpass", fs=rate_hz, output="sos"), no_hum])
+
+
+def eyelid_stage(settings: EyelidSettings, rate_hz: float) -> Stage:
+    # A Bessel filter takes out alpha without ringing after the lid's swing.
+    lid = signal.bessel(4, 6, fs=rate_hz, output="sos", norm="mag")
+    return Stage.of("eyelid", settings, lid=lid, muscle=muscle_filter(rate_hz))
 
 
 def _band_arrays(job: Job) -> dict[str, Array]:
