@@ -1,28 +1,49 @@
 """`eyelid`: how near the latest closing and opening of the eyes came to a deliberate long blink, on any electrodes."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
-from typing import Annotated
+from statistics import median
+from typing import Annotated, NamedTuple
 
 import numpy as np
 from msgspec import Meta, Struct
 
 from velle_shared.core.stage import STEPS_PER_S, Array, Layout, Stage
-from velle_shared.features.closure import AFTER, BEFORE, POINTS_PER_S, SWING, Closure, find_closure
+from velle_shared.features.closure import (
+    AFTER,
+    BEFORE,
+    POINTS_PER_S,
+    SWING,
+    Closure,
+    agreement,
+    find_closure,
+    ordinary_blink_uv,
+    smoothness,
+)
 from velle_shared.filtering.filters import BlockFilter
 
 Positive = Annotated[float, Meta(gt=0)]
-Length = Annotated[float, Meta(ge=0.25, le=8)]
+Length = Annotated[float, Meta(ge=0.3, le=8)]
 MOST = 2.0
 """The feature's upper bound, in thresholds."""
-WEAKEST = 1 / 3
-"""Anything under this share of the threshold is no attempt."""
 
+# Anything under this share of the threshold is no attempt.
+_WEAKEST = 1 / 3
 _POINTS = POINTS_PER_S // STEPS_PER_S
 _BACKGROUND_STEPS = 30 * STEPS_PER_S
-_FEWEST_BACKGROUND_STEPS = 4
+_QUIETEST_UV = 1.0
 # A level stays this long, so that a gate can gather it and a carer can see it.
 _SHOWN_STEPS = 2
+# A high-pass takes about a third off a lid's swing. Without one, a glance would pass the same threshold.
+_UNFILTERED_GAIN = 0.5
+# A long blink goes the way of the wearer's ordinary ones, and is about as large. Most glances are neither.
+_KNOWN_BLINKS, _FEWEST_BLINKS = 15, 3
+_AGREEING_SHARE = 0.75
+_WRONG_WAY = 0.4
+_BLINK_SHARE = 0.5
+# What is learned from ordinary blinks may be wrong, so it can raise the threshold only this far.
+_MOST_RAISED = 1.35
 
 
 class EyelidSettings(Struct, frozen=True):
@@ -30,73 +51,120 @@ class EyelidSettings(Struct, frozen=True):
 
     shortest_s: Length = 0.5
     longest_s: Length = 2.0
-    least_uv: Positive = 90.0
-    """The threshold on a quiet electrode."""
-    over_background: Positive = 6.0
+    least_uv: Positive = 70.0
+    """The threshold on a quiet, high-passed electrode."""
+    over_background: Positive = 5.0
     """The threshold on a noisy one, as a multiple of its median swing."""
 
 
+class Attempt(NamedTuple):
+    """A closure, on the electrode that shows it best."""
+
+    level: float
+    """In thresholds."""
+    row: int
+    closure: Closure
+    background_uv: float
+
+
 class Eyelid:
-    """Gives `(1,)`: the size of a long blink that has just ended, as a multiple of the threshold."""
+    """Gives `(1,)`: the level of a long blink that has just ended, as a multiple of the threshold."""
 
     window_steps = _SHOWN_STEPS
 
     def __init__(self, stage: Stage, layout: Layout) -> None:
         self._settings = settings = stage.read(EyelidSettings)
+        self._rate_hz, n_channels = layout.rate_hz, layout.n_channels
         self._filter = BlockFilter([stage.array("lid", None, 6), stage.array("muscle", None, 6)], layout)
         self._picks = np.arange(1, _POINTS + 1) * layout.step // _POINTS - 1
-        self._lengths = round(settings.shortest_s * POINTS_PER_S), round(settings.longest_s * POINTS_PER_S)
-        n_steps = math.ceil((BEFORE + self._lengths[1] + AFTER) / _POINTS) + 2
-        self._lid_uv = np.zeros((n_steps * _POINTS, layout.n_channels))
-        self._muscle_uv = np.zeros((n_steps, layout.n_channels, layout.step))
-        self._heard_uv = np.full((_BACKGROUND_STEPS, layout.n_channels), np.nan)
-        self._good = np.ones(layout.n_channels)
-        self._n_steps = self._n_fresh = self._n_shown = 0
+        self._shortest, self._longest = (round(s * POINTS_PER_S) for s in (settings.shortest_s, settings.longest_s))
+        n_steps = math.ceil((BEFORE + self._longest + AFTER) / _POINTS) + 2
+        self._lid_uv = np.zeros((n_steps * _POINTS, n_channels))
+        self._steps_uv = deque([(np.zeros((n_channels, layout.step)),) * 2] * n_steps, maxlen=n_steps)
+        self._heard_uv = np.full((_BACKGROUND_STEPS, n_channels), np.nan)
+        self._blinks_uv: list[deque[float]] = [deque(maxlen=_KNOWN_BLINKS) for _ in range(n_channels)]
+        self._good = list(range(n_channels))
+        self._n_steps = self._n_shown = 0
+        self._n_fresh = 0
+        """How many of the latest points are trusted, and no part of an earlier long blink."""
         self._level = np.zeros(1)
-        self.closure: Closure | None = None
-        self.attempt_db: float | None = None
-        """On the step that ends a long blink, even one too weak to fire: its size over its electrode's background."""
+        self.attempt: Attempt | None = None
+        """Set only on the step that ends a long blink, even one too weak to fire."""
+
+    @property
+    def attempt_db(self) -> float | None:
+        """The size of `attempt` over its electrode's background."""
+        return self.attempt and 20 * math.log10(self.attempt.closure.size_uv / self.attempt.background_uv)
 
     def leave_out(self, rows: Sequence[int]) -> None:
-        self._good[:] = 1
-        self._good[list(rows)] = 0
-        self._heard_uv[:, list(rows)] = np.nan
+        """An electrode that is put back may sit elsewhere, so what was known of it is forgotten."""
+        self._good = [row for row in range(len(self._blinks_uv)) if row not in rows]
+        for row in rows:
+            self._heard_uv[:, row] = np.nan
+            self._blinks_uv[row].clear()
 
     def process(self, step_uv: Array, adapt: bool) -> Array:
-        lid_uv, muscle_uv = self._filter.process(step_uv)
-        self._lid_uv[:-_POINTS] = self._lid_uv[_POINTS:]
-        self._lid_uv[-_POINTS:] = lid_uv.T[self._picks]
-        self._muscle_uv[:-1] = self._muscle_uv[1:]
-        self._muscle_uv[-1] = muscle_uv
-        self.closure = self.attempt_db = None
-        self._n_shown += 1
-        if self._n_shown >= _SHOWN_STEPS:
-            self._level[0] = 0
+        lid_uv, (smooth_uv, muscle_uv) = self._lid_uv, self._filter.process(step_uv)
+        lid_uv[:-_POINTS] = lid_uv[_POINTS:]
+        lid_uv[-_POINTS:] = smooth_uv.T[self._picks]
+        self._steps_uv.append((step_uv.copy(), muscle_uv))
+        self.attempt = self._look() if adapt else None
         self._n_fresh = self._n_fresh + _POINTS if adapt else 0
-        if adapt:
-            self._heard_uv[self._n_steps % _BACKGROUND_STEPS] = self._lid_uv[-1] - self._lid_uv[-1 - SWING]
-            self._n_steps += 1
-            self._look()
+        self._n_shown += 1
+        if self.attempt:
+            self._level[0], self._n_shown = self.attempt.level, 0
+            if self.attempt.level >= 1:
+                self._n_fresh = 0
+        elif self._n_shown >= _SHOWN_STEPS:
+            self._level[0] = 0
         return self._level
 
-    def _look(self) -> None:
-        settings, lid_uv = self._settings, self._lid_uv
-        first = len(lid_uv) - AFTER - _POINTS
-        swings_uv = abs(lid_uv[first:-AFTER] - lid_uv[first - SWING : -AFTER - SWING]) * self._good
-        if swings_uv.max() < WEAKEST * settings.least_uv:
-            return
-        best = 0.0
-        for row in np.flatnonzero(swings_uv.max(axis=0) >= WEAKEST * settings.least_uv).tolist():
-            opened = first + int(swings_uv[:, row].argmax())
-            longest = min(self._lengths[1], self._n_fresh - (len(lid_uv) - opened))
-            closure = find_closure(lid_uv[:, row].tolist(), opened, self._lengths[0], longest)
-            if closure is None or not closure.is_blink:
+    def _look(self) -> Attempt | None:
+        """Judges each swing that peaked `AFTER` points ago. On most steps there is none."""
+        n_points, best = SWING + _POINTS + AFTER, None
+        columns_uv = abs(self._lid_uv[-n_points:] - self._lid_uv[-n_points - SWING : -SWING]).T.tolist()
+        heard_uv, weakest_uv = self._heard_uv[self._n_steps % _BACKGROUND_STEPS], _WEAKEST * self._settings.least_uv
+        self._n_steps += 1
+        for row in self._good:
+            swings_uv = columns_uv[row]
+            heard_uv[row] = swings_uv[-1]
+            peak_uv = max(swings_uv[SWING:-AFTER])
+            if peak_uv < weakest_uv:
                 continue
-            heard_uv = abs(self._heard_uv[:, row])
-            background_uv = float(np.median(heard_uv[np.isfinite(heard_uv)])) + 0.1
-            level = closure.size_uv / max(settings.least_uv, settings.over_background * background_uv)
-            if level >= max(best, WEAKEST):
-                best, self.closure = level, closure
-                self.attempt_db = 20 * math.log10(closure.size_uv / background_uv)
-        if best:
-            self._level[0], self._n_shown, self._n_fresh = min(best, MOST), 0, 0
+            at = swings_uv.index(peak_uv, SWING)
+            if peak_uv > max(swings_uv[at - 2 : at]) and peak_uv >= max(swings_uv[at : at + 3]):
+                attempt = self._judge(row, len(self._lid_uv) - n_points + at)
+                if attempt and (best is None or attempt.level > best.level):
+                    best = attempt
+        # The next electrode may peak a step later, in the same blink.
+        return best if best and (self._n_shown >= _SHOWN_STEPS or best.level >= 1 > self._level[0]) else None
+
+    def _judge(self, row: int, opened: int) -> Attempt | None:
+        settings, lid_uv = self._settings, self._lid_uv[:, row].tolist()
+        if abs(blink_uv := ordinary_blink_uv(lid_uv, opened)) >= settings.least_uv:
+            self._blinks_uv[row].append(blink_uv)
+        longest = min(self._longest, self._n_fresh + _POINTS - (len(lid_uv) - opened))
+        closure = find_closure(lid_uv, opened, self._shortest, longest)
+        if closure is None:
+            return None
+        least_uv = settings.least_uv * (1 + _UNFILTERED_GAIN * closure.kept)
+        usual_uv = self._usual_blink_uv(row)
+        least_uv = min(max(least_uv, _BLINK_SHARE * abs(usual_uv)), _MOST_RAISED * least_uv)
+        likeness = closure.likeness * (_WRONG_WAY if usual_uv * closure.sign < 0 else 1)
+        if likeness * min(closure.size_uv / least_uv, MOST) < _WEAKEST:
+            return None
+        heard_uv = np.sort(self._heard_uv[:, row])
+        background_uv = max(float(heard_uv[np.isfinite(heard_uv).sum() // 2]), _QUIETEST_UV)
+        wide_uv, muscle_uv = (np.concatenate([step[kind][row] for step in self._steps_uv]) for kind in (0, 1))
+        likeness *= smoothness(closure, wide_uv, muscle_uv, self._rate_hz)
+        likeness *= agreement(closure, self._lid_uv[:, [other for other in self._good if other != row]])
+        level = likeness * min(closure.size_uv / max(least_uv, settings.over_background * background_uv), MOST)
+        return Attempt(level, row, closure, background_uv) if level >= _WEAKEST else None
+
+    def _usual_blink_uv(self, row: int) -> float:
+        """The closing of an ordinary blink on this electrode, with its sign. It is 0 until they agree on one."""
+        blinks_uv = self._blinks_uv[row]
+        if len(blinks_uv) < _FEWEST_BLINKS:
+            return 0.0
+        usual_uv = median(blinks_uv)
+        return usual_uv if sum(uv * usual_uv > 0 for uv in blinks_uv) >= _AGREEING_SHARE * len(blinks_uv) else 0.0
