@@ -40,6 +40,7 @@ nav:
   - For carers:
       - wearer.md
       - console.md
+      - switches.md
       - speech.md
       - page-sets.md
       - languages.md

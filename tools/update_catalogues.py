@@ -19,7 +19,7 @@ from velle_device.languages import CATALOGUE, LANGUAGES, language_tag
 
 TEMPLATE = LANGUAGES / "messages.pot"
 # The device looks a command's label up too, and these are the usual ones.
-_COMMANDS = ("select", "clench", "left", "right")
+_COMMANDS = ("select", "clench", "jaw", "eyelid", "left", "right")
 _METADATA = {
     "Project-Id-Version": "Velle",
     "MIME-Version": "1.0",

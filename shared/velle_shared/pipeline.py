@@ -17,7 +17,7 @@ from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import STEP_S, STEPS_PER_S, Array, Layout, LeavesOut, Stage
 from velle_shared.decision import Decision
 from velle_shared.decision.deciders import Parts, make_deciders
-from velle_shared.features import make_features, spare_electrodes
+from velle_shared.features import Features, make_features, spare_electrodes
 from velle_shared.filtering.filters import BlockFilter, OffsetRemover
 from velle_shared.filtering.resample import Resampler, Stepper
 from velle_shared.quality.watch import RAIL_UV, Fault, QualityWatch
@@ -195,6 +195,10 @@ class Pipeline:
     @property
     def window_steps(self) -> int:
         return self._features.window_steps
+
+    @property
+    def features(self) -> Features:
+        return self._features
 
     def find(self, kind: type[Kind]) -> Kind | None:
         """The decider of this class, if the paradigm has one."""

@@ -25,7 +25,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="M.velle",
-        help="give it twice to run a switch beside another model (default: the current ones in --home)",
+        help="give it again to run switches beside another model (default: the current ones in --home)",
     )
     parser.add_argument("--speed", type=not_negative, default=1.0, help="of a file; 0 is as fast as it can")
     parser.add_argument(

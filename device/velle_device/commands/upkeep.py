@@ -11,7 +11,7 @@ from velle_device.storage.home import add_home_argument
 from velle_shared.core.errors import VelleError
 from velle_shared.core.files import check_writable, replacing
 
-_SLOTS = ("main", "switch")
+_SLOTS = ("main", "switch", "eyelid")
 
 
 def rollback_arguments(parser: ArgumentParser) -> None:
@@ -29,12 +29,12 @@ def rollback(args: Namespace) -> None:
 
 
 def remove_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("slot", choices=_SLOTS, help="which of the two")
+    parser.add_argument("slot", choices=_SLOTS, help="the main model, the jaw switch or the eyelid switch")
     add_home_argument(parser)
 
 
 def remove(args: Namespace) -> None:
-    """Take the main model or the switch off the device, with its earlier versions."""
+    """Take the main model or a switch off the device, with its earlier versions."""
     from velle_device.storage.models import ModelStore
 
     model = ModelStore(args.home).remove(args.slot)

@@ -93,13 +93,25 @@ class Talker:
         while self.voice.unheard:
             yield Unheard(t, self.voice.unheard.popleft())
 
-    def apply(self, settings: SpeechSettings, sound: SoundSettings, language: str, forgiving: bool = False) -> None:
-        """Takes other settings, or else changes nothing. The wearer stays where they were."""
-        spoken = current_language()
+    def apply(
+        self,
+        settings: SpeechSettings,
+        sound: SoundSettings,
+        language: str,
+        forgiving: bool = False,
+        commands: Sequence[str] | None = None,
+    ) -> None:
+        """Takes other settings, and the commands as they name them, or else changes nothing.
+
+        The wearer stays where they were.
+        """
+        spoken, former = current_language(), self._commands
+        self._commands = former if commands is None else commands
         try:
             settings, page_set, faults = self._prepare(settings, language, forgiving)
             self.voice.configure(settings, sound)
         except VelleError:
+            self._commands = former
             set_language(spoken, self._home)
             raise
         self._settings, self._language = settings, language

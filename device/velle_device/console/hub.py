@@ -217,7 +217,7 @@ class Hub:
         if kind in ("command", "speech"):
             for page in self.pages.values():
                 page.tell(line)
-        if kind in ("call", "answer", "models", "speech", "unheard"):
+        if kind in ("call", "command", "answer", "models", "speech", "unheard"):
             self._stale.set()
 
     def on_lost(self) -> None:

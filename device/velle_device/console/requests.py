@@ -25,13 +25,13 @@ from velle_device.control.protocol import (
 from velle_device.core.refusal import Reason
 from velle_device.storage.model_list import Slot
 
-Builtin = Literal["switch", "hands"]
+Builtin = Literal["switch", "blink", "hands"]
 
 
 class Calibrate(Struct, frozen=True, tag="calibrate"):
     """Records a run of cues."""
 
-    task: Literal["hands", "words", "alphabet", "switch"]
+    task: Literal["hands", "words", "alphabet", "switch", "eyelid", "eyebrow"]
     n_each: Annotated[int, Meta(ge=1, le=200)]
     words: tuple[Label, ...] = ()
 
@@ -118,6 +118,16 @@ class UseBuiltin(Struct, frozen=True, tag="use_builtin"):
     model: Builtin
 
 
+class MakeRoom(Struct, frozen=True, tag="make_room"):
+    """Puts the electrodes that a built-in model needs on pins, if they are on none."""
+
+    model: Builtin
+
+
+class GetTrend(Struct, frozen=True, tag="get_trend"):
+    """Asks for each route's daily record."""
+
+
 class DropBuiltin(Struct, frozen=True, tag="drop_builtin"):
     """Undoes `UseBuiltin`. Any other model stays."""
 
@@ -174,6 +184,8 @@ Request = (
     | SaveBoard
     | TakeEarlierBoard
     | TurnBoardOn
+    | MakeRoom
+    | GetTrend
     | GetSettings
     | SaveSettings
     | ForModels

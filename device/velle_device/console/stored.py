@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
@@ -14,15 +14,24 @@ from msgspec.structs import replace
 from velle_device.communication.page_sets import store
 from velle_device.communication.settings import TurnSettings
 from velle_device.console import requests
+from velle_device.console.device import DeviceAwayError
 from velle_device.console.recordings import delete_recording, show_recordings
 from velle_device.console.training import change_models, list_models
 from velle_device.control.client import ask_if_running
 from velle_device.control.protocol import ReloadBoard, Status
 from velle_device.control.settings_editor import ShownSettings, save_settings, show_settings
+from velle_device.core.refusal import Refusal
 from velle_device.runtime.settings import SettingsFile
+from velle_device.runtime.wiring import FOREHEAD, is_near_eyes, with_electrodes
+from velle_device.sources import open_source
 from velle_device.storage.changes import MODEL_LIST, changing, finish_restore
-from velle_device.storage.home import RECORDINGS_FOLDER
+from velle_device.storage.home import RECORDINGS_FOLDER, TREND_FILE
+from velle_device.storage.model_list import slot_of
+from velle_device.storage.models import BUILTIN_MODELS, ModelStore
+from velle_device.storage.trend import load_days
 from velle_device.voice.settings import SpeechSettings
+from velle_shared.bundle import load_bundle
+from velle_shared.bundle.archive import BUILTIN_PREFIX
 
 Result = TypeVar("Result")
 
@@ -63,6 +72,7 @@ class Stored:
             "phrases": self.home / store.EDITED_FILE,
             "models": self.home / MODEL_LIST,
             "recordings": self.home / RECORDINGS_FOLDER,
+            "trend": self.home / TREND_FILE,
         }
         versions = dict.fromkeys(paths, "")
         for part, path in paths.items():
@@ -98,6 +108,10 @@ class Stored:
             case requests.SaveSettings(changes, version):
                 save_settings(self.home, changes, self.file.named, version)
                 return self._settings_view()
+            case requests.MakeRoom(model):
+                self._make_room(model)
+            case requests.GetTrend():
+                return load_days(self.home)
             case requests.TurnBoardOn():
                 self._turn_board_on()
         return None
@@ -110,6 +124,28 @@ class Stored:
                 self._turn_board_on()
             ask_if_running(self.home, ReloadBoard())
         return result
+
+    def _make_room(self, model: str) -> None:
+        """A source that names its own electrodes, such as a headband, is left as it is."""
+        status, settings = self.status(), next(self.file.candidates([]))
+        if status is None:
+            raise DeviceAwayError
+        worn = {electrode.pin: electrode.name for electrode in status.electrodes}
+        wanted = load_bundle(BUILTIN_PREFIX + model).electrodes
+        if model == "blink" and not any(map(is_near_eyes, worn.values())):
+            wanted = FOREHEAD
+        with closing(open_source(settings.source, wait=True)) as source:
+            n_pins, is_named = source.n_channels, source.channels is not None
+        pins = tuple(worn.get(pin, "") for pin in range(1, n_pins + 1))
+        staying = (one for one in ModelStore(self.home).current() if slot_of(one.route) != BUILTIN_MODELS[model])
+        placed = with_electrodes(pins, wanted, [name for bundle in staying for name in bundle.electrodes])
+        if is_named or placed == pins:
+            return
+        if placed is None:
+            raise Refusal(
+                "There is no free pin for {names}. Remove a model, or use a larger board.", names=", ".join(wanted)
+            )
+        save_settings(self.home, {"pins": placed}, self.file.named)
 
     def _turn_board_on(self) -> None:
         save_settings(self.home, {"speech": {"board": True}}, self.file.named)

@@ -16,7 +16,7 @@ from velle_device.control.cues import key_of
 from velle_device.core.program import MISTAKE
 from velle_device.core.refusal import Reason, Refusal, reason_of
 from velle_device.storage.model_list import Entry
-from velle_device.storage.models import Installed, ModelStore
+from velle_device.storage.models import BUILTIN_MODELS, Installed, ModelStore
 from velle_shared.bundle import Retraining, Scores, decode_bundle
 from velle_shared.bundle.archive import BUILTIN_PREFIX
 from velle_shared.bundle.contents import REST
@@ -82,7 +82,7 @@ def change_models(home: Path, request: ForModels) -> Entry | None:
         case RemoveModel(slot):
             return store.remove(slot)
         case DropBuiltin(model):
-            slot = "switch" if model == "switch" else "main"
+            slot = BUILTIN_MODELS[model]
             models = [entry for entry in store.installed() if entry.slot == slot]
             if not models or models[0].name != BUILTIN_PREFIX + model:
                 return None
@@ -151,8 +151,10 @@ def _model_in_use(home: Path, paths: Sequence[Path], decoder: str) -> bytes | No
     """The model that this training would replace, if it has the same commands. A switch's may have any name."""
     store = ModelStore(home)
     commands = {key_of(label) for listed in map(describe, paths) if listed for label in listed.trials}
+    tasks = {listed.task for listed in map(describe, paths) if listed}
+    slot = "main" if decoder != "switch" else "switch" if "switch" in tasks else "eyelid"
     for model in store.installed():
-        if model.current and (model.slot == "switch") == (decoder == "switch"):
+        if model.current and model.slot == slot:
             known = set(model.classes) - {REST}
             return store.content(model) if known == commands or len(known) == len(commands) == 1 else None
     return None

@@ -16,7 +16,7 @@ from msgspec import Struct
 from velle_device.communication.page_sets.store import EDITED_FILE
 from velle_device.core.refusal import Refusal
 from velle_device.storage.changes import MANIFEST, MODEL_LIST
-from velle_device.storage.home import SENSITIVITY_FILE, SETTINGS_FILE
+from velle_device.storage.home import SENSITIVITY_FILE, SETTINGS_FILE, TREND_FILE
 from velle_shared.core.archives import BLOCK_BYTES, Archive, ArchiveLimitError
 from velle_shared.core.errors import VelleError
 
@@ -30,7 +30,7 @@ _LIMIT = f"the limit of {MOST_BACKUP_BYTES // 10**6} MB or {MOST_FILES} files"
 # What a backup holds, besides a page set that the settings name. A * is one plain name.
 CHECKED = (SETTINGS_FILE, EDITED_FILE, MODEL_LIST, "models/*")
 """These are backed up only as far as they work, and are opened before a restore."""
-COPIED = ("spelled.txt", "spelling.txt", "trust.json", SENSITIVITY_FILE, "pictures/*", "languages/*/*")
+COPIED = ("spelled.txt", "spelling.txt", "trust.json", SENSITIVITY_FILE, TREND_FILE, "pictures/*", "languages/*/*")
 """These go in and come out as they are."""
 _STARS = {"models/*": r"[\w-]{1,40}\.velle"}
 

@@ -86,6 +86,22 @@ CALIBRATIONS = {
         N_("Clench your jaw for about a second at each cue. After the low tone, relax and blink as usual."),
         "switch",
     ),
+    "eyelid": Calibration(
+        (N_("long-blink"),),
+        2.5,
+        (3.5, 6.0),
+        12,
+        N_("At each cue, shut your eyes for about a second, and open them. Between cues, blink as usual."),
+        "switch",
+    ),
+    "eyebrow": Calibration(
+        (N_("eyebrow"),),
+        2.5,
+        (3.5, 6.0),
+        12,
+        N_("At each cue, raise your eyebrows for about a second. After the low tone, relax and blink as usual."),
+        "switch",
+    ),
 }
 
 

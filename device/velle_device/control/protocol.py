@@ -200,6 +200,13 @@ class RunningModel(Struct, frozen=True):
     sensitivity: float = 1.0
     built_in: bool = False
     """It was trained on none of this wearer's recordings."""
+    route: str = ""
+    eased_by: float = 1.0
+    """What its thresholds are divided by: the carer's sensitivity, or more for a weakening wearer."""
+    n_commands: int = 0
+    """That it has given since it began to run."""
+    finding: str | None = None
+    """What its daily record warns of."""
 
 
 class Status(Struct, frozen=True):

@@ -59,13 +59,17 @@ class Requests:
             models=tuple(
                 ask.RunningModel(
                     decoder=bundle.decoder,
-                    commands=bundle.task.commands,
+                    commands=decoder.commands,
                     electrodes=bundle.electrodes or wiring.names,
                     rate_hz=bundle.signal.rate_hz,
                     verdict=bundle.scores.verdict if bundle.scores else None,
                     checksum=decoder.checksum,
                     sensitivity=decoder.sensitivity,
                     built_in=not bundle.trained_on,
+                    route=decoder.route,
+                    eased_by=round(decoder.eased_by, 2),
+                    n_commands=decoder.n_commands,
+                    finding=runtime.follower.findings.get(decoder.route),
                 )
                 for bundle, decoder in zip(decoding.bundles, decoding.decoders, strict=True)
             ),

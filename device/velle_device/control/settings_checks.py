@@ -6,7 +6,6 @@ Only what has changed is checked, so that an old fault elsewhere never stands in
 import ipaddress
 import os
 import re
-from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from velle_device.communication.conversation.pause import check_pause
 from velle_device.communication.page_sets.store import is_on, load_page_set
 from velle_device.core.refusal import Refusal, refusing
 from velle_device.outputs import check_outputs
-from velle_device.runtime.decoding import Decoding
+from velle_device.runtime.decoding import Decoding, named_commands
 from velle_device.runtime.settings import Settings
 from velle_device.sources import open_source
 from velle_device.storage.models import ModelStore
@@ -29,7 +28,8 @@ from velle_shared.core.errors import VelleError
 _HOST_NAME = re.compile(r"(?=.{1,254}$)((?!-)[\w-]{1,63}(?<!-)\.)*(?!-|\d+\.?$)[\w-]{1,63}(?<!-)\.?")
 
 
-def check_change(new: Settings, old: Settings, home: Path, commands: Sequence[str]) -> None:
+def check_change(new: Settings, old: Settings, home: Path) -> None:
+    commands = named_commands(ModelStore(home).current(), new.speech)
     if _paths(new) - _paths(old):
         raise Refusal("A file or folder can be named only in the settings file itself.")
     speech = replace(new.speech, board=is_on(new.speech, home))

@@ -16,6 +16,7 @@ from velle_device.control.settings_checks import check_change
 from velle_device.core.refusal import Refusal
 from velle_device.languages import available_languages
 from velle_device.outputs.mqtt import MqttSettings
+from velle_device.runtime.decoding import named_commands
 from velle_device.runtime.settings import Settings, SettingsFile
 from velle_device.storage.changes import changing, finish_restore
 from velle_device.storage.home import read_if_there
@@ -23,6 +24,7 @@ from velle_device.storage.models import ModelStore
 from velle_device.storage.toml_file import MOST_BYTES, parse_leniently, parse_toml
 from velle_device.voice.choices import voice_choices, voice_for
 from velle_device.voice.sound import sound_cards
+from velle_shared.bundle import Bundle
 from velle_shared.core.errors import VelleError
 from velle_shared.core.files import decode_text
 
@@ -53,11 +55,15 @@ def show_settings(home: Path, path: Path | None = None) -> ShownSettings:
     for output in values["outputs"]:
         if "password" in output:
             output["has_password"] = bool(output.pop("password"))
+    bundles: list[Bundle] = []
+    with suppress(VelleError):
+        bundles = ModelStore(home).current()
     choices: dict[str, Any] = {
         "languages": available_languages(home),
         "voices": voice_choices(settings.speech.voice, home),
         "sound_devices": sound_cards(),
-        "commands": _commands(home),
+        "commands": named_commands(bundles, settings.speech),
+        "routes": [bundle.route for bundle in bundles],
     }
     return ShownSettings(values, next(iter(faults), None), choices, version)
 
@@ -100,7 +106,7 @@ def _edited(document: tomlkit.TOMLDocument, old: Settings, changes: Mapping[str,
         raise Refusal("A settings file can't hold one of these values. Check what was typed.") from error
     if len(content) > MOST_BYTES:
         raise VelleError(f"The settings would be larger than the limit of {MOST_BYTES // 10**6} MB.")
-    check_change(new, old, home, _commands(home))
+    check_change(new, old, home)
     return content
 
 
@@ -176,9 +182,3 @@ def _update_outputs(document: Table, present: list[dict[str, Any]], wanted: list
             document["outputs"] = (
                 tables if not isinstance(tables[0], tomlkit.items.Table) else tomlkit.items.AoT(tables)
             )
-
-
-def _commands(home: Path) -> list[str]:
-    with suppress(VelleError):
-        return list(dict.fromkeys(label for bundle in ModelStore(home).current() for label in bundle.task.commands))
-    return []

@@ -14,6 +14,7 @@ from velle_device.core.refusal import Refusal, refusing
 from velle_device.runtime.wiring import wire
 from velle_device.sources.source import Source
 from velle_device.storage.sensitivity import load_sensitivities, save_sensitivity
+from velle_device.voice.settings import SpeechSettings
 from velle_shared.bundle import Bundle
 from velle_shared.core.stage import Array
 from velle_shared.decision.gate import Gate
@@ -33,20 +34,27 @@ class Decoder:
     pipeline: Pipeline
     step: Step | None = None
     sensitivity: float = 1.0
+    """The carer's."""
+    adapted: float = 1.0
+    """The sensitivity that the wearer's recent days call for."""
 
     def __post_init__(self) -> None:
         self.listener = ModelListener(self.bundle, self.pipeline)
         self.gate = self.pipeline.find(Gate)
-        self.checksum = self.bundle.checksum
+        self.checksum, self.route = self.bundle.checksum, self.bundle.route
+        self.commands = self.bundle.task.commands
+        self.n_commands = 0
+        """How many it has given."""
 
-    def set_sensitivity(self, sensitivity: float) -> None:
-        self.sensitivity = sensitivity
+    def set_sensitivity(self, sensitivity: float, adapted: float | None = None) -> None:
+        self.sensitivity, self.adapted = sensitivity, self.adapted if adapted is None else adapted
         if self.gate:
-            self.gate.thresholds = np.array(self.bundle.gate.thresholds) / sensitivity
+            self.gate.thresholds = np.array(self.bundle.gate.thresholds) / self.eased_by
 
     @property
-    def commands(self) -> tuple[str, ...]:
-        return self.bundle.task.commands
+    def eased_by(self) -> float:
+        """What its thresholds are divided by. A carer who has lowered the sensitivity has the last word."""
+        return self.sensitivity if self.sensitivity < 1 else max(self.sensitivity, self.adapted)
 
     @property
     def is_switch(self) -> bool:
@@ -67,11 +75,9 @@ class Decoding:
             Decoder(bundle, list(rows), open_pipeline(bundle, source.rate_hz, source.rail_uv))
             for bundle, rows in zip(bundles, self.wiring.model_rows, strict=True)
         ]
-        self.commands = tuple(dict.fromkeys(label for decoder in self.decoders for label in decoder.commands))
         self.used_rows = frozenset(row for decoder in self.decoders for row in decoder.rows)
         self._switches = [decoder for decoder in self.decoders if decoder.is_switch]
-        self.switch = tuple(label for decoder in self._switches for label in decoder.commands)
-        """The commands of any switch."""
+        self.name_commands(SpeechSettings())
         self._pressed: tuple[float, Decoder | None] = -math.inf, None
         self.ready = self.was_ready = self.chewing = False
         self.held_s: float | None = None
@@ -81,6 +87,13 @@ class Decoding:
         for decoder in self.decoders:
             decoder.set_sensitivity(chosen.get(decoder.checksum, 1.0))
 
+    def name_commands(self, speech: SpeechSettings) -> None:
+        for decoder in self.decoders:
+            decoder.commands = decoder.listener.commands = _commands_of(decoder.bundle, speech)
+        self.commands = named_commands(self.bundles, speech)
+        self.switch = tuple(label for decoder in self._switches for label in decoder.commands)
+        """The commands of any switch."""
+
     def process(self, watch: QualityWatch, step_uv: Array, t: float) -> list[Gesture]:
         """Takes the step that the source's watch has just judged. `t` replaces a late model's own count of time."""
         gestures = []
@@ -88,7 +101,12 @@ class Decoding:
             decoder.step = step = decoder.pipeline.follow(watch, decoder.rows)
             decoder.listener.hear(t, step)
             if step.command and not self._is_echo(decoder, t):
-                gestures.append(Gesture(t, step.command.label, step.command.confidence, step.faint))
+                label = decoder.commands[decoder.bundle.task.commands.index(step.command.label)]
+                gestures.append(Gesture(t, label, step.command.confidence, step.faint))
+                decoder.n_commands += 1
+            elif step.held_s and decoder is self._pressed[1]:
+                # Letting go of a clench moves the forehead too.
+                self._pressed = t, decoder
         self.ready = any(decoder.ready for decoder in self.decoders)
         self.was_ready |= self.ready
         if self._switches:
@@ -121,9 +139,14 @@ class Decoding:
         }
 
     def evidence(self) -> dict[str, float]:
-        """Each command's evidence as a share of its threshold."""
+        """Each command's evidence as a share of its threshold. Switches that share a command go by their routes."""
         shares: dict[str, float] = {}
-        for labels, gate in ((decoder.commands, decoder.gate) for decoder in self.decoders if decoder.gate):
+        for decoder, gate in ((decoder, decoder.gate) for decoder in self.decoders if decoder.gate):
+            labels = (
+                (decoder.route,)
+                if self.switch.count(decoder.commands[0]) > len(decoder.commands) == 1
+                else decoder.commands
+            )
             for label, share in zip(labels, (gate.evidence / gate.thresholds).tolist(), strict=True):
                 shares[label] = max(shares.get(label, 0.0), round(share, 3))
         return shares
@@ -137,3 +160,13 @@ class Decoding:
             decoder.set_sensitivity(sensitivity)
         with refusing("The device can't save changes."):
             save_sensitivity(self._home, tuple(decoder.checksum for decoder in chosen), sensitivity)
+
+
+def named_commands(bundles: Sequence[Bundle], speech: SpeechSettings) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(label for bundle in bundles for label in _commands_of(bundle, speech)))
+
+
+def _commands_of(bundle: Bundle, speech: SpeechSettings) -> tuple[str, ...]:
+    """Both built-in switches give `select`. One that the settings name by its route gives that name instead."""
+    is_named = bundle.route in (speech.select, speech.step) and len(bundle.task.commands) == 1
+    return (bundle.route,) if is_named else bundle.task.commands

@@ -5,6 +5,7 @@ source -> quality watch -> recorders
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from datetime import date
 from pathlib import Path
 
 from msgspec import Struct
@@ -19,7 +20,8 @@ from velle_device.core.messages import Call, Models, StateName
 from velle_device.core.refusal import Refusal
 from velle_device.languages import _
 from velle_device.outputs import Outputs
-from velle_device.runtime.decoding import Decoding
+from velle_device.runtime.decoding import Decoding, named_commands
+from velle_device.runtime.following import Follower
 from velle_device.runtime.notices import Monitor, Notices, Reporter
 from velle_device.runtime.settings import Settings
 from velle_device.runtime.wiring import power_pins
@@ -50,6 +52,7 @@ class Runtime:
         emit: Callable[[Struct], None],
         silent: bool = False,
         forgiving: bool = False,
+        today: Callable[[], date] = date.today,
     ) -> None:
         self.settings, self.home = settings, home
         self.t = 0.0
@@ -62,6 +65,7 @@ class Runtime:
         """The source has no more samples."""
         self._acting = False
         decoding = Decoding(bundles, source, settings.pins, home)
+        decoding.name_commands(settings.speech)
         if not forgiving:
             check_pause_commands(settings.pause, decoding.commands)
         standing = home / (LIVE_FILE if source.live or forgiving else REPLAY_FILE)
@@ -80,6 +84,8 @@ class Runtime:
         self.outputs = Outputs(settings.outputs, decoding.commands, self.talker.actions, home)
         self.reporter = Reporter(emit, self.talker.announce)
         self._notices = Notices(self.talker.announce)
+        self.follower = Follower(home if source.live else None, today)
+        self.conversation.on_settled = self.follower.take_choice
         self._use_source(source)
         self._use_decoding(decoding)
 
@@ -109,6 +115,8 @@ class Runtime:
         self.reporter.report(self.t, self.source, bad, self._state(bool(bad)))
         self.conversation.context.coin.latest_uv = step_uv
         self._act(gestures)
+        if self.source.live and not (self.calibrating or self.practising):
+            self.follower.process(self.t, self.monitor.faults)
         self._tell_of_faults()
 
     def _act(self, gestures: list[Gesture]) -> None:
@@ -151,7 +159,7 @@ class Runtime:
             self._notices.process(self.t, self.decoding, self.monitor, self.source.link, self.attended)
             if self._notices.deaf != deaf:
                 self._share_commands()
-        for part, message in (*self.outputs.problems(), *self.talker.problems()):
+        for part, message in (*self.outputs.problems(), *self.talker.problems(), *self.follower.problems):
             self.reporter.problem(self.t, part, message)
         if (trouble := self.conversation.switch.problem) != self.reporter.problems.get("switch"):
             spoken = _("Your switch is firing by itself, so I will ask more than once. Wait for {confirm} each time.")
@@ -196,9 +204,12 @@ class Runtime:
             if self.recorders:
                 raise Refusal("The board and its pins can't change during a recording. End that first.")
             decoding = Decoding(decoding.bundles, source, settings.pins, self.home)
+        commands = named_commands(decoding.bundles, settings.speech)
         if not forgiving and settings.pause != self.settings.pause:
-            check_pause(settings.pause, decoding.commands)
-        self.talker.apply(settings.speech, settings.sound, settings.language, forgiving)
+            check_pause(settings.pause, commands)
+        self.talker.apply(settings.speech, settings.sound, settings.language, forgiving, commands)
+        if forgiving:
+            self.follower.load()
         self.settings = settings
         self.outputs.apply(settings.outputs)
         if source is not self.source:
@@ -217,6 +228,8 @@ class Runtime:
 
     def _use_decoding(self, decoding: Decoding) -> None:
         self.decoding = decoding
+        decoding.name_commands(self.settings.speech)
+        self.follower.follow(decoding.decoders, self.settings.speech.adapt_threshold)
         self.conversation.bell.settings = self.settings.call
         power_pins(self.source, decoding.wiring)
         self.outputs.set_commands(decoding.commands)
@@ -229,7 +242,8 @@ class Runtime:
         hearing = [decoder for place, decoder in enumerate(every) if place not in self._notices.deaf] or every
         commands = tuple(dict.fromkeys(label for decoder in hearing for label in decoder.commands))
         self.talker.set_commands(commands)
-        self.conversation.use([decoder.listener for decoder in every if decoder in hearing or not decoder.is_switch])
+        listeners = [decoder.listener for decoder in every if decoder in hearing or not decoder.is_switch]
+        self.conversation.use(listeners, main_hears=not all(decoder.is_switch for decoder in hearing))
         fault = self.conversation.pause.fit(self.settings.pause, commands, self.conversation.context.switch_commands)
         self.reporter.problem(self.t, "pause", fault, _("Your pause sequence can't be used now."))
 
@@ -263,6 +277,7 @@ class Runtime:
         """The source is its opener's to close."""
         for recorder in list(self.recorders):
             self.stop_recording(recorder)
+        self.follower.save()
         self.outputs.close()
         self.talker.close()
         for unheard in self.talker.take_unheard(self.t):

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from velle_device.core.messages import Link, Problem, Quality, State, StateName
 from velle_device.languages import _
-from velle_device.runtime.decoding import Decoding
+from velle_device.runtime.decoding import Decoder, Decoding
 from velle_device.sources.source import Source
 from velle_shared.core.stage import STEP_S, STEPS_PER_S, Array
 from velle_shared.quality.watch import RAIL_UV, Fault, QualityWatch
@@ -155,14 +155,11 @@ class Notices:
         return self._worn.intersection(monitor.electrode_faults) if monitor.faults else set()
 
     def _follow_each_model(self, decoding: Decoding, monitor: Monitor, link: str) -> None:
-        deaf: list[int] = []
+        deaf, n_switches = list[int](), sum(decoder.is_switch for decoder in decoding.decoders)
         for place, decoder in enumerate(decoding.decoders):
             # A meal drowns imagery too, and is no fault.
             missing = not decoder.ready and (decoder.is_switch or not monitor.faults.keys().isdisjoint(decoder.rows))
-            if decoder.is_switch:
-                lost, found = _("I can't hear your switch. {advice}"), _("I can hear your switch again.")
-            else:
-                lost, found = _("I can hear only your switch. {advice}"), _("I can hear all your commands again.")
+            lost, found = _loss_and_return(decoder, n_switches)
             if self._is_due((place, decoder.commands), missing, found):
                 self._announce(lost.format(advice=_advice(decoding, monitor, link)))
             if self._losses[place, decoder.commands].lost:
@@ -181,6 +178,16 @@ class Notices:
             return False
         loss.told, loss.told_s = True, self._t
         return True
+
+
+def _loss_and_return(decoder: Decoder, n_switches: int) -> tuple[str, str]:
+    if not decoder.is_switch:
+        return _("I can hear only your switch. {advice}"), _("I can hear all your commands again.")
+    if n_switches == 1:
+        return _("I can't hear your switch. {advice}"), _("I can hear your switch again.")
+    if decoder.route == "eyelid":
+        return _("I can't see your blinks. {advice}"), _("I can see your blinks again.")
+    return _("I can't hear your jaw. {advice}"), _("I can hear your jaw again.")
 
 
 def _advice(decoding: Decoding, monitor: Monitor, link: str) -> str:

@@ -1,6 +1,6 @@
 """Which electrode is on which row of a source."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -12,6 +12,7 @@ from velle_shared.core.electrodes import find_electrodes, is_site, pin_name, sta
 from velle_shared.core.errors import VelleError
 
 STANDARD_CAP = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
+FOREHEAD = ("Fp1", "Fp2")
 _MOST_PINS = 16
 
 
@@ -26,13 +27,40 @@ class Wiring:
 
 
 def wire(source: Source, pins: Sequence[str], bundles: Sequence[Bundle]) -> Wiring:
-    """A model that names no electrodes reads the `pins`, or else all that the others or the source name."""
+    """A model that names no electrodes reads the `pins`, or else all that the others or the source name.
+
+    An eyelid switch keeps to those near the eyes, if there are any.
+    """
     wiring = _wire_named(source, pins, [bundle for bundle in bundles if bundle.electrodes])
     named, wanted = iter(wiring.model_rows), [standard_name(pin) for pin in pins if pin]
     rows = wiring.rows
     if wanted and source.channels and _has_all(source.channels, wanted):
         rows = tuple(find_electrodes(wanted, source.channels, source.name))
-    return replace(wiring, model_rows=tuple(next(named) if bundle.electrodes else rows for bundle in bundles))
+    near_eyes = tuple(
+        row for name, row in zip(wiring.names, wiring.rows, strict=True) if row in rows and is_near_eyes(name)
+    )
+    unnamed = {"eyelid": near_eyes or rows}
+    return replace(
+        wiring, model_rows=tuple(next(named) if one.electrodes else unnamed.get(one.route, rows) for one in bundles)
+    )
+
+
+def is_near_eyes(electrode: str) -> bool:
+    """The forehead's, and the two behind the ears of a headband whose reference is on the forehead."""
+    return electrode.casefold().startswith(("fp", "af", "tp9", "tp10"))
+
+
+def with_electrodes(pins: Sequence[str], wanted: Sequence[str], needed: Collection[str]) -> tuple[str, ...] | None:
+    """The pins with each `wanted` electrode on one: a free pin, or else the last that no model has `needed`."""
+    placed, kept = list(pins), {name.casefold() for name in (*needed, *wanted)}
+    free = [pin for pin, name in enumerate(pins) if not name]
+    spare = [pin for pin, name in enumerate(pins) if name and name.casefold() not in kept]
+    missing = [name for name in wanted if not _has_all(pins, [name])]
+    if len(missing) > len(free) + len(spare):
+        return None
+    for pin, name in zip([*free, *spare[len(spare) + len(free) - len(missing) :]], missing, strict=False):
+        placed[pin] = name
+    return tuple(placed)
 
 
 def power_pins(source: Source, wiring: Wiring) -> None:

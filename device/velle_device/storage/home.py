@@ -17,6 +17,7 @@ SOCKET_FILE = "device.sock"
 LAST_GOOD_FOLDER = "last-good"
 RESTORING_FOLDER = ".restoring"
 SENSITIVITY_FILE = "sensitivity.json"
+TREND_FILE = "trend.json"
 # Recordings and WAV files leave this much of the card to the system and to what the wearer's voice needs.
 RESERVE_BYTES = 200_000_000
 _RESERVE_SHARE = 0.05

@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 # The flash's number keeps the order when the list is lost: a Pi has no clock that file dates could trust.
 MODEL_FILE = re.compile(r"^([0-9]{6,12})-([0-9a-f]{16})\.velle\Z")
 
-Slot = Literal["main", "switch"]
+Slot = Literal["main", "switch", "eyelid"]
 
 _log = logging.getLogger(__name__)
 
@@ -62,10 +62,13 @@ def holds(file: str, content: bytes) -> bool:
     return file.endswith(f"-{_digest(content)}.velle")
 
 
+def slot_of(route: str) -> Slot:
+    return "switch" if route == "jaw" else "eyelid" if route == "eyelid" else "main"
+
+
 def describe(bundle: Bundle, file: str, name: str, flashed_s: float) -> Entry:
-    slot: Slot = "switch" if bundle.decoder == "switch" else "main"
     date = datetime.fromtimestamp(int(flashed_s), UTC)
-    return Entry(file, name, date, slot, bundle.decoder, bundle.task.classes, bundle.scores)
+    return Entry(file, name, date, slot_of(bundle.route), bundle.decoder, bundle.task.classes, bundle.scores)
 
 
 def encode_list(entries: list[Entry]) -> bytes:

@@ -20,7 +20,7 @@ from velle_shared.core.errors import VelleError, unknown
 from velle_shared.core.files import write_atomic
 
 KEPT_PER_SLOT = 5
-BUILTIN_MODELS = ("switch", "hands")
+BUILTIN_MODELS: dict[str, Slot] = {"switch": "switch", "blink": "eyelid", "hands": "main"}
 
 _log = logging.getLogger(__name__)
 
@@ -72,7 +72,7 @@ class ModelStore:
         return self.install(read_bundle_file(BUILTIN_FOLDER / f"{name}.velle"), BUILTIN_PREFIX + name)
 
     def current(self) -> list[Bundle]:
-        """The main model and then the switch, where there are such. Each has just passed its self-test."""
+        """The main model, and then the switches, where there are such. Each has just passed its self-test."""
         while True:
             self._seen = self._read_list()
             entries = model_list.decode_list(self._seen, self._folder)

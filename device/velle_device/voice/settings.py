@@ -13,7 +13,7 @@ from velle_shared.core.errors import VelleError, unknown
 
 FASTEST_PACE_S = 0.3
 SLOWEST_PACE_S = 30.0
-_SWITCHES = ("select", "clench", "blink")
+_SWITCHES = ("select", "clench", "blink", "long-blink", "eyebrow")
 
 
 class SpeechSettings(Struct, frozen=True, forbid_unknown_fields=True):
@@ -39,7 +39,11 @@ class SpeechSettings(Struct, frozen=True, forbid_unknown_fields=True):
     """Whether each choice is spoken as the scan reaches it."""
     select: str = ""
     step: str = ""
-    """With a command that steps, the scan does not move by itself."""
+    """With a command that steps, the scan does not move by itself. Either may name a switch: `jaw` or `eyelid`."""
+    switch_wakes: bool = False
+    """The main model works the board, and a switch only wakes it and confirms. It still answers questions."""
+    adapt_threshold: bool = True
+    """Whether a switch's threshold follows a weakening wearer, within its budget of false commands."""
     speak_labels: bool = False
     """Says the label of each command that does not work the board."""
     voice: str = ""
@@ -89,8 +93,10 @@ def add_speech_arguments(parser: ArgumentParser) -> None:
         choices=("likeliest", "alphabet"),
         help="offer the likeliest letters and words first, or keep a fixed order (default: as the page set says)",
     )
-    group.add_argument("--select", metavar="LABEL", help="the command that selects on the board")
-    group.add_argument("--step", metavar="LABEL", help="a command that steps the board, in place of the scan")
+    group.add_argument("--select", metavar="LABEL", help="the command that selects on the board, or jaw or eyelid")
+    group.add_argument(
+        "--step", metavar="LABEL", help="a command that steps the board in place of the scan, or jaw or eyelid"
+    )
     group.add_argument("--speak-labels", action="store_true", help="say each command's label, as for a model of words")
     group.add_argument("--voice", metavar="NAME", help="an espeak-ng voice such as en-us+f3, or a Piper voice")
     group.add_argument("--wav-dir", metavar="DIR", help="write speech to WAV files here, in place of the speaker")

@@ -10,7 +10,7 @@ from velle_shared.core.stage import STEPS_PER_S, Array, Layout, Stage
 from velle_shared.decision.gate import GateSettings
 
 MOST_ELECTRODES = 256
-_EYE_WORDS = ("blink", "eye", "brow")
+_EYE_WORDS = ("long-blink", "long blink", "eyelid", "brow")
 REST = "rest"
 
 Keep = Literal["new", "old", "either", "unsure"]
@@ -145,7 +145,7 @@ class Bundle:
         """What the wearer moves or imagines: `jaw` or `eyelid` for a switch, and else the paradigm's name."""
         if self.decoder != "switch":
             return "imagery" if self.paradigm == "switch" else self.paradigm
-        by_eye = any(word in label.lower() for label in (*self.task.events, *self.task.commands) for word in _EYE_WORDS)
+        by_eye = all(any(word in label.lower() for word in _EYE_WORDS) for label in self.task.events)
         return "eyelid" if by_eye or self.features.name == "eyelid" else "jaw"
 
     @property

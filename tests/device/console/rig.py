@@ -19,11 +19,12 @@ RAIL_UV = 187_500
 class Wearer(SimulatedWearer):
     """`loose` names an electrode that has come off, and `repeating` what they do for four seconds in every eight.
 
-    One who is `clenching` does so for half a second in every five. One who is `waiting` does neither.
+    One who is `clenching` does so for half a second in every five, and one who is `blinking` shuts their
+    eyes for a second. One who is `waiting` does none of these.
     """
 
     loose = repeating = None
-    clenching = waiting = False
+    clenching = blinking = waiting = False
     _n_read = _acting_until = 0
 
     def act(self, intent, seconds):
@@ -37,6 +38,8 @@ class Wearer(SimulatedWearer):
             self.intent = self.repeating if self._n_read // (4 * RATE_HZ) % 2 else "rest"
         elif self.clenching:
             self.intent = "clench" if self._n_read % (5 * RATE_HZ) < RATE_HZ / 2 else "rest"
+        elif self.blinking:
+            self.intent = "long-blink" if self._n_read % (5 * RATE_HZ) < RATE_HZ else "rest"
         samples_uv = super().read(n_samples)
         if self.loose:
             samples_uv[ELECTRODES.index(self.loose)] = RAIL_UV
@@ -49,9 +52,9 @@ def hurried_speed():
 
 
 @contextmanager
-def wearing(most_speed=10, **options):
+def wearing(most_speed=10, electrodes=ELECTRODES, **options):
     """Yields the wearer, and the flag that names their board."""
-    wearer = Wearer(seed=5)
+    wearer = Wearer(5, electrodes)
     with Emulator(wearer.read, CYTON, min(most_speed, hurried_speed()), **options) as emulator:
         yield wearer, f"--source=cyton:{emulator.port}"
 

@@ -2,15 +2,20 @@
 
 import re
 
+import numpy as np
 from playwright.sync_api import expect
 
 from tests.device.console.rig import console, demo_console, until, wearing
 from tests.device.console.using import PHONE_PX, assert_accessible, button, follow_confirmations
+from tests.device.runtime.test_following import record
 from tests.support import need_program
 from velle_device.control.client import ask_if_running
 from velle_device.control.protocol import GetStatus
 from velle_device.control.settings_editor import show_settings
 from velle_device.storage.models import ModelStore
+from velle_device.storage.trend import save_days
+from velle_host.simulation.wearer import ELECTRODES
+from velle_shared import load_bundle
 
 MOST_TAPS = 10
 # The browser counts, so that no step of the test can go uncounted. Turns pass too quickly to be polled for.
@@ -93,3 +98,28 @@ def test_another_phone_takes_up_the_guide_and_it_stays_within_reach_of_the_phras
         button(page, "Show").click()
         expect(page.locator("#guide h2")).to_be_in_viewport()
         page.close()
+
+
+def test_a_weakening_jaw_is_plotted_and_the_guide_hands_over_to_the_eyelid(open_page, tmp_path):
+    ModelStore(tmp_path).install_builtin("switch")
+    (tmp_path / "settings.toml").write_text("[speech]\nboard = true\n")
+    save_days(tmp_path, record(np.linspace(20, 12, 40), model=load_bundle("builtin:switch").checksum))
+    cap = (*ELECTRODES[:6], "Fp1", "Fp2")
+    with wearing(most_speed=3, electrodes=cap) as (wearer, source), console(tmp_path, source) as link:
+        page = open_page(link, PHONE_PX)
+        expect(page.locator("#findings")).to_contain_text("growing weaker for weeks")
+        page.get_by_role("link", name="See the record").click()
+        expect(page.get_by_role("img", name="Jaw switch: 20 dB at first, and 12 dB now")).to_be_visible()
+        assert_accessible(page)
+        button(page, "Try the eyelid switch").click()
+        expect(page.locator("#guide")).to_contain_text("7: Fp1")
+        button(page, "They are on").click()
+        expect(page.locator("#guide-news")).to_have_text("Good: 8 of 8")
+        button(page, "Next: try it").click()
+        expect(page.locator("#guide-news")).to_have_text("Long blinks seen: 0 of 3")
+        wearer.blinking = True
+        expect(page.locator("#guide-news")).to_have_text("The switch works.")
+        expect(page.get_by_role("meter")).to_have_count(2)
+        expect(page.locator("#findings")).to_be_empty()
+        page.close()
+    assert [model.name for model in ModelStore(tmp_path).installed()] == ["builtin:blink", "builtin:switch"]

@@ -14,9 +14,9 @@ from velle_device.communication.conversation.stored import Standing, StandingFil
 from velle_device.communication.messages import Answer, OutputAsked
 from velle_device.communication.page_sets.page_set import Button, PageSet
 from velle_device.communication.paradigms import PARADIGMS
-from velle_device.communication.paradigms.background import UNINVITED
+from velle_device.communication.paradigms.background import DROPPED, UNINVITED
 from velle_device.communication.paradigms.listener import Listener
-from velle_device.communication.paradigms.paradigm import Context, Gesture, Occasion, Paradigm, Topic
+from velle_device.communication.paradigms.paradigm import Context, Gesture, Occasion, Paradigm, Settled, Topic
 from velle_device.communication.paradigms.switch import Switch
 from velle_device.communication.selection.menu import Menu
 from velle_device.communication.selection.selector import (
@@ -37,13 +37,15 @@ from velle_device.voice.settings import SpeechSettings
 from velle_shared.core.stage import Array
 from velle_shared.pipeline import Command
 
-Slot = Literal["call", "resume", "question", "word", "board"]
+Slot = Literal["call", "resume", "question", "word", "check", "board"]
 # A topic waits, with all its evidence, while one before it is open. Only the first two go on in a pause.
-_SLOTS: tuple[Slot, ...] = ("call", "resume", "question", "word", "board")
+_SLOTS: tuple[Slot, ...] = ("call", "resume", "question", "word", "check", "board")
 # Before any inquiry, the odds that a wearer who is asked does not answer.
 _NOT_ANSWERING_ODDS = 0.2
 # With a switch that earns less than this, a page that no cue vouches for may be one that spasms led to.
 _STRAYED_CREDIT = 0.4
+# A choice that the wearer did not confirm keeps this share of its chance, and the odds that any is meant this share.
+_DECLINED, _DECLINED_ODDS = 0.05, 0.3
 
 
 class Senses(NamedTuple):
@@ -74,7 +76,9 @@ class Conversation:
         self.answer: Answer | None = None
         self.said = ""
         """The wearer's last phrase."""
+        self.on_settled: Callable[[Settled], None] = lambda settled: None
         self._listener: Listener | None = None
+        self._main_hears = True
         self._running: Topic | None = None
         self._senses = Senses()
         self._said_call = self._page_is_proved = False
@@ -85,7 +89,15 @@ class Conversation:
         if self.navigator is None:
             return None
         chosen = self.context.switches or self.context.settings.select or self.context.settings.step
-        return self.main if self.main and self.main.works_board and not chosen else self.switch
+        return self.main if self.is_assisted or (self.main and self.main.works_board and not chosen) else self.switch
+
+    @property
+    def is_assisted(self) -> bool:
+        """The main model works the page set, and a switch wakes it and confirms."""
+        context, main = self.context, self.main
+        return bool(
+            context.settings.switch_wakes and context.switches and main and main.works_board and self._main_hears
+        )
 
     @property
     def replier(self) -> Paradigm | None:
@@ -116,9 +128,10 @@ class Conversation:
             self.navigator = Navigator(page_set, settings, context.home, self.presenter.voice.later)
         self._refit_board(board)
 
-    def use(self, listeners: Sequence[Listener]) -> None:
+    def use(self, listeners: Sequence[Listener], main_hears: bool = True) -> None:
         """Takes the models that hear. An open question goes on with them."""
         context, board, replier = self.context, self.board, self.replier
+        self._main_hears = main_hears
         context.switches = tuple(one.commands for one in listeners if one.paradigm == "switch")
         listener = next((one for one in listeners if one.paradigm != "switch"), None)
         if listener is not self._listener:
@@ -214,6 +227,7 @@ class Conversation:
     def take_back(self) -> None:
         """A carer says that the last answer or phrase was not meant."""
         self.answer = None
+        self.on_settled(Settled(self.board is self.switch, undoes=True))
         if self.main and self.main.can_take_back:
             self.main.take_back()
             self.said = ""
@@ -240,12 +254,23 @@ class Conversation:
         selector.add(evidence)
         if button := selector.choice:
             self._settle(slot, button)
+        elif slot == "board" and self._wants_check(selector):
+            self._confirm("check", self.switch, occasions.WORD, selector.leader, selector.stakes(selector.leader))
         elif selector.hopeless:
             self._give_up(slot, self._close(slot, None), silent=evidence is SILENCE)
         elif slot == "board" and not evidence.tossed and self.navigator and self.navigator.keep_open(selector.chances):
             self._open_board()
 
+    def _wants_check(self, selector: Selector) -> bool:
+        sure, odds = occasions.CHECKED
+        is_heard = self.is_assisted and selector.stakes(selector.leader).odds >= PHRASE.odds
+        return is_heard and selector.leader_odds >= max(odds, sure * selector.talking)
+
     def _settle(self, slot: Slot, button: Button) -> None:
+        self._tell_settled(self.topics[slot], undoes=button.action == "undo")
+        if slot == "check":
+            self._close(slot, button)
+            slot = "board"
         if button.action == "undo":
             self.topics[slot].paradigm.take_back()
         topic = self._close(slot, button)
@@ -260,14 +285,26 @@ class Conversation:
             self.backoff.succeeded()
             self._press(topic, button) if slot == "board" else self._say(button.phrase, button.urgent)
 
+    def _tell_settled(self, topic: Topic, undoes: bool = False, failed: bool = False) -> None:
+        selector = topic.selector
+        if topic.occasion.state != "waking":
+            self.on_settled(
+                Settled(topic.paradigm is self.switch, selector.n_tossed > 0, undoes, failed, selector.gain_db)
+            )
+
     def _give_up(self, slot: Slot, topic: Topic, silent: bool) -> None:
         """A scan offers its choices again after a pick that was not confirmed. Turns have had their chance."""
         again = not (silent or topic.paradigm.by_turns)
         if again:
             self.presenter.echo(self.context.cues.cancel)
-        if slot == "question":
+        if topic.paradigm.by_turns:
+            self._tell_settled(topic, failed=True)
+        if slot == "check":
+            self._weigh("board", Evidence([topic.menu.buttons], np.array([[_DECLINED, 1.0]]), False, _DECLINED_ODDS))
+        elif slot == "question":
             self._open_question(topic.ends_s) if again else self._tell_answer(topic, None)
         elif slot == "board":
+            self.switch.background.add(self.presenter.t, DROPPED * self.is_assisted)
             if (
                 self.navigator
                 and not self._page_is_proved
@@ -279,19 +316,26 @@ class Conversation:
         elif slot == "word":
             self.backoff.failed(self.presenter.t)
 
-    def _stir(self, gesture: Gesture, resting: bool) -> None:
-        """A gesture that no topic asked for. Imagery is far too common to act on, so it only starts a test."""
-        board, listener, label, t = self.board, self._listener, gesture.label, self.presenter.t
-        if board and board.by_turns:
-            if resting and board.vocabulary and t >= self.presenter.free_s:
-                board.woken(gesture)
-                self._open_board()
-            elif resting and not board.vocabulary and self.backoff.allows(t):
+    def _wake(self, board: Paradigm, gesture: Gesture) -> None:
+        """Imagery is far too common to act on, so it only starts a test."""
+        t = self.presenter.t
+        if self.is_assisted:
+            if self.switch.selects(gesture.label) and gesture.label in self.context.switch_commands:
+                self.presenter.tell(_("Listening."))
+                self._open_board(board.presence(occasions.CHOOSING) * self.switch.background.credit(t))
+        elif board.by_turns and not board.vocabulary:
+            if self.backoff.allows(t):
                 self._open_waking(occasions.WAKING)
-        elif board and (self.switch.selects(label) or label == self.context.roles.step):
+        elif t >= self.presenter.free_s or not board.by_turns:
+            board.woken(gesture)
+            self._open_board()
+
+    def _stir(self, gesture: Gesture, resting: bool) -> None:
+        """A gesture that no topic asked for."""
+        board, listener, label, t = self.board, self._listener, gesture.label, self.presenter.t
+        if board and (board.by_turns or self.switch.selects(label) or label == self.context.roles.step):
             if resting:
-                self.switch.woken(gesture)
-                self._open_board()
+                self._wake(board, gesture)
         elif not self.context.settings.speak_labels:
             return
         elif not (self.main and listener and self.main.speaks_labels and label in listener.commands):
@@ -328,7 +372,7 @@ class Conversation:
         elif navigator.is_spelling:
             presenter.tell(navigator.words_on_offer(outcome.echo or _("Spell")))
             self._open_board()
-        elif not topic.paradigm.vocabulary:
+        elif not (topic.paradigm.vocabulary or self.is_assisted):
             self._open_waking(occasions.STILL_AWAKE)
         elif not outcome.say:
             self._rest(topic)
@@ -408,7 +452,8 @@ class Conversation:
         self._weigh(slot, Evidence((), np.ones((1, 1)), tossed=False))
 
     def _close(self, slot: Slot, taken: Button | None) -> Topic:
-        topic = self.topics.pop(slot)
+        topic = self.topics[slot]
+        self._drop(slot)
         if topic is self._running:
             self._running = None
         elif self._running:
@@ -418,6 +463,8 @@ class Conversation:
 
     def _drop(self, slot: Slot) -> Topic | None:
         """Ends a topic with no lesson drawn. Its inquiry, if any, is ended at the next step."""
+        if slot == "board":
+            self.topics.pop("check", None)
         return self.topics.pop(slot, None)
 
     def _refit_board(self, former: Paradigm | None) -> None:
@@ -429,6 +476,7 @@ class Conversation:
             if board is self.switch:
                 self._open_board()
         elif topic and topic.occasion.state != "waking" and (menu := self.navigator.menu(board.by_turns)) != topic.menu:
+            self._drop("check")
             if topic.selector.change(menu.priors):
                 topic.menu = menu
                 return
@@ -440,6 +488,7 @@ class Conversation:
         if self.pause.on:
             self.cancel_question()
             self._drop("word")
+            self._drop("check")
             if (topic := self.topics.get("board")) and topic.paradigm is self.switch:
                 self._open_board()
         else:

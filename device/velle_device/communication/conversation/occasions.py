@@ -3,7 +3,7 @@
 import math
 
 from velle_device.communication.paradigms.paradigm import Occasion
-from velle_device.communication.selection.selector import ANSWER, PHRASE, RESUME, URGENT
+from velle_device.communication.selection.selector import ANSWER, PHRASE, RESUME, URGENT, WAKE, Stakes
 
 # Where a carer wakes the device, or the wearer has just chosen something.
 _ATTENDED_ODDS = 3.0
@@ -16,6 +16,8 @@ CHOOSING = Occasion("choosing", _ATTENDED_ODDS, PHRASE.odds / _SHORT, 0.08)
 SPELLING = CHOOSING._replace(state="spelling")
 ASKING = Occasion("asking", 1.0, ANSWER.odds / _SHORT, 0.0)
 WORD = Occasion("confirming", 1.0, PHRASE.odds / _SHORT, 0.3)
+# A switch confirms what turns have made likelier than not, once they have shown that the wearer is following them.
+CHECKED = Stakes(0.5, WAKE.odds)
 # Three presses in a row are just what a spasm gives.
 RESUMING = Occasion("waking", 1.0, RESUME.odds / 6, 0.3)
 # A wearer in distress may not manage a cue, so a long clench is enough until the switch is clearly troubled.

@@ -29,6 +29,19 @@ class Gesture(NamedTuple):
     """It is no stronger than a face's ordinary movements."""
 
 
+class Settled(NamedTuple):
+    """A choice was taken, or was taken back, as the record of the wearer's routes needs to know it."""
+
+    by_switch: bool
+    proved: bool = False
+    """The wearer followed a coin for it, which neither a spasm nor a carer's key does."""
+    undoes: bool = False
+    failed: bool = False
+    """The wearer was awake and followed the turns, and yet it came to nothing."""
+    evidence_db: float = 0.0
+    """What each of its turns added to the odds."""
+
+
 class Coin:
     """It is seeded from the signal, so it differs from day to day, and a replay is exact."""
 

@@ -115,6 +115,11 @@ class Selector:
         return self.talking <= least or self.n_inquiries >= _MOST_INQUIRIES
 
     @property
+    def gain_db(self) -> float:
+        """What the average toss has added to the odds that something is meant."""
+        return 10 * math.log10(max(self.talking, 1e-12) / max(self._first_odds, 1e-12)) / max(self.n_tossed, 1)
+
+    @property
     def progress(self) -> float:
         """From 0 to 1, at which the leader is taken."""
         (sure, odds), n_choices, now = self.stakes(self.leader), len(self._buttons), self.leader_odds + 1e-12

@@ -17,6 +17,7 @@ import "./views/talk.js";
 import "./views/turns.js";
 import "./views/editor.js";
 import "./views/models.js";
+import "./views/trend.js";
 import "./views/settings.js";
 import "./views/outputs.js";
 import "./views/transfers.js";

@@ -36,9 +36,18 @@ function translatePage() {
 
 translatePage();
 
-const LABELS = new Map([["left", _("left")], ["right", _("right")], ["clench", _("clench")], ["rest", _("rest")]]);
-// The built-in switch's name for it.
-LABELS.set("select", _("clench"));
+const LABELS = new Map([["left", _("left")], ["right", _("right")], ["rest", _("rest")], ["eyebrow", _("eyebrow")]]);
+for (const label of ["clench", "jaw", "select"]) LABELS.set(label, _("clench"));
+for (const label of ["long-blink", "eyelid"]) LABELS.set(label, _("long blink"));
+
+/** Both built-in switches give `select`, which goes by the name of whichever the wearer has. */
+export function nameSelect(routes) {
+  const names = routes.length ? routes.map((route) => LABELS.get(route) ?? route) : [_("clench")];
+  LABELS.set("select", new Intl.ListFormat(locale, { type: "disjunction" }).format(names));
+}
+
+/** What a model's commands are called. */
+export const commandNames = ({ commands, route }) => commands.map((label) => named(label === "select" ? route : label));
 
 /** A command or a cue. Any but Velle's own is the user's word, and stays as it is. */
 export const named = (label) => LABELS.get(label) ?? label;

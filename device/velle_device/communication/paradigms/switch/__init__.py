@@ -84,7 +84,7 @@ class Switch(Paradigm):
 
     def note(self, gesture: Gesture) -> None:
         """Takes every gesture, whatever becomes of it."""
-        if self.selects(gesture.label) or gesture.label in self.context.switch_commands:
+        if self._replies(gesture.label):
             self._presses_s.append(gesture.t)
 
     def woken(self, gesture: Gesture) -> None:
@@ -113,7 +113,7 @@ class Switch(Paradigm):
         on_board = topic.occasion.state in ("choosing", "spelling")
         if on_board and gesture.label == self.context.roles.step:
             return self.step(topic)
-        if not (self.selects(gesture.label) or (not on_board and gesture.label in self.context.switch_commands)):
+        if not (self.selects(gesture.label) or (not on_board and self._replies(gesture.label))):
             return None
         self._faint |= gesture.faint
         if topic.selector.n_inquiries:
@@ -188,6 +188,12 @@ class Switch(Paradigm):
                 rows[self._row] = _row_view(Group(name, (*buttons, Button(self.context.cues.back))))
                 view = replace(view, row=self._row, button=self._scan.index)
         return replace(view, rows=tuple(rows))
+
+    def _replies(self, label: str) -> bool:
+        """Off the page, every switch will do, except one that the settings have passed over for another."""
+        context = self.context
+        is_passed_over = context.settings.select in context.switch_commands and label != context.roles.step
+        return self.selects(label) or (label in context.switch_commands and not is_passed_over)
 
     def _follow(self, topic: Topic) -> bool:
         """Whether this topic is another than the last."""

@@ -2,7 +2,7 @@
 
 import { ask, on } from "../connection.js";
 import { byId, el, fill, forDevelopers, note, pill, setNote, whenChanged } from "../dom.js";
-import { _ } from "../words.js";
+import { _, nameSelect } from "../words.js";
 
 const STATES = {
   no_model: ["unknown", _("No model yet")],
@@ -40,6 +40,9 @@ const PROBLEMS = new Map([
   ["recording", _("The recording has stopped.")],
 ]);
 
+// These have a notice of their own, beside the record that they come from.
+const FOLLOWED = ["jaw switch", "eyelid switch"];
+
 const problem = (part) => PROBLEMS.get(part) ?? _("The output “{name}” is not working.", { name: part });
 
 export const hasSignal = (device) => device?.link === "up" || device?.link === "losing packets";
@@ -75,6 +78,7 @@ on("hello", ({ simulated }) => {
 });
 
 on("state", ({ device }) => {
+  if (device) nameSelect(device.models.filter(({ commands }) => commands.includes("select")).map(({ route }) => route));
   document.body.classList.toggle("stopped", !device);
   if (!device) {
     showCondition("off", _("Not running"));
@@ -82,7 +86,9 @@ on("state", ({ device }) => {
   }
   const known = STATES[device.state] ?? ["unknown", _("Starting")];
   showCondition(...(hasSignal(device) ? known : ["off", _("No board")]));
-  const problems = Object.entries(device.problems).map(([part, cause]) => [problem(part), cause]);
+  const problems = Object.entries(device.problems).filter(([part]) => !FOLLOWED.includes(part)).map((
+    [part, cause],
+  ) => [problem(part), cause]);
   showNotices([[BOARD_LINKS[device.link]], ...problems].filter(([text]) => text), pauseText(device));
 });
 

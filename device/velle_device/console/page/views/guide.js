@@ -6,23 +6,60 @@ import { _ } from "../words.js";
 import { hasSignal } from "./condition.js";
 
 const STEPS = ["choose", "place", "check", "try", "speak"];
-const ENOUGH_CLENCHES = 3;
+const ENOUGH_PRESSES = 3;
+
+// Each built-in model, by what the wearer can still move. A switch has words for counting its presses.
+const WAYS = {
+  switch: {
+    route: "jaw",
+    name: _("Jaw switch"),
+    about: _("They can clench their jaw. Start here if you can."),
+    trying: _("Ask the wearer to clench their jaw for half a second, three times, with a rest between."),
+    seen: (counts) => _("Clenches seen: {n} of {total}", counts),
+    speaking: _(
+      "Velle reads out the rows. The wearer clenches on hearing the right one, again on the phrase, and once more just after “Confirm”.",
+    ),
+  },
+  blink: {
+    route: "eyelid",
+    name: _("Eyelid switch"),
+    about: _("They can shut their eyes for a second, and open them."),
+    trying: _(
+      "Ask the wearer to shut their eyes for about a second and open them, three times, with a rest between. Ordinary blinks do nothing.",
+    ),
+    seen: (counts) => _("Long blinks seen: {n} of {total}", counts),
+    speaking: _(
+      "Velle reads out the rows. The wearer gives a long blink on hearing the right one, again on the phrase, and once more just after “Confirm”.",
+    ),
+  },
+  hands: {
+    route: "imagery",
+    name: _("Imagined movement"),
+    about: _("They can move nothing. It is slow, and does not work for everyone."),
+    speaking: _(
+      "Agree on a phrase, and press Wake. Each turn names some phrases and a hand. The other hand means anything else. It takes a few minutes.",
+    ),
+  },
+};
 
 // Kept by the tab, so that a reload or a change of language loses no step.
 let guide = JSON.parse(sessionStorage.getItem("guide")) ?? { step: "choose", model: null };
 let view = "";
-let nClenches = 0;
+let nBefore = null;
 let answered = false;
 let spoken = null;
 
-function viewOf({ step, model }) {
-  if (step === "try") return model === "switch" ? "practise" : "talk";
+const isSwitch = () => Boolean(WAYS[guide.model]?.seen);
+const running = () => latest.state?.device?.models.find(({ route }) => route === WAYS[guide.model]?.route);
+
+function viewOf({ step }) {
+  if (step === "try") return isSwitch() ? "practise" : "talk";
   return step === "speak" || step === "done" ? "talk" : "electrodes";
 }
 
-function go(step, model = guide.model) {
-  guide = { step, model };
-  [nClenches, answered, spoken] = [0, false, null];
+function go(step, model = guide.model, added = false) {
+  guide = { step, model, added };
+  [nBefore, answered, spoken] = [null, false, null];
   sessionStorage.setItem("guide", JSON.stringify(guide));
   if (step !== "closed") location.hash = viewOf(guide);
   show();
@@ -34,38 +71,37 @@ const action = (text, click, attributes = {}) =>
   el("button", { click: (event) => isUsable(event.currentTarget) && click(), ...attributes }, text);
 const next = (text, click) => action(text, click, { id: "guide-next", class: "main" });
 
-function way(model, shape, name, words) {
-  const text = el("span", { class: "lines" }, el("b", {}, name), el("span", { class: "quiet small" }, words));
-  return el("button", { class: "way", click: () => go("place", model) }, icon(shape), text);
+/** A device that is away can't be given its pins, but the carer may still read on. */
+async function choose(model) {
+  if (!latest.state?.device || (await ask("make_room", { model }))) go("place", model);
 }
 
-/** Only now, since putting a cap on looks much like clenching. */
+function way([model, { name, about }]) {
+  const text = el("span", { class: "lines" }, el("b", {}, name), el("span", { class: "quiet small" }, about));
+  return el("button", { class: "way", click: () => choose(model) }, icon(model), text);
+}
+
+/** Only now, since putting a cap on looks much like clenching. The wearer's own model of that route stays. */
 async function install() {
-  if (guide.model === "switch") look("try_out", { on: true });
-  if (await ask("use_builtin", { model: guide.model })) go("try");
+  if (isSwitch()) look("try_out", { on: true });
+  const isNew = !running();
+  if (!isNew || (await ask("use_builtin", { model: guide.model }))) go("try", guide.model, isNew);
   else look("try_out", { on: false });
 }
 
 async function chooseAgain() {
-  await ask("drop_builtin", { model: guide.model });
-  go("choose", guide.model);
+  if (guide.added) await ask("drop_builtin", { model: guide.model });
+  go("choose");
 }
 
 const CARDS = {
   choose: () => [
-    _("How will the wearer talk?"),
-    el(
-      "div",
-      { class: "choices" },
-      way("switch", "switch", _("Jaw switch"), _("For anyone who can clench their jaw. Start here if you can.")),
-      way(
-        "hands",
-        "hands",
-        _("Imagined movement"),
-        _("Needs no movement. It is slow, and does not work for everyone."),
-      ),
-    ),
-    [el("a", { class: "button", href: "#settings" }, icon("settings"), _("Language and EEG board"))],
+    _("What can the wearer still move?"),
+    el("div", { class: "choices" }, Object.entries(WAYS).map(way)),
+    [
+      el("a", { class: "button", href: "#settings" }, icon("settings"), _("Language and EEG board")),
+      guide.model && action(_("Close the guide"), () => go("closed")),
+    ],
   ],
   place: (pins) => [
     _("Place the electrodes"),
@@ -79,6 +115,12 @@ const CARDS = {
         {},
         _("Cz is at the very top of the head. On an adult, C3 and C4 are about 7 cm from it toward each ear, and the rows in front and behind are 3.5 cm away."),
       ),
+      pins.some(([, name]) => name === "Fp1") &&
+      el(
+        "p",
+        {},
+        _("Fp1 and Fp2 are on the forehead, 2 cm above the eyebrows: Fp1 over the left eye, and Fp2 over the right."),
+      ),
       ...lines(
         _("Put a clip on each earlobe: one goes to the pin SRB, and the other to BIAS. Then switch the board on."),
       ),
@@ -91,28 +133,20 @@ const CARDS = {
     [next(_("Next: try it"), install), action(_("Go back"), () => go("place"))],
   ],
   try: () => [
-    guide.model === "switch" ? _("Try the switch") : _("Try a question"),
-    guide.model === "switch"
-      ? lines(_("Ask the wearer to clench their jaw for half a second, three times, with a rest between."))
-      : lines(
-        _("Ask aloud a yes-or-no question whose answer you know, and press the button."),
-        _("Velle says which hand means yes. The wearer imagines squeezing the hand that they mean, from the high tone to the low one. This repeats until Velle is sure."),
-      ),
+    isSwitch() ? _("Try the switch") : _("Try a question"),
+    isSwitch() ? lines(WAYS[guide.model].trying) : lines(
+      _("Ask aloud a yes-or-no question whose answer you know, and press the button."),
+      _("Velle says which hand means yes. The wearer imagines squeezing the hand that they mean, from the high tone to the low one. This repeats until Velle is sure."),
+    ),
     [
-      guide.model === "hands" && action(_("Ask a question"), () => byId("ask").click(), { class: "main" }),
+      !isSwitch() && action(_("Ask a question"), () => byId("ask").click(), { class: "main" }),
       next(_("Next: a first phrase"), async () => (await ask("turn_board_on")) && go("speak")),
-      action(_("Try the other way"), chooseAgain),
+      action(_("Try another way"), chooseAgain),
     ],
   ],
   speak: () => [
     _("Say a first phrase"),
-    guide.model === "switch"
-      ? lines(
-        _("Velle reads out the rows. The wearer clenches on hearing the right one, again on the phrase, and once more just after “Confirm”."),
-      )
-      : lines(
-        _("Agree on a phrase, and press Wake. Each turn names some phrases and a hand. The other hand means anything else. It takes a few minutes."),
-      ),
+    lines(WAYS[guide.model].speaking),
     [
       action(_("Show the phrases"), () => byId("talk-view").scrollIntoView(), { class: "main" }),
       action(_("Close the guide"), () => go("closed")),
@@ -124,7 +158,7 @@ const CARDS = {
       _("Velle goes on with this page closed. Settings has the voice and the pace."),
       _("It is not a medical device, and must never be the only way to call for help."),
     ),
-    [next(_("Close the guide"), () => go("closed"))],
+    [next(_("Close the guide"), () => go("closed")), action(_("Add another way"), () => go("choose"))],
   ],
 };
 
@@ -149,12 +183,14 @@ function progress({ device, contacts }) {
     return [n ? _("Good: {n} of {total}", { n, total: contacts.length }) : _("Waiting for the signal"), n > 0];
   }
   if (guide.step !== "try") return ["", true];
-  if (!device?.models.length || device.state === "warming_up") {
+  if (!running() || device.state === "warming_up") {
     return [_("Warming up. Keep still for a moment."), false];
   }
-  if (guide.model === "hands") return [answered ? _("Was that right? Ask again as often as you like.") : "", true];
-  if (nClenches >= ENOUGH_CLENCHES) return [_("The switch works."), true];
-  return [_("Clenches seen: {n} of {total}", { n: nClenches, total: ENOUGH_CLENCHES }), nClenches > 0];
+  if (!isSwitch()) return [answered ? _("Was that right? Ask again as often as you like.") : "", true];
+  // The count begins again when the device's models change.
+  nBefore = Math.min(nBefore ?? Infinity, running().n_commands);
+  const n = running().n_commands - nBefore;
+  return [n >= ENOUGH_PRESSES ? _("The switch works.") : WAYS[guide.model].seen({ n, total: ENOUGH_PRESSES }), n > 0];
 }
 
 // While the switch is being tried, a clench must not choose a phrase.
@@ -166,7 +202,8 @@ function resume(device) {
   if (guide.step !== "choose" || guide.model || !model?.built_in || others.length || device.page_set_file !== null) {
     return;
   }
-  guide = { step: "try", model: model.decoder === "switch" ? "switch" : "hands" };
+  const found = Object.keys(WAYS).find((name) => WAYS[name].route === model.route);
+  if (found) guide = { step: "try", model: found, added: true };
 }
 
 let inSight = true;
@@ -184,9 +221,9 @@ function show() {
   const { state } = latest;
   resume(state?.device);
   const here = view === viewOf(guide);
-  const offered = guide.step !== "choose" || (here && state?.device?.models.length === 0);
+  const offered = guide.step !== "choose" || (here && (guide.model || state?.device?.models.length === 0));
   byId("guide").hidden = !state || guide.step === "closed" || !offered;
-  hold(guide.step === "try" && guide.model === "switch" && here && !document.hidden, latest.hello?.page);
+  hold(guide.step === "try" && isSwitch() && here && !document.hidden, latest.hello?.page);
   showStrip();
   if (byId("guide").hidden) return draw({}, false);
   draw(guide, here, guide.step === "place" && state.contacts.map(({ pin, name }) => [pin, name]));
@@ -194,7 +231,7 @@ function show() {
   setText(byId("guide-news"), news);
   if (!byId("guide-next")) return;
   setUsable(byId("guide-next"), ready);
-  byId("guide-next").classList.toggle("main", answered || guide.step !== "try" || guide.model !== "hands");
+  byId("guide-next").classList.toggle("main", answered || guide.step !== "try" || isSwitch());
 }
 
 on("state", ({ device }) => {
@@ -206,10 +243,8 @@ on("view", (name) => {
   view = name;
   show();
 });
-on("command", () => {
-  nClenches++;
-  show();
-});
+on("guide", choose);
+byId("open-guide").addEventListener("click", () => go("choose", guide.model ?? "switch"));
 on("speech", ({ text }) => (spoken = text));
 document.addEventListener("visibilitychange", show);
 new IntersectionObserver((changes) => {

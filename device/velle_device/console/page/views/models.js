@@ -3,7 +3,7 @@
 import { ask, latest, look, on, onStored, until, upload } from "../connection.js";
 import { byId, chooseFile, el, fill, forDevelopers, pill, whenChanged } from "../dom.js";
 import { setVerdict } from "../verdicts.js";
-import { _, capital, listed, named, percent, when } from "../words.js";
+import { _, capital, commandNames, listed, percent, when } from "../words.js";
 
 const VERDICTS = {
   good: _("This model beats chance."),
@@ -13,10 +13,11 @@ const VERDICTS = {
   chance: _("This model is no better than chance. Check the electrodes and record more, or try the jaw switch."),
 };
 const NOTICE_S = 1.5;
-const BUILT_IN = new Map([["builtin:switch", _("Built-in jaw switch")], [
-  "builtin:hands",
-  _("Built-in imagined movement"),
-]]);
+const BUILT_IN = new Map([
+  ["builtin:switch", _("Built-in jaw switch")],
+  ["builtin:blink", _("Built-in eyelid switch")],
+  ["builtin:hands", _("Built-in imagined movement")],
+]);
 
 const report = (text = "", grade = "good") =>
   setVerdict(byId("models-news"), text, {
@@ -94,7 +95,12 @@ function buttons({ name, slot }, earlier) {
 function card(model, index, models) {
   const { name, date, slot, classes, current, damaged } = model;
   const earlier = models.slice(index + 1).find((other) => other.slot === slot && !other.damaged);
-  const commands = capital(listed(classes.filter((label) => label !== "rest").map(named)));
+  const commands = capital(
+    listed(commandNames({
+      commands: classes.filter((label) => label !== "rest"),
+      route: slot === "eyelid" ? slot : "jaw",
+    })),
+  );
   const idle = current ? pill("poor", _("Not running")) : el("span", { class: "tag" }, _("Earlier"));
   const state = model.running ? pill("good", _("In use")) : idle;
   return el(
@@ -145,7 +151,7 @@ on("view", () => {
   refresh();
 });
 on("state", draw);
-for (const model of ["switch", "hands"]) {
+for (const model of ["switch", "blink", "hands"]) {
   byId(`use-${model}`).addEventListener("click", () => change("use_builtin", { model }, installed));
 }
 byId("choose-model").addEventListener("click", () =>

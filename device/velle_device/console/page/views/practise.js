@@ -3,7 +3,7 @@
 import { ask, begin, latest, on } from "../connection.js";
 import { byId, el, fill, note, setText, whenChanged } from "../dom.js";
 import { setSound } from "../sound.js";
-import { _, capital, listed, named, percent } from "../words.js";
+import { _, capital, commandNames, listed, named, percent } from "../words.js";
 import { evidenceBars, scoreTiles } from "./evidence.js";
 
 const COMMAND_SHOWN_MS = 3000;
@@ -14,12 +14,13 @@ let forget;
 let sliders = [];
 
 /** It holds the logarithm, so that halving and doubling are equally far from the middle. */
-function sensitivitySlider({ checksum, commands }, index) {
+function sensitivitySlider({ checksum, commands, route }, index) {
   const suffix = index ? `-${index}` : "";
-  const name = capital(listed(commands.slice(0, MOST_NAMED).map(named)));
+  const name = capital(listed(commandNames({ commands, route }).slice(0, MOST_NAMED)));
   const figure = el("b", { id: `sensitivity-text${suffix}` });
   const range = { type: "range", min: -1, max: 1, step: 0.1, "aria-label": `${_("Sensitivity")}: ${name}` };
   const input = el("input", { id: `sensitivity${suffix}`, ...range });
+  const adapted = el("p", { class: "small" });
   let nPending = 0;
   let dragged = false;
   function describe() {
@@ -30,6 +31,13 @@ function sensitivitySlider({ checksum, commands }, index) {
     const model = latest.state.device?.models.find((each) => each.checksum === checksum);
     if (!model || dragged || nPending) return;
     input.value = Math.log2(model.sensitivity);
+    const eased = { share: percent(model.eased_by) };
+    setText(
+      adapted,
+      model.eased_by > model.sensitivity + 0.01
+        ? _("Velle has raised it to {share}, to keep up with the wearer.", eased)
+        : "",
+    );
     describe();
   }
   input.addEventListener("input", () => {
@@ -52,7 +60,14 @@ function sensitivitySlider({ checksum, commands }, index) {
   );
   return {
     follow,
-    node: el("div", {}, el("div", { class: "row apart" }, el("span", { dir: "auto" }, name), figure), input, ends),
+    node: el(
+      "div",
+      {},
+      el("div", { class: "row apart" }, el("span", { dir: "auto" }, name), figure),
+      input,
+      ends,
+      adapted,
+    ),
   };
 }
 
@@ -69,14 +84,16 @@ const showResult = whenChanged((score, ended) => {
   fill(byId("result"), score && [cutOff, scoreTiles(score)]);
 });
 
+const tuning = (models) => models.map(({ checksum, sensitivity }) => [checksum, sensitivity]).join();
+
 on("state", ({ device, stage }) => {
   if (!device) return;
   byId("practice").hidden = !device.models.length;
   byId("no-model").hidden = device.models.length > 0;
-  showSliders(device.models.map(({ checksum, commands }) => ({ checksum, commands })));
+  showSliders(device.models.map(({ checksum, commands, route }) => ({ checksum, commands, route })));
   for (const { follow } of sliders) follow();
   // A score is of the models and the sensitivities that the game was played with.
-  const holds = stage?.score && !stage.cue && JSON.stringify(stage.models) === JSON.stringify(device.models);
+  const holds = stage?.score && !stage.cue && tuning(stage.models) === tuning(device.models);
   showResult(...(holds ? [stage.score, stage.ended] : []));
 });
 

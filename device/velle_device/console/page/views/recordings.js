@@ -4,7 +4,14 @@ import { ask, latest, look, on, onStored, tell } from "../connection.js";
 import { byId, el, fill, icon, setText, whenChanged } from "../dom.js";
 import { _, named, shellWord, when } from "../words.js";
 
-const TASKS = { hands: _("Hands"), switch: _("Switch"), words: _("Words"), alphabet: _("Alphabet") };
+const TASKS = {
+  hands: _("Hands"),
+  switch: _("Switch"),
+  eyelid: _("Eyelids"),
+  eyebrow: _("Eyebrows"),
+  words: _("Words"),
+  alphabet: _("Alphabet"),
+};
 
 const MOST_LISTED = 8;
 

@@ -121,6 +121,28 @@ function paceCard({ speech }) {
   };
 }
 
+/** A switch is named by its route, since both built-in ones give the same command. */
+function rolesCard({ speech }, routes) {
+  const switches = [["jaw", _("Jaw switch")], ["eyelid", _("Eyelid switch")]].filter(([route]) =>
+    routes.includes(route)
+  );
+  return {
+    title: _("Switches"),
+    hint: _("With two, either can select, or one can move the highlight on while the other selects."),
+    fields: [
+      choice("speech.select", _("Selects"), speech.select, [["", _("Any switch")], ...switches]),
+      choice("speech.step", _("Moves on"), speech.step, [["", _("Velle, by itself")], ...switches]),
+      tick(
+        "speech.switch_wakes",
+        _("Save the wearer's effort: a switch only wakes and confirms, and the other model chooses"),
+        speech.switch_wakes,
+      ),
+      tick("speech.adapt_threshold", _("Grow more sensitive if the wearer weakens"), speech.adapt_threshold),
+    ],
+    tests: [],
+  };
+}
+
 function pauseCard({ pause }, commands) {
   const options = [["", "–"], ...commands.map((label) => [label, capital(named(label))])];
   const steps = Array.from(
@@ -219,6 +241,7 @@ const cards = ({ values, choices }) => [
     tests: [[_("Test"), sample(false)], [_("Test the earphone"), sample(true)]],
   },
   paceCard(values),
+  rolesCard(values, choices.routes),
   pauseCard(values, choices.commands),
   {
     title: _("Call bell"),

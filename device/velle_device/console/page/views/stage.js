@@ -8,7 +8,15 @@ import { signalWarning } from "./calibrate.js";
 import { hasSignal } from "./condition.js";
 import { evidenceBars, scoreTiles } from "./evidence.js";
 
-const ICONS = new Map([["left", "left"], ["right", "right"], ["clench", "switch"], ["rest", "rest"]]);
+const ICONS = new Map([
+  ["left", "left"],
+  ["right", "right"],
+  ["clench", "switch"],
+  ["select", "switch"],
+  ["long-blink", "blink"],
+  ["eyebrow", "up"],
+  ["rest", "rest"],
+]);
 
 const dialog = byId("stage");
 const showEvidence = evidenceBars(byId("stage-evidence"));
