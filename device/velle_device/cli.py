@@ -9,6 +9,7 @@ COMMANDS = (
     "console",
     "run",
     "queries:ask",
+    "pages",
     "queries:status",
     "queries:bench",
     "upkeep:rollback",

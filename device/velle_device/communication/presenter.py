@@ -58,7 +58,7 @@ class Presenter:
         self.sides: tuple[SideView, ...] = ()
         self._stimuli: list[Stimulus] = []
 
-    def say(self, text: str, urgent: bool = False) -> Spoken:
+    def say(self, text: str, urgent: bool = False, sound: str = "") -> Spoken:
         spoken = Spoken(self.t, text, urgent, self.voice.say(text))
         self.wait_for(text, quick=False)
         self.emit(spoken)

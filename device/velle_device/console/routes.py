@@ -18,8 +18,9 @@ from aiohttp import WSMsgType, web
 from aiohttp.typedefs import Handler
 from msgspec import Struct
 
-from velle_device.communication.page_sets import obf
 from velle_device.communication.page_sets.edits import ClashError
+from velle_device.communication.page_sets.obf import boards as obf
+from velle_device.communication.page_sets.page_set import summary
 from velle_device.communication.page_sets.store import Imported, export_page_set, import_page_set, load_picture
 from velle_device.console.guard import Guard
 from velle_device.console.hub import Hub, PageSocket
@@ -234,7 +235,9 @@ class Files:
         """Answers with any warning about buttons that were left out."""
         async with _upload(request, self._home, "uploaded.obz") as (file, name), self._opening:
             imported = await self._hub.use_stored(lambda: self._import_phrases(file, name))
-        return self._answer(request, " ".join(imported.warnings), imported._asdict())
+        return self._answer(
+            request, f"{name}: {summary(imported.warnings)}." if imported.warnings else "", imported._asdict()
+        )
 
     async def take_backup(self, request: web.Request) -> web.Response:
         async with _upload(request, self._home, "The backup") as (file, _name), self._opening:
@@ -254,12 +257,11 @@ class Files:
             with path.open("wb") as copy:
                 shutil.copyfileobj(file, copy)
             try:
-                imported = self._stored.change_phrases(lambda speech: import_page_set(path, self._home, speech))
+                return self._stored.change_phrases(lambda speech: import_page_set(path, self._home, speech))
             except Refusal:
                 raise
             except VelleError as error:
                 raise VelleError(str(error).replace(str(path), name)) from error
-        return imported._replace(warnings=[warning.replace(str(path), name) for warning in imported.warnings])
 
 
 @web.middleware

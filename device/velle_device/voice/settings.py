@@ -31,6 +31,8 @@ class SpeechSettings(Struct, frozen=True, forbid_unknown_fields=True):
     """The order of a spelling page. Unset, it is as the page set says."""
     auto_capitals: bool = True
     """Whether capitals and the last full stop come by themselves, on a page that can change a capital."""
+    recall: bool = True
+    """Whether what the wearer says is remembered, and offered again."""
     lag_s: Annotated[float, Meta(ge=0, le=SLOWEST_PACE_S)] = 0.25
     """A command this soon after the scan moved on was meant for the choice before: no decoder answers faster."""
     rounds: Annotated[int, Meta(ge=0)] = 3

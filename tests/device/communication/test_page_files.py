@@ -187,9 +187,10 @@ def test_communikate_keeps_every_button_and_every_link_that_leads_somewhere(data
         given = [button for name in names for button in json.loads(archive.read(name))["buttons"]]
     buttons = read_page_set(data / "boards/communikate.obz").buttons
     assert len(buttons) == len(given) == 1007
-    assert sum(bool(one.page) for one in buttons) == sum(
-        one.get("load_board", {}).get("path") in names for one in given
-    )
+    scripted = [(one.say, one.page.split()[1]) for one in buttons if one.page and one.say]
+    assert sorted(scripted) == [("I have a pain in my", "bodyparts"), ("ice cream", "flavors"), ("yoghurt", "flavors")]
+    n_links = sum(one.get("load_board", {}).get("path") in names for one in given)
+    assert sum(bool(one.page) for one in buttons) == n_links + len(scripted)
     assert len(caplog.messages) == 1
 
 

@@ -283,7 +283,7 @@ class Conversation:
             self._open_board(topic.selector.weights)
         else:
             self.backoff.succeeded()
-            self._press(topic, button) if slot == "board" else self._say(button.phrase, button.urgent)
+            self._press(topic, button) if slot == "board" else self._say(button.phrase, button.urgent, button.sound)
 
     def _tell_settled(self, topic: Topic, undoes: bool = False, failed: bool = False) -> None:
         selector = topic.selector
@@ -355,7 +355,7 @@ class Conversation:
         if outcome.retracts and self._said_call:
             self.bell.end("cancelled")
         if outcome.say:
-            self._say(outcome.say, outcome.urgent)
+            self._say(outcome.say, outcome.urgent, outcome.sound)
         elif outcome.echo and not (by_turns and navigator.is_spelling):
             presenter.echo(outcome.echo)
         self._go_on(topic, navigator, outcome)
@@ -377,11 +377,11 @@ class Conversation:
         elif not outcome.say:
             self._rest(topic)
 
-    def _say(self, text: str, urgent: bool = False) -> None:
+    def _say(self, text: str, urgent: bool = False, sound: str = "") -> None:
         self.said, self._said_call = text, urgent
         if urgent:
             self._file.save(self._standing(text))
-        self.presenter.say(text, urgent)
+        self.presenter.say(text, urgent, sound)
         if urgent:
             self.bell.ring(text)
 

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from velle_device.communication.page_sets.page_set import Action, Button, PageSet
+from velle_device.communication.page_sets.page_set import CLOSING_MARKS, Action, Button, PageSet
 from velle_device.communication.selection.menu import Group, Menu, board_groups, spells
 from velle_device.communication.selection.selector import (
     FIRST_KEY,
@@ -39,6 +39,8 @@ class Outcome(NamedTuple):
     output: str = ""
     retracts: bool = False
     """What it says takes back the phrase before."""
+    sound: str = ""
+    """The key of a recording of what it says."""
 
 
 class Navigator:
@@ -105,7 +107,7 @@ class Navigator:
         if button.urgent or (button.action in ("speak", "ask") and self._is_call(self.sentence.text)):
             return URGENT
         speaks = button.action in ("speak", "ask", "repeat") or (button.action == "undo" and self._can_retract)
-        if speaks or button.phrase or button.output or button.action in ("clear", "pause"):
+        if speaks or button.phrase or button.output or button.action in ("clear", "pause", "keep"):
             return PHRASE
         if self._keying and not self._is_keyed and button.action != "home":
             return FIRST_KEY
@@ -119,7 +121,7 @@ class Navigator:
         sentence, text = self.sentence, self.sentence.text
         outcome = self._key(self._keying, button) if self._keying else self._do(button)
         if outcome.say and not outcome.retracts:
-            self._phrase, self._can_retract = outcome.say, not button.type
+            self._phrase, self._can_retract = outcome.say, not button.type or bool(self.sentence is not sentence)
             self._spoken = None if self.sentence is sentence else sentence
         if self.sentence.text != text:
             self._later(partial(save_draft, self._home, self.sentence.text))
@@ -190,7 +192,23 @@ class Navigator:
         return bool(plain(text)) and any(plain(text) in (plain(one.label), plain(one.phrase)) for one in urgent)
 
     def _do(self, button: Button) -> Outcome:
-        return self._act(button.action) if button.action else self._use(button)
+        if button.type:
+            self._add(button)
+        outcome = self._act(button.action) if button.action else Outcome()
+        if not (button.action or button.page or button.type):
+            self.go_home()
+        # An urgent button is a call, and a call needs words.
+        words = button.phrase or (button.label if button.urgent and button.output else "")
+        if words and not (outcome.say and button.type):
+            outcome = Outcome(
+                f"{words} {outcome.say}".strip(),
+                button.urgent or outcome.urgent,
+                pause=outcome.pause,
+                sound=button.sound,
+            )
+        echo = self._go_to(button.page) if button.page else ""
+        named = self._speller.name(button) if (button.type or button.output) and not button.action else ""
+        return outcome._replace(echo=echo or outcome.echo or named)
 
     def _key(self, keying: Keying, button: Button) -> Outcome:
         """Undo first drops the letters that are still in doubt."""
@@ -213,19 +231,21 @@ class Navigator:
             return self._speller.settings.auto_capitals
         return self._speller.adds_capitals(button for row in self._pages[self.page].rows for button in row.all_buttons)
 
-    def _use(self, button: Button) -> Outcome:
-        if button.type:
-            self._type(button.type)
-        if button.page:
-            self._trail = [self._trail[0], *self._trail[1:][-_MOST_PAGES_BACK:], button.page]
-        elif not button.type:
-            self.go_home()
-        echo = self._speller.name(button) if button.type or button.output else ""
-        if button.page and any(row.predictions for row in self._pages[button.page].rows):
-            # It may be from before a restart, and a wearer who can't see it would spell on behind it.
-            echo = self.sentence.text.strip()
-        # An urgent button is a call, and a call needs words.
-        return Outcome(button.phrase or (button.label if button.urgent and button.output else ""), button.urgent, echo)
+    def _go_to(self, page: str) -> str:
+        """Gives any sentence that is waiting there, for a wearer who can't see it would spell on behind it."""
+        is_home = page == self._trail[0]
+        self._trail = [page] if is_home else [self._trail[0], *self._trail[1:][-_MOST_PAGES_BACK:], page]
+        return self.sentence.text.strip() if spells(self._pages[page]) else ""
+
+    def _add(self, button: Button) -> None:
+        """A word starts after a space, and a mark or a suffix closes up to the word before it."""
+        text, keys = self.sentence.text, button.type
+        closes_up = button.suffix or (keys[0] in CLOSING_MARKS + "'" and not self._adds_capitals())
+        if closes_up and text.endswith(" "):
+            self.sentence.become(text.rstrip() + keys.rstrip() + " " * (keys != "'"))
+            self._can_retract = False
+        else:
+            self._type(f" {keys}" if button.say and self.sentence.partial_word else keys)
 
     def _type(self, letters: str) -> None:
         text = self.sentence.text
@@ -238,15 +258,8 @@ class Navigator:
                 self._trail = self._trail[:-1] or self._trail
             case "home":
                 self.go_home()
-            case "clear":
-                self.sentence.become("")
-            case "space":
-                if self.sentence.partial_word:
-                    self._type(" ")
-                return Outcome(echo=self.sentence.last_word)
-            case "capital":
-                self.sentence.change_case()
-                return Outcome(echo=self.sentence.last_word)
+            case "clear" | "delete_word" | "space" | "capital":
+                return self._edit(action)
             case "undo":
                 return self._undo()
             case "repeat":
@@ -254,6 +267,16 @@ class Navigator:
             case "speak" | "ask":
                 return self._speak("?" if action == "ask" else "." if self._adds_capitals() else "")
         return Outcome(pause=action == "pause")
+
+    def _edit(self, action: Action) -> Outcome:
+        sentence = self.sentence
+        if action == "capital":
+            sentence.change_case()
+        elif action != "space":
+            sentence.become("" if action == "clear" else sentence.text.rstrip().removesuffix(sentence.last_word))
+        elif sentence.partial_word:
+            self._type(" ")
+        return Outcome(echo=sentence.last_word)
 
     def _speak(self, mark: str) -> Outcome:
         """The mark ends a sentence that has none."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import msgspec
 from msgspec.structs import replace
 
-from velle_device.communication.page_sets.page_set import Button, Page, PageSet, Row, check_page_set
+from velle_device.communication.page_sets.page_set import Button, Page, PageSet, Row, check_page_set, summary
 from velle_device.languages import catalogue
 from velle_device.storage.toml_file import read_toml
 from velle_shared.core.errors import VelleError
@@ -43,8 +43,8 @@ def daily_needs(language: str, home: Path | None = None) -> PageSet:
 def read_page_set(path: Path) -> PageSet:
     """Reads TOML or Open Board Format, by the file's ending."""
     page_set, warnings = read_with_warnings(path)
-    for warning in warnings:
-        _log.warning("%s", warning)
+    if warnings:
+        _log.warning("%s: %s.", path, summary(warnings))
     return page_set
 
 

@@ -1,6 +1,7 @@
 """A page set, which is the phrase board's vocabulary: pages of rows of buttons. The same records are its TOML file."""
 
 import re
+from collections.abc import Sequence
 from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta, Struct, to_builtins
@@ -9,9 +10,26 @@ from msgspec.structs import replace
 from velle_device.languages import current_language, in_language, language_tag
 from velle_shared.core.errors import VelleError, unknown
 
-Action = Literal["back", "home", "undo", "repeat", "speak", "ask", "space", "clear", "capital", "pause"]
+Action = Literal[
+    "back",
+    "home",
+    "undo",
+    "repeat",
+    "speak",
+    "ask",
+    "space",
+    "clear",
+    "delete_word",
+    "capital",
+    "pause",
+    "keep",
+    "forget",
+]
 
+CLOSING_MARKS = ".,?!;:…)%"
+"""These close up to the word before them."""
 MOST_CHARACTERS = 1000
+_MOST_FAULTS_TOLD = 8
 MOST_BUTTONS = 20_000
 MOST_PICTURE_BYTES = 5_000_000
 _SIGNATURES = {
@@ -25,7 +43,7 @@ _SIGNATURES = {
 
 
 class Button(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
-    """With nothing but a label, a button says its label."""
+    """With nothing but a label, a button says its label. Any other types, acts, and then goes to its page."""
 
     label: str
     say: str = ""
@@ -39,6 +57,10 @@ class Button(Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True
     """A name that is sent to the outputs as a command's label is, so that "Light" can switch the light."""
     image: str = ""
     """The key of its picture."""
+    suffix: bool = False
+    """What it types ends the word before, as "ing" does."""
+    sound: str = ""
+    """The key of a recording that is played in place of the synthetic voice."""
 
     @property
     def phrase(self) -> str:
@@ -120,6 +142,12 @@ def capital(letter: str) -> str:
     return letter.upper() if len(letter.upper()) == len(letter) else letter
 
 
+def summary(faults: Sequence[str]) -> str:
+    """The first few, on one line."""
+    more = f"; and {len(faults) - _MOST_FAULTS_TOLD} more" if len(faults) > _MOST_FAULTS_TOLD else ""
+    return "; ".join(faults[:_MOST_FAULTS_TOLD]) + more
+
+
 def as_picture(content: bytes) -> Picture | None:
     """Its kind is told from its bytes, since exports often name the wrong one."""
     kinds = [kind for kind, signature in _SIGNATURES.items() if re.match(signature, content[:2000], re.DOTALL)]
@@ -173,8 +201,6 @@ def _fault(button: Button, pages: set[str]) -> str | None:
         return f"It has more than {MOST_CHARACTERS} characters. Split it over several buttons."
     if button.page and button.page not in pages:
         return str(unknown("page", button.page, sorted(pages)[:50]))
-    if button.action and (button.say or button.type or button.page):
-        return "A button with an action can't also have say, type or page. Use two buttons."
     if button.image and not is_picture_key(button.image):
         return "Its image is not the name of a file in the home folder's `pictures`. Give only the file's name."
     if not button.output.isprintable():

@@ -167,7 +167,7 @@ def take_earlier_page_set(settings: SpeechSettings, home: Path) -> None:
 
 def export_page_set(settings: SpeechSettings, home: Path) -> bytes:
     """The page set in use, with its pictures, as an .obz archive."""
-    from velle_device.communication.page_sets.obf import obz_bytes
+    from velle_device.communication.page_sets.obf.writer import obz_bytes
 
     return obz_bytes(usable_page_set(settings, home), partial(load_picture, settings=settings, home=home))
 

@@ -16,7 +16,7 @@ function reportImport({ warnings, kept, dropped }) {
     dropped.length && _("Its own urgent phrases have replaced these: {names}.", { names: listed(dropped) }),
     warnings.length && _("Some of it had to be changed or left out. Look through the pages."),
   ].filter(Boolean);
-  const more = [...others.map((text) => el("span", {}, text)), forDevelopers(warnings.join(" "))];
+  const more = [...others.map((text) => el("span", {}, text)), forDevelopers(warnings.join("; "))];
   setVerdict(byId("import-notes"), first, { grade: "poor", judged: phrases, more });
 }
 
