@@ -5,13 +5,12 @@
 Nothing is fitted: it is made of constants, and its self-test is simulated signal.
 """
 
-from typing import Any
-
 import numpy as np
 
 from velle_host.cleaners.filter_design import design_filter
 from velle_host.decoders.quantize import quantize
-from velle_host.decoders.switch import REST_LOG_ODDS, eyelid_stage
+from velle_host.decoders.switch import REST_LOG_ODDS
+from velle_host.decoders.switch.eyelid import eyelid_logits, eyelid_stage
 from velle_host.simulation.wearer import FOREHEAD, simulate_run
 from velle_host.training.fit import with_gate
 from velle_shared.bundle import Bundle, SelfTest, SignalSettings, Task, save_bundle
@@ -25,11 +24,6 @@ _SIGNAL = SignalSettings(128, band_hz=(0.1, 60.0), needs_hz=45.0)
 _GATE = GateSettings((-REST_LOG_ODDS,), gather_steps=1, rest_level=REST_LOG_ODDS)
 
 
-def _logits(batch: Any) -> Any:
-    """Rest has a logit of 0."""
-    return batch @ np.array([[-REST_LOG_ODDS, 0]], np.float32) + np.array([REST_LOG_ODDS, 0], np.float32)
-
-
 def build() -> Bundle:
     run = simulate_run(1, seed=0, cues=["long-blink"], trial_s=1.0, rest_s=1.5, electrodes=FOREHEAD)
     bundle = Bundle(
@@ -41,7 +35,7 @@ def build() -> Bundle:
         features=eyelid_stage(EyelidSettings(), _SIGNAL.rate_hz),
         decoder="switch",
         paradigm="switch",
-        model=quantize(_logits, np.linspace([0], [MOST], 32)),
+        model=quantize(lambda batch: eyelid_logits(batch, REST_LOG_ODDS), np.linspace([0], [MOST], 32)),
         gate=_GATE,
         self_test=SelfTest(run.rate_hz, run.samples_uv.astype(np.float32), np.empty(0)),
     )

@@ -16,14 +16,13 @@ from typing import Any
 
 import edfio
 
-from tools.portable import PROJECT, call, cues_of, parse_arguments, small_bundle, uv
+from tools.portable import BLINK, PROJECT, call, parse_arguments, small_bundle, unseen_run, uv
 from velle_device.sources.cyton_wire import CYTON
 from velle_host.recordings.recording import Recording
 from velle_host.simulation.emulator.board import Emulator, play_recording
-from velle_host.simulation.wearer import simulate_run
 
 # One of each family: emulation is slow, and their variants differ only in the model.
-_DECODERS = ["cnn-lstm", "switch", "riemann", "csp-svm-rbf", "cnn-lstm-deep", "tfr-cnn"]
+_DECODERS = ["cnn-lstm", "switch", "riemann", "csp-svm-rbf", "cnn-lstm-deep", "tfr-cnn", BLINK]
 QEMU = "qemu-aarch64-static"
 # LiteRT reads this file, and crashes on an x86 one. It describes a Raspberry Pi 4's core.
 _CORE = """processor\t: {}
@@ -109,10 +108,10 @@ def main() -> int:
     print("| Bundle and source | Commands here | On ARM64 | Same labels and times |\n|---|---|---|---|")
     passed = []
     for decoder in args.decoders:
-        bundle, run = small_bundle(decoder, args.folder), simulate_run(4, 3, cues_of(decoder))
+        bundle, run = small_bundle(decoder, args.folder), unseen_run(decoder)
         passed.append(compare(f"`{decoder}`, file", from_file(native, bundle, run), from_file(arm64, bundle, run)))
     first = args.decoders[0]
-    bundle, run = small_bundle(first, args.folder), simulate_run(4, 3, cues_of(first))
+    bundle, run = small_bundle(first, args.folder), unseen_run(first)
     commands, said = from_cyton(arm64, bundle, run)
     passed.append(compare(f"`{first}`, emulated Cyton", from_cyton(native, bundle, run)[0], commands))
     print(f"\nOn ARM64 with a Cyton: {said.strip()}")

@@ -23,6 +23,7 @@ _FIXED = {
         "The logarithm of the power in a few bands, and the signal's rise and fall, against their usual level.",
         ("the measures that the settings list", "electrodes"),
     ),
+    "eyelid": ("The level of a long blink that has just ended, as a multiple of a threshold.", ("that one level",)),
     "muscle": (
         "The level of muscle signal, as a multiple of a threshold.",
         ("the threshold of a firm clench, then that of a faint one",),

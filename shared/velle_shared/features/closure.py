@@ -2,7 +2,7 @@
 
 The eye is a dipole, and the lid slides over it. A DC amplifier shows a plateau, and a high-passed one two opposite
 peaks. Both have the same two swings, so every rule here compares swings with each other, and none has a unit.
-The limits lie just outside what the long blinks of `blinks/` 1 and 2 show. `tools.bench_blink` measures them.
+The limits were chosen on files 1 and 2 of `blinks/`, against idle runs. `tools.bench_blink` measures them.
 """
 
 import math
@@ -21,26 +21,28 @@ AFTER = 4
 
 # Each pair is the value up to which a long blink is not doubted, and the one at which it is ruled out.
 # The larger swing over the smaller.
-_UNEVEN = (1.7, 2.6)
+_UNEVEN = (1.8, 2.7)
 # The share of a swing that lies outside its quickest half. Rolling eyes and a swaying lead are slow.
 _SLOW_CLOSING = (0.3, 0.5)
-_SLOW_OPENING = (0.42, 0.62)
+_SLOW_OPENING = (0.48, 0.7)
 # Swings that belong to other blinks: an opening just before the closing, or a second closing after it.
 _STIRRING = (0.3, 0.6)
 # A high-passed short blink overshoots its start, by about half. A long one only sinks back to it.
-_OVERSHOOT = (0.2, 0.4)
+_OVERSHOOT = (0.25, 0.45)
 # One amplifier lets both swings fade alike. A glance paired with a short blink does not.
-_UNLIKE = (0.45, 0.9)
-# The root mean square of the muscle's band over the swing. A clench drags the electrodes.
-_MUSCLE = (0.14, 0.28)
+_UNLIKE = (0.5, 1.0)
+# How much the signal jumps about while the eyes are shut. A clench, or a tug at the leads, also shifts it.
+_ROUGH = (0.15, 0.3)
 # The share of both swings that comes within `_POP_S`. No lid is as quick as an electrode's pop.
 _SUDDEN = (0.75, 0.95)
 _POP_S = 0.024
+# A glance down goes against the wearer's ordinary blinks. They may be misjudged, so it is only doubted.
+_WRONG_WAY = 0.4
 # A second electrode that swings by this share bears the first out.
 _SECOND_SHARE = 0.35
 _ALONE = 0.7
 # A glance to one side swings the two sides of the head against each other.
-_OPPOSED = (0.5, 0.8)
+_OPPOSED = (0.65, 0.9)
 # The opening of an ordinary blink is as large as its closing. The fading of a long one's swing is less.
 _REOPENED = 0.85
 
@@ -53,7 +55,7 @@ class Closure(NamedTuple):
     sign: int
     """The direction of the closing."""
     size_uv: float
-    """The smaller swing."""
+    """The geometric mean of the two."""
     kept: float
     """The share of the closing that outlasts it: near 0 behind a high-pass, and near 1 without."""
     likeness: float
@@ -73,47 +75,56 @@ def _slowness(rising_uv: list[float], peak: int) -> float:
     return 1 - quickest_uv / (max(rising_uv[peak - 2 : peak + AFTER + 1]) - min(rising_uv[peak - 10 : peak - 3]))
 
 
-def find_closure(lid_uv: list[float], opened: int, shortest: int, longest: int) -> Closure | None:
-    """The closing, so many points earlier, that goes with the swing that peaks at `opened`."""
+def find_closure(lid_uv: list[float], opened: int, shortest: int, longest: int, usual_uv: float) -> Closure | None:
+    """The closing, so many points earlier, that goes with the swing that peaks at `opened`.
+
+    `usual_uv` is the closing of the wearer's ordinary blinks, or 0 if that is not known.
+    """
     if longest < shortest:
         return None
     sign = 1 if lid_uv[opened] < lid_uv[opened - SWING] else -1
     shut_uv = [sign * uv for uv in lid_uv]
     swings_uv = [0.0] * SWING + [late - early for late, early in zip(shut_uv[SWING:], shut_uv, strict=False)]
-    opening_uv, span_uv = -swings_uv[opened], swings_uv[opened - longest : opened - shortest + 1]
-    # The latest closing that is large enough, since an ordinary blink may have come just before it.
-    enough_uv = max(min(max(span_uv), opening_uv) / _UNEVEN[0], opening_uv / _UNEVEN[1])
-    for closed in range(opened - shortest, opened - longest - 1, -1):
-        if swings_uv[closed] >= enough_uv and swings_uv[closed] == max(swings_uv[closed - SWING : closed + SWING]):
-            break
-    else:
-        return None
-    closing_uv, start_uv = swings_uv[closed], shut_uv[closed - SWING]
-    size_uv = min(closing_uv, opening_uv)
+    least_uv = -swings_uv[opened] / _UNEVEN[1]
+    closures = [
+        _judge(shut_uv, swings_uv, closed, opened, sign, sign * usual_uv)
+        for closed in range(opened - longest, opened - shortest + 1)
+        if swings_uv[closed] > least_uv and swings_uv[closed] == max(swings_uv[closed - SWING : closed + SWING])
+    ]
+    best = max(closures, key=lambda closure: closure.likeness * closure.size_uv, default=None)
+    return best if best and best.likeness else None
+
+
+def _judge(
+    shut_uv: list[float], swings_uv: list[float], closed: int, opened: int, sign: int, usual_uv: float
+) -> Closure:
+    closing_uv, opening_uv, start_uv = swings_uv[closed], -swings_uv[opened], shut_uv[closed - SWING]
+    size_uv = math.sqrt(closing_uv * opening_uv)
     kept = (shut_uv[closed + AFTER] - start_uv) / closing_uv
     doubts = (
-        (max(closing_uv, opening_uv) / size_uv, _UNEVEN),
+        (max(closing_uv / opening_uv, opening_uv / closing_uv), _UNEVEN),
         (_slowness(shut_uv, closed), _SLOW_CLOSING),
         (_slowness([-uv for uv in shut_uv], opened), _SLOW_OPENING),
-        (-min(swings_uv[closed - 2 * SWING : closed]) / size_uv, _STIRRING),
+        # What goes the way of a closing can't be the opening of a blink just before.
+        (0.0 if usual_uv > 0 else -min(swings_uv[closed - 2 * SWING : closed]) / size_uv, _STIRRING),
         (max(swings_uv[closed + SWING : opened]) / size_uv, _STIRRING),
         ((start_uv - min(shut_uv[closed : closed + SWING + 3])) / closing_uv, _OVERSHOOT),
         ((max(shut_uv[opened:]) - shut_uv[opened - SWING]) / opening_uv, _OVERSHOOT),
         (abs((shut_uv[opened - SWING] - shut_uv[opened + AFTER]) / opening_uv - kept), _UNLIKE),
     )
-    likeness = math.prod(_within(*doubt) for doubt in doubts)
+    likeness = math.prod(_within(*doubt) for doubt in doubts) * (_WRONG_WAY if usual_uv < 0 else 1)
     lasting = (shut_uv[closed + SWING] - start_uv) / closing_uv
-    return Closure(closed, opened, sign, size_uv, min(max(lasting, 0.0), 1.0), likeness) if likeness else None
+    return Closure(closed, opened, sign, size_uv, min(max(lasting, 0.0), 1.0), likeness)
 
 
-def smoothness(closure: Closure, wide_uv: Array, muscle_uv: Array, rate_hz: float) -> float:
+def smoothness(closure: Closure, wide_uv: Array, rate_hz: float) -> float:
     """From 0 for a clench or a pop, to 1. Takes the electrode's samples over the span of its points."""
     closed, opened = (round(point * rate_hz / POINTS_PER_S) for point in (closure.closed, closure.opened))
     lag, reach = round(_POP_S * rate_hz), round((SWING + 2) * rate_hz / POINTS_PER_S)
     jumps_uv = closure.sign * (wide_uv[lag:] - wide_uv[:-lag])
     sudden_uv = min(jumps_uv[closed - reach : closed].max(), -jumps_uv[opened - reach : opened].min())
-    tense_uv = muscle_uv[closed - reach : opened].std()
-    return _within(float(sudden_uv) / closure.size_uv, _SUDDEN) * _within(float(tense_uv) / closure.size_uv, _MUSCLE)
+    rough_uv = jumps_uv[closed - lag : opened - reach].std()
+    return _within(float(sudden_uv) / closure.size_uv, _SUDDEN) * _within(float(rough_uv) / closure.size_uv, _ROUGH)
 
 
 def agreement(closure: Closure, others_uv: Array) -> float:
@@ -123,7 +134,10 @@ def agreement(closure: Closure, others_uv: Array) -> float:
     closing, opening = (others_uv[point] - others_uv[point - SWING] for point in (closure.closed, closure.opened))
     shares = np.sign(closing) * np.minimum(abs(closing), abs(opening)) * (closing * opening < 0)
     shares *= closure.sign / closure.size_uv
-    return 1.0 if shares.max() >= _SECOND_SHARE else _ALONE * _within(-float(shares.min()), _OPPOSED)
+    along, against = float(shares.max()), -float(shares.min())
+    if along >= _SECOND_SHARE:
+        return 1.0
+    return _within(against, _OPPOSED) if against >= _SECOND_SHARE else _ALONE
 
 
 def ordinary_blink_uv(lid_uv: list[float], opened: int) -> float:

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from statistics import median
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from msgspec import Meta, Struct
@@ -24,7 +24,9 @@ from velle_shared.features.closure import (
 from velle_shared.filtering.filters import BlockFilter
 
 Positive = Annotated[float, Meta(gt=0)]
-Length = Annotated[float, Meta(ge=0.3, le=8)]
+SHORTEST_S = 0.3
+"""Any shorter closure is an ordinary blink."""
+Length = Annotated[float, Meta(ge=SHORTEST_S, le=8)]
 MOST = 2.0
 """The feature's upper bound, in thresholds."""
 
@@ -40,21 +42,24 @@ _UNFILTERED_GAIN = 0.5
 # A long blink goes the way of the wearer's ordinary ones, and is about as large. Most glances are neither.
 _KNOWN_BLINKS, _FEWEST_BLINKS = 15, 3
 _AGREEING_SHARE = 0.75
-_WRONG_WAY = 0.4
 _BLINK_SHARE = 0.5
 # What is learned from ordinary blinks may be wrong, so it can raise the threshold only this far.
 _MOST_RAISED = 1.35
+# An electrode shows a movement far better if it swings this many times as far, and this far over its background.
+_LOUDER, _CLEAR = 2.0, 8.0
 
 
 class EyelidSettings(Struct, frozen=True):
     """What counts as a long blink."""
 
-    shortest_s: Length = 0.5
-    longest_s: Length = 2.0
-    least_uv: Positive = 70.0
+    shortest_s: Length = 0.55
+    longest_s: Length = 1.8
+    least_uv: Positive = 80.0
     """The threshold on a quiet, high-passed electrode."""
-    over_background: Positive = 5.0
+    over_background: Positive = 4.5
     """The threshold on a noisy one, as a multiple of its median swing."""
+    sign: Literal[-1, 0, 1] = 0
+    """The direction of a closing, where training has shown it. Ordinary blinks overrule it."""
 
 
 class Attempt(NamedTuple):
@@ -67,6 +72,11 @@ class Attempt(NamedTuple):
     background_uv: float
 
 
+def unfiltered_gain(closure: Closure) -> float:
+    """How much larger a closure is than it would be behind a high-pass."""
+    return 1 + _UNFILTERED_GAIN * closure.kept
+
+
 class Eyelid:
     """Gives `(1,)`: the level of a long blink that has just ended, as a multiple of the threshold."""
 
@@ -75,12 +85,12 @@ class Eyelid:
     def __init__(self, stage: Stage, layout: Layout) -> None:
         self._settings = settings = stage.read(EyelidSettings)
         self._rate_hz, n_channels = layout.rate_hz, layout.n_channels
-        self._filter = BlockFilter([stage.array("lid", None, 6), stage.array("muscle", None, 6)], layout)
+        self._filter = BlockFilter([stage.array("lid", None, 6)], layout)
         self._picks = np.arange(1, _POINTS + 1) * layout.step // _POINTS - 1
         self._shortest, self._longest = (round(s * POINTS_PER_S) for s in (settings.shortest_s, settings.longest_s))
         n_steps = math.ceil((BEFORE + self._longest + AFTER) / _POINTS) + 2
         self._lid_uv = np.zeros((n_steps * _POINTS, n_channels))
-        self._steps_uv = deque([(np.zeros((n_channels, layout.step)),) * 2] * n_steps, maxlen=n_steps)
+        self._steps_uv = deque([np.zeros((n_channels, layout.step))] * n_steps, maxlen=n_steps)
         self._heard_uv = np.full((_BACKGROUND_STEPS, n_channels), np.nan)
         self._blinks_uv: list[deque[float]] = [deque(maxlen=_KNOWN_BLINKS) for _ in range(n_channels)]
         self._good = list(range(n_channels))
@@ -94,7 +104,8 @@ class Eyelid:
     @property
     def attempt_db(self) -> float | None:
         """The size of `attempt` over its electrode's background."""
-        return self.attempt and 20 * math.log10(self.attempt.closure.size_uv / self.attempt.background_uv)
+        attempt = self.attempt
+        return None if attempt is None else 20 * math.log10(attempt.closure.size_uv / attempt.background_uv)
 
     def leave_out(self, rows: Sequence[int]) -> None:
         """An electrode that is put back may sit elsewhere, so what was known of it is forgotten."""
@@ -104,10 +115,10 @@ class Eyelid:
             self._blinks_uv[row].clear()
 
     def process(self, step_uv: Array, adapt: bool) -> Array:
-        lid_uv, (smooth_uv, muscle_uv) = self._lid_uv, self._filter.process(step_uv)
+        lid_uv = self._lid_uv
         lid_uv[:-_POINTS] = lid_uv[_POINTS:]
-        lid_uv[-_POINTS:] = smooth_uv.T[self._picks]
-        self._steps_uv.append((step_uv.copy(), muscle_uv))
+        lid_uv[-_POINTS:] = self._filter.process(step_uv)[0].T[self._picks]
+        self._steps_uv.append(step_uv.copy())
         self.attempt = self._look() if adapt else None
         self._n_fresh = self._n_fresh + _POINTS if adapt else 0
         self._n_shown += 1
@@ -144,27 +155,39 @@ class Eyelid:
         if abs(blink_uv := ordinary_blink_uv(lid_uv, opened)) >= settings.least_uv:
             self._blinks_uv[row].append(blink_uv)
         longest = min(self._longest, self._n_fresh + _POINTS - (len(lid_uv) - opened))
-        closure = find_closure(lid_uv, opened, self._shortest, longest)
+        usual_uv = self._usual_blink_uv(row)
+        closure = find_closure(lid_uv, opened, self._shortest, longest, usual_uv)
         if closure is None:
             return None
-        least_uv = settings.least_uv * (1 + _UNFILTERED_GAIN * closure.kept)
-        usual_uv = self._usual_blink_uv(row)
+        least_uv = settings.least_uv * unfiltered_gain(closure)
         least_uv = min(max(least_uv, _BLINK_SHARE * abs(usual_uv)), _MOST_RAISED * least_uv)
-        likeness = closure.likeness * (_WRONG_WAY if usual_uv * closure.sign < 0 else 1)
-        if likeness * min(closure.size_uv / least_uv, MOST) < _WEAKEST:
+        if closure.likeness * min(closure.size_uv / least_uv, MOST) < _WEAKEST:
             return None
-        heard_uv = np.sort(self._heard_uv[:, row])
-        background_uv = max(float(heard_uv[np.isfinite(heard_uv).sum() // 2]), _QUIETEST_UV)
-        wide_uv, muscle_uv = (np.concatenate([step[kind][row] for step in self._steps_uv]) for kind in (0, 1))
-        likeness *= smoothness(closure, wide_uv, muscle_uv, self._rate_hz)
-        likeness *= agreement(closure, self._lid_uv[:, [other for other in self._good if other != row]])
+        others = [other for other in self._good if other != row]
+        if self._is_echo(closure, others):
+            return None
+        likeness = closure.likeness * agreement(closure, self._lid_uv[:, others])
+        likeness *= smoothness(closure, np.concatenate([step_uv[row] for step_uv in self._steps_uv]), self._rate_hz)
+        background_uv = self._background_uv(row)
         level = likeness * min(closure.size_uv / max(least_uv, settings.over_background * background_uv), MOST)
         return Attempt(level, row, closure, background_uv) if level >= _WEAKEST else None
 
+    def _background_uv(self, row: int) -> float:
+        heard_uv = np.sort(self._heard_uv[:, row])
+        return max(float(heard_uv[np.isfinite(heard_uv).sum() // 2]), _QUIETEST_UV)
+
+    def _is_echo(self, closure: Closure, others: list[int]) -> bool:
+        """Whether two other electrodes show this movement far better, and so are the ones to judge it."""
+        spans_uv = np.ptp(self._lid_uv[closure.opened - SWING :], axis=0)
+        louder = [row for row in others if spans_uv[row] > _LOUDER * closure.size_uv]
+        return sum(spans_uv[row] > _CLEAR * self._background_uv(row) for row in louder) >= 2
+
     def _usual_blink_uv(self, row: int) -> float:
-        """The closing of an ordinary blink on this electrode, with its sign. It is 0 until they agree on one."""
-        blinks_uv = self._blinks_uv[row]
+        """The closing of an ordinary blink on this electrode, with its sign. Until they agree, the trained sign."""
+        blinks_uv, unknown_uv = self._blinks_uv[row], float(self._settings.sign)
         if len(blinks_uv) < _FEWEST_BLINKS:
-            return 0.0
+            return unknown_uv
         usual_uv = median(blinks_uv)
-        return usual_uv if sum(uv * usual_uv > 0 for uv in blinks_uv) >= _AGREEING_SHARE * len(blinks_uv) else 0.0
+        return (
+            usual_uv if sum(uv * usual_uv > 0 for uv in blinks_uv) >= _AGREEING_SHARE * len(blinks_uv) else unknown_uv
+        )

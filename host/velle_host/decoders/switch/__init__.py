@@ -1,4 +1,4 @@
-"""`switch`: a deliberate jaw clench as a button."""
+"""`switch`: a deliberate jaw clench, long blink or raise of the eyebrows as a button."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,13 +9,14 @@ from scipy import signal
 
 from velle_host.decoders.job import Decoder, Fitted, Job, fitted_graph, read_settings
 from velle_host.decoders.switch.detector import MEASURES, VETO, Detector, fit_detector
+from velle_host.decoders.switch.eyelid import eyelid_logits, fit_blinks
 from velle_host.metrics.replay import Trace, regate
 from velle_host.metrics.self_paced import score_self_paced
 from velle_shared.bundle import SignalSettings, Task
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array, Stage
 from velle_shared.decision.gate import GateSettings
-from velle_shared.features.eyelid import EyelidSettings
+from velle_shared.features.eyelid import MOST
 from velle_shared.features.levels import BANDS, QUIET_SHARE, Levels, LevelsSettings, Measure, log_powers
 
 # The low edge lets a shut eyelid's shift last for over a second. A clench shows well enough under 45 Hz,
@@ -42,6 +43,15 @@ def fit(job: Job) -> Fitted:
     everything = Stage.of("levels", LevelsSettings(MEASURES), **arrays)
     levels = [_play(everything, job, run.samples_uv, run.trusted) for run in job.runs]
     detectors = [fit_detector(job, levels, label) for label in range(len(job.task.commands))]
+    blinks = fit_blinks(job) if len(detectors) == 1 else None
+    # A level alone can't tell a long blink from sleep, so only muscle signal may win against one.
+    if blinks and (detectors[0].measure.of != "muscle" or blinks.errors <= detectors[0].errors):
+        return fitted_graph(
+            blinks.stage,
+            lambda batch: eyelid_logits(batch, REST_LOG_ODDS),
+            np.linspace([0], [MOST], 32),
+            patterns={job.task.commands[0]: blinks.weights},
+        )
     # A clench needs only the last few steps, so it is back at work soon after a gap.
     used = [measure for measure in MEASURES if any(measure in detector.measures for detector in detectors)]
     inputs = np.concatenate(levels)[:, [MEASURES.index(measure) for measure in used]]
@@ -62,12 +72,6 @@ def muscle_filter(rate_hz: float) -> Array:
         else signal.butter(4, 46, fs=rate_hz, output="sos")
     )
     return np.vstack([signal.butter(4, 28, "highpass", fs=rate_hz, output="sos"), no_hum])
-
-
-def eyelid_stage(settings: EyelidSettings, rate_hz: float) -> Stage:
-    # A Bessel filter takes out alpha without ringing after the lid's swing.
-    lid = signal.bessel(4, 6, fs=rate_hz, output="sos", norm="mag")
-    return Stage.of("eyelid", settings, lid=lid, muscle=muscle_filter(rate_hz))
 
 
 def _band_arrays(job: Job) -> dict[str, Array]:
