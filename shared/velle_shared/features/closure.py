@@ -40,7 +40,7 @@ _POP_S = 0.024
 _WRONG_WAY = 0.4
 # A second electrode that swings by this share bears the first out.
 _SECOND_SHARE = 0.35
-_ALONE = 0.7
+_ALONE = 0.85
 # A glance to one side swings the two sides of the head against each other.
 _OPPOSED = (0.65, 0.9)
 # The opening of an ordinary blink is as large as its closing. The fading of a long one's swing is less.
@@ -78,7 +78,7 @@ def _slowness(rising_uv: list[float], peak: int) -> float:
 def find_closure(lid_uv: list[float], opened: int, shortest: int, longest: int, usual_uv: float) -> Closure | None:
     """The closing, so many points earlier, that goes with the swing that peaks at `opened`.
 
-    `usual_uv` is the closing of the wearer's ordinary blinks, or 0 if that is not known.
+    `usual_uv` has the sign of the closing of the wearer's ordinary blinks, or is 0 if that is not known.
     """
     if longest < shortest:
         return None

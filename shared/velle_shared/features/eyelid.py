@@ -44,6 +44,7 @@ _KNOWN_BLINKS, _FEWEST_BLINKS = 15, 3
 _AGREEING_SHARE = 0.75
 _BLINK_SHARE = 0.5
 # What is learned from ordinary blinks may be wrong, so it can raise the threshold only this far.
+# It never lowers it: that doubled the commands of people at rest.
 _MOST_RAISED = 1.35
 # An electrode shows a movement far better if it swings this many times as far, and this far over its background.
 _LOUDER, _CLEAR = 2.0, 8.0
@@ -54,7 +55,7 @@ class EyelidSettings(Struct, frozen=True):
 
     shortest_s: Length = 0.55
     longest_s: Length = 1.8
-    least_uv: Positive = 80.0
+    least_uv: Positive = 75.0
     """The threshold on a quiet, high-passed electrode."""
     over_background: Positive = 4.5
     """The threshold on a noisy one, as a multiple of its median swing."""
@@ -156,7 +157,7 @@ class Eyelid:
             self._blinks_uv[row].append(blink_uv)
         longest = min(self._longest, self._n_fresh + _POINTS - (len(lid_uv) - opened))
         usual_uv = self._usual_blink_uv(row)
-        closure = find_closure(lid_uv, opened, self._shortest, longest, usual_uv)
+        closure = find_closure(lid_uv, opened, self._shortest, longest, usual_uv or settings.sign)
         if closure is None:
             return None
         least_uv = settings.least_uv * unfiltered_gain(closure)
@@ -183,11 +184,9 @@ class Eyelid:
         return sum(spans_uv[row] > _CLEAR * self._background_uv(row) for row in louder) >= 2
 
     def _usual_blink_uv(self, row: int) -> float:
-        """The closing of an ordinary blink on this electrode, with its sign. Until they agree, the trained sign."""
-        blinks_uv, unknown_uv = self._blinks_uv[row], float(self._settings.sign)
+        """The closing of an ordinary blink on this electrode, with its sign. It is 0 until they agree on one."""
+        blinks_uv = self._blinks_uv[row]
         if len(blinks_uv) < _FEWEST_BLINKS:
-            return unknown_uv
+            return 0.0
         usual_uv = median(blinks_uv)
-        return (
-            usual_uv if sum(uv * usual_uv > 0 for uv in blinks_uv) >= _AGREEING_SHARE * len(blinks_uv) else unknown_uv
-        )
+        return usual_uv if sum(uv * usual_uv > 0 for uv in blinks_uv) >= _AGREEING_SHARE * len(blinks_uv) else 0.0
