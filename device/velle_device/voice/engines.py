@@ -18,6 +18,7 @@ from typing import NamedTuple, Protocol
 
 from velle_device.core.extras import install_command, python_command
 from velle_device.storage.home import expand_path
+from velle_device.voice.reading import as_read
 from velle_device.voice.sound import find_player
 from velle_shared.core.errors import VelleError
 
@@ -95,7 +96,7 @@ class Espeak:
             voice = self._voice_of(other)
         return Sound(
             [self._program, "--stdin", "-b", "1", "-v", voice + self._variant, *self._style],
-            f"{plain(text)}\n".encode(),
+            f"{as_read(plain(text), language)}\n".encode(),
         )
 
     def close(self) -> None:
@@ -164,7 +165,7 @@ class Piper:
         watchdog.start()
         try:
             with suppress(BrokenPipeError):
-                requests.write(json.dumps(plain(text)).encode() + b"\n")
+                requests.write(json.dumps(as_read(plain(text), language)).encode() + b"\n")
                 requests.flush()
             size = int.from_bytes(replies.read(4))
             content = replies.read(size)
