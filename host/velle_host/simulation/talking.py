@@ -7,6 +7,7 @@ import numpy as np
 
 from velle_device import Communicator
 from velle_device.communication.messages import PageView
+from velle_device.communication.spelling.writing import number_may_go_on
 from velle_host.simulation.wearer import RATE_HZ, SimulatedWearer
 from velle_shared.bundle.contents import REST
 from velle_shared.core.stage import Array
@@ -46,12 +47,16 @@ def is_wanted(view: PageView, label: str) -> bool:
 
 def is_spelled(typed: str, text: str) -> bool:
     """Whether this is the text, with all of its capitals. The speller may have added some, and a full stop."""
+    typed, text = _opened(typed), _opened(text)
     return typed.strip().lower() in (text.lower(), f"{text}.".lower()) and not _missing_capitals(typed, text)
 
 
 def next_in_spelling(view: PageView, text: str) -> str:
     """The label of the default board's button that best carries on this text."""
-    typed, labels = view.sentence, [label for row in view.rows for label in row.buttons]
+    typed, text, labels = _opened(view.sentence), _opened(text), [one for row in view.rows for one in row.buttons]
+    if number_may_go_on(typed) and not re.match(r" ?\d", text[len(typed) :]):
+        # The space comes with the next word.
+        typed += " "
     following = text[len(typed) :][:1] if text.lower().startswith(typed.lower()) else ""
     if following.isdigit() and view.page != "Home":
         return following if view.page == "Numbers" else "Numbers" if view.page == "Spelling" else "Back"
@@ -75,6 +80,11 @@ def next_in_spelling(view: PageView, text: str) -> str:
         if is_word and fits and start + len(word) > place and label not in _CONTROLS:
             return label
     return _NAMES.get(text[place], text[place].upper())
+
+
+def _opened(text: str) -> str:
+    """With "e.g." as "e. g.", which is how it stands until its last stop is typed."""
+    return re.sub(r"\b([^\W\d]\.)(?=[^\W\d]\.)", r"\1 ", text)
 
 
 def _spaced(text: str) -> str:

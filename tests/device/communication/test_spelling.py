@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tools.bench_board import Wearer, spelling, typeable
-from tools.count_words import pair_lines
+from tools.count_words import mended, pair_lines
 from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set
 from velle_device.communication.paradigms.switch.scan import Pace
 from velle_device.communication.spelling import prediction
@@ -131,7 +131,7 @@ def test_a_language_takes_little_disk_and_memory(language):
 
 def test_the_shipped_pairs_are_those_of_the_training_messages_alone(data):
     shipped = [line for line in (LANGUAGES / "en/pairs.txt").read_text("utf-8").splitlines() if line[0] != "#"]
-    assert shipped == pair_lines((data / "sentences/train.txt").read_text("utf-8").splitlines())
+    assert shipped == pair_lines(mended((data / "sentences/train.txt").read_text("utf-8").splitlines(), "en"))
 
 
 def test_the_benchmark_prints_its_figures_for_any_file_of_messages(tmp_path):

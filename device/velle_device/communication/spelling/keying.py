@@ -10,7 +10,8 @@ from heapq import nlargest
 
 from velle_device.communication.page_sets.page_set import Button, PageSet
 from velle_device.communication.selection.menu import Group, Menu, board_groups
-from velle_device.communication.spelling.prediction import Predictor
+from velle_device.communication.spelling.prediction import Piece, Predictor
+from velle_device.communication.spelling.writing import REPLACES, partial_word, written
 from velle_device.languages import _
 
 SPACE, UNDO, SPEAK, LEAVE = "space", "undo", "speak", "leave"
@@ -78,9 +79,9 @@ class Keying:
 
         for typed, share in (self.open or {"": 1.0}).items():
             for key, types, prior in self._next(text, typed):
-                prior *= share * (_REJECTED if (text + typed + types).lower() in self._rejected else 1)
+                prior *= share * (_REJECTED if written(text, typed + types).lower() in self._rejected else 1)
                 if types:
-                    add(key, Button(typed + types, type=typed + types), prior)
+                    add(key, Button((typed + types).removeprefix(REPLACES), type=typed + types), prior)
                 elif not typed:
                     add(key, Button(_("Say it"), action="speak"), prior)
         if text or self.open or can_undo:
@@ -109,17 +110,27 @@ class Keying:
     def clear(self) -> None:
         self.open, self._rejected = {}, set()
 
+    def _guess(self, text: str, whole: float) -> Piece | None:
+        """The word that `space` is to take, given how likely it is that what is typed is a whole word."""
+        word = partial_word(text)
+        may_complete = whole < _WHOLE_WORD or not text[-1:].strip()
+        # `space` is also how a word is ended, so it must not turn "well" into "we'll".
+        may_replace = bool(word) and not self._predictor.knows(word)
+        # Only a word that the wearer is told of counts as offered.
+        find = self._predictor.offer if may_complete else self._predictor.pieces
+        for one in find(text, 1, _LEAST_WORD) if may_complete or may_replace else ():
+            if one.word and one.types.endswith(" ") and written(text, one.types).lower() not in self._rejected:
+                return one if (may_replace if one.types.startswith(REPLACES) else may_complete) else None
+        return None
+
     def _next(self, text: str, typed: str) -> Iterator[tuple[str, str, float]]:
         """Each key, with what it would type and how likely that is. `speak` types nothing."""
         text, predictor = text + typed, self._predictor
         odds = {piece.types: piece.probability for piece in predictor.pieces(text, 0)}
         ending = sum(odds.get(mark, 0.0) for mark in ("", ".", "?", "!"))
         space = " ", ending + odds.get(" ", 0.0) + odds.get(",", 0.0)
-        if not typed and (space[1] < _WHOLE_WORD or not text[-1:].strip()):
-            pieces = predictor.offer(text, 1, _LEAST_WORD)
-            guess = next((one for one in pieces if one.word and one.types.endswith(" ")), None)
-            if guess and (text + guess.types).lower() not in self._rejected:
-                space, self.guess = (guess.types, guess.probability), guess.name
+        if not typed and (guess := self._guess(text, space[1])):
+            space, self.guess = (guess.types, guess.probability), guess.name
         if self.guess or text[-1:].strip():
             yield SPACE, space[0], space[1] ** _TRUST + _LEAST_KEY
         if text.strip():

@@ -11,7 +11,7 @@ import logging
 import os
 import re
 from array import array
-from bisect import bisect_left
+from bisect import bisect_left, insort
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
@@ -24,17 +24,26 @@ import numpy as np
 
 from velle_device.communication.page_sets.page_set import PageSet, capital
 from velle_device.communication.spelling.sentence import read_history
+from velle_device.communication.spelling.writing import (
+    MARKS,
+    REPLACES,
+    STOPS,
+    Accents,
+    Punctuation,
+    number_may_go_on,
+    partial_word,
+    tokens,
+    unaccented,
+    written,
+)
 from velle_device.languages import catalogue, in_language, language_files
 from velle_shared.core.stage import Array
 
 _log = logging.getLogger(__name__)
 
-MARKS = ".?!,"
 EDGE = "|"
 """Stands for the start or the end of a message in a pair."""
 QUESTION_WORDS = "am are can could did do does has how is may shall should was were what when where who why will would"
-_STOPS = ".?!"
-_WORD = r"[^\W_]+(?:['-][^\W_]*)*"
 
 # Each level's discount and strength, and the rest of these, were chosen on training messages that were held out.
 _OWN_PAIRS, _PAIRS, _OWN_WORDS, _WORDS = (0.7, 8.0), (0.8, 2.0), (0.5, 1500.0), (0.9, 3000.0)
@@ -45,6 +54,9 @@ _LETTERS_OF_CONTEXT, _WORDS_FOR_LETTERS = 4, 3000
 # A word that was offered and not taken may only have been missed.
 _PASSED_OVER = 0.03
 _WRONG_MARK = 0.12
+# A guess at how often an accent or an apostrophe is left out of a word that is not yet complete.
+_LEFT_OUT = 0.3
+_ELIDES_BEFORE = "aeéiouyhœ"
 # Word frequencies fall as 1 / (rank + 2.7): Mandelbrot's form of Zipf's law.
 _RANK_OFFSET = 2.7
 # How messages go on, in a language with no counts of its own.
@@ -60,17 +72,15 @@ class Piece(NamedTuple):
     """Something that may come next."""
 
     types: str
-    """A letter, a space, a mark, or the rest of a word and a space. Nothing, for the end of the message."""
+    """A letter, a space, a mark, or the rest of a word and a space. Nothing, for the end of the message.
+
+    A word that was begun without its accent or apostrophe is given whole, after `REPLACES`.
+    """
     name: str
     """What it is called aloud."""
     probability: float
     word: str = ""
     """The word that it completes, in lower case."""
-
-
-def tokens(text: str) -> list[str]:
-    """The words and marks of a text."""
-    return re.findall(f"{_WORD}|[{MARKS}]", text.replace("\u2019", "'"))
 
 
 class Counts:
@@ -81,9 +91,16 @@ class Counts:
         self.contexts: dict[str, int] = {}
         """How many different words each has followed."""
         self.forms: dict[str, str] = {}
+        self._sorted: list[str] = []
+
+    def has_start(self, letters: str) -> bool:
+        place = bisect_left(self._sorted, letters)
+        return place < len(self._sorted) and self._sorted[place].startswith(letters)
 
     def add(self, before: str, word: str, count: int = 1) -> None:
         followers = self.followers.setdefault(before, {})
+        if word not in self.contexts:
+            insort(self._sorted, word)
         if word not in followers:
             self.contexts[word] = self.contexts.get(word, 0) + 1
         followers[word] = followers.get(word, 0) + count
@@ -92,7 +109,7 @@ class Counts:
         if words := tokens(message):
             for before, word in pairwise([EDGE, *words, EDGE]):
                 self.add(before.lower(), word.lower())
-                if before not in _STOPS + EDGE:
+                if before not in STOPS + EDGE:
                     self.forms[word.lower()] = word
 
 
@@ -119,12 +136,12 @@ class _Vocabulary:
         self._text, self._starts, self._odds = "", array("I", [0]), array("d")
         for initial in sorted({*by_initial, *(word[0] for word in counted)}):
             odds = {word: odd for word, odd in counted.items() if word[0] == initial}
-            fields, written = by_initial.pop(initial, b"").decode().split(), dict[str, str]()
+            fields, listed = by_initial.pop(initial, b"").decode().split(), dict[str, str]()
             for word, place in zip(fields[::2], map(int, fields[1::2]), strict=True):
                 key = word.lower()
                 odds[key] = odds.get(key, 0.0) + (left - self.new) / total / (place + _RANK_OFFSET)
-                written.setdefault(key, word)
-            self._append({forms.get(word) or written.get(word, word): odds[word] for word in sorted(odds)})
+                listed.setdefault(key, word)
+            self._append({forms.get(word) or listed.get(word, word): odds[word] for word in sorted(odds)})
         self._index = list(map(self.word, range(0, len(self._odds), _INDEX_STEP)))
         pairs = array("i")
         for number, line in enumerate(_lines(pairs_file)):
@@ -136,6 +153,18 @@ class _Vocabulary:
     def followers(self, word: str) -> dict[str, int]:
         start = self._pairs.find(f"\n{word} ") + 1
         return _counted(self._pairs[start : self._pairs.index("\n", start)].split()[1:]) if start else {}
+
+    def has(self, word: str) -> bool:
+        return bool(word) and self.word(self.place(word)) == word
+
+    def has_start(self, letters: str) -> bool:
+        return self.word(self.place(letters)).startswith(letters)
+
+    def elision(self, letters: str) -> tuple[str, str]:
+        """French "l'eau" is listed as "l'" and "eau". Any other word has no first part."""
+        head, apostrophe, rest = letters.rpartition("'")
+        is_elided = apostrophe and unaccented(rest) in _ELIDES_BEFORE and self.has(head + apostrophe)
+        return (head + apostrophe, rest) if is_elided else ("", letters)
 
     def form(self, word: str) -> str:
         """With the capitals that it has inside a sentence."""
@@ -196,6 +225,10 @@ class _Backoff:
         """The probability of all the words that start so."""
         return float(self._odds[slice(*self._range(letters))].sum())
 
+    def after_elision(self) -> float:
+        """The probability of all the words that can follow French "l'"."""
+        return sum(map(self.starting, _ELIDES_BEFORE)) or 1.0
+
     def commonest(self, letters: str, count: int) -> list[str]:
         first, end = self._range(letters)
         odds = self._odds[first:end]
@@ -214,7 +247,7 @@ class Predictor:
         self._vocabulary = _read_vocabulary(*files)
         self._phrases, self._own = Counts(), Counts()
         self._letters = sorted({*letters.lower(), *self._vocabulary.spellings} - {" "})
-        self._openers = {"?": "¿", "!": "¡"} if language.partition("-")[0] == "es" else {}
+        self._punctuation, self._accents = Punctuation(language), Accents(self._letters)
         self._offered: dict[str, list[str]] = {}
         self.translate = _ = in_language(language)
         self._names = catalogue(language, home, "letter") | {
@@ -244,6 +277,16 @@ class Predictor:
     def learn(self, message: str) -> None:
         """Takes in something that the wearer has said."""
         self._own.learn(message)
+        if not message.isascii():
+            self._accents.learn(message.lower())
+
+    def knows(self, word: str) -> bool:
+        """Whether it is a word as it stands, to the language, the page set or this wearer."""
+        word = word.lower()
+        return word in self._own.contexts or word in self._phrases.contexts or self._vocabulary.has(word)
+
+    def forget(self) -> None:
+        self._own = Counts()
 
     def offer(self, text: str, most_words: int, least: float) -> list[Piece]:
         """The `pieces`, given that the wearer did not take the words that were offered earlier in this word."""
@@ -263,9 +306,12 @@ class Predictor:
         The likeliest words, down to a probability of `least`, are pieces of their own, and then count no more toward
         their next letter. `passed` holds words that the wearer was offered for this place and did not take.
         """
-        partial = _partial_word(text).lower()
+        partial = partial_word(text).lower()
         earlier = [EDGE, *tokens(text.lower())][: -1 if partial else None]
-        words, odds = self._next(earlier[-1], partial, most_words, passed)
+        vocabulary = self._vocabulary.after(earlier[-1])
+        words, odds = self._next(vocabulary, earlier[-1], partial, most_words, passed)
+        respelled, following = self._respelled(vocabulary, earlier[-1], partial, most_words, passed)
+        words |= respelled
         if partial:
             whole = words.pop(partial, 0.0) + odds.pop(" ")
             marks = self._marks([*earlier, partial])
@@ -275,10 +321,14 @@ class Predictor:
             words = {word: weight for word, weight in words.items() if word not in _PLAIN_MARKS}
             odds |= self._marks(earlier) if text.strip() else {}
         total = sum(odds.values()) + sum(words.values())
-        best = [word for word in nlargest(most_words, words, words.__getitem__) if words[word] >= least * total]
-        pieces = [self._completion(word, partial, words.pop(word) / total) for word in best]
+        likeliest = nlargest(most_words, words, words.__getitem__)
+        best = {word: words.pop(word) for word in likeliest if words[word] >= least * total}
         for word, weight in words.items():
-            odds[word[len(partial)]] = odds.get(word[len(partial)], 0.0) + weight
+            # A respelled word that is complete has no next letter, and a space would not make it.
+            key = following[word] if word in following else word[len(partial)]
+            odds[key] = odds.get(key, 0.0) + weight
+        total -= odds.pop("", 0.0)
+        pieces = [self._completion(word, partial, weight / total) for word, weight in best.items()]
         pieces += [Piece(key.strip(EDGE), self.name(key.strip(EDGE)), odd / total) for key, odd in odds.items()]
         return sorted(pieces, key=lambda piece: -piece.probability)
 
@@ -289,17 +339,17 @@ class Predictor:
     def extend(self, text: str, types: str) -> str:
         """The text with this typed. A sentence, a name or "I" gets its capital, and a mark closes up to its word."""
         if len(types) == 1 and types in MARKS:
-            text = self._finished(text).rstrip()
-            if opener := self._openers.get(types):
-                text = re.sub(f"(^|[{_STOPS}] )([^{_STOPS}{opener}]+)$", rf"\1{opener}\2", text)
-            return f"{text}{types} "
-        if re.search(f"(^|[{_STOPS}] ) *$", text):
+            return self._punctuation.marked(self._finished(text), types)
+        if number_may_go_on(text) and not types.isdecimal():
+            text, types = f"{text} ", types.lstrip()
+        if self._punctuation.starts_sentence(text):
             types = capital(types[:1]) + types[1:]
-        return f"{self._finished(text + types[:-1])} " if types.endswith(" ") else text + types
+        text = written(text, types)
+        return f"{self._finished(text[:-1])} " if types.endswith(" ") else text
 
     def _finished(self, text: str) -> str:
         """With the capitals that its last word usually has, besides those that were typed."""
-        word = _partial_word(text)
+        word = partial_word(text)
         usual = self._form(word.lower())
         if len(usual) != len(word):
             return text
@@ -310,14 +360,14 @@ class Predictor:
 
     def _completion(self, word: str, partial: str, probability: float) -> Piece:
         # French "l'" runs on into the next word. A word of one letter is in lower case, to tell it from the letter.
-        types = word[len(partial) :] + ("" if word.endswith("'") else " ")
+        letters = word[len(partial) :] if word.startswith(partial) else REPLACES + word
+        types = letters + ("" if word.endswith("'") else " ")
         return Piece(types, self._form(word) if len(word) > 1 else word, probability, word)
 
     def _next(
-        self, before: str, partial: str, most_words: int, passed: Collection[str]
+        self, vocabulary: _Backoff, before: str, partial: str, most_words: int, passed: Collection[str]
     ) -> tuple[dict[str, float], dict[str, float]]:
         """The weights of the words that start so and could be offered, and of each next letter in all other words."""
-        vocabulary = self._vocabulary.after(before)
         words, left = self._in_context(before, partial)
         odds = self._new_word_odds(partial, left * vocabulary.new)
         # French "l'eau" is listed as "l'" and "eau".
@@ -335,7 +385,35 @@ class Predictor:
                 odds[letter] = max(0.0, odds[letter] - weight)
         return {word: weight for word, weight in words.items() if weight}, odds
 
-    def _in_context(self, before: str, partial: str, only: Collection[str] = ()) -> tuple[dict[str, float], float]:
+    def _respelled(
+        self, vocabulary: _Backoff, before: str, partial: str, most_words: int, passed: Collection[str]
+    ) -> tuple[dict[str, float], dict[str, str]]:
+        """The weights of the words that start so but for accents and apostrophes, and the next letter of each."""
+        starts = tuple(self._accents.readings(partial, self._starts_a_word)) if most_words else ()
+        if not starts:
+            return {}, {}
+        counted, left = self._in_context(before, starts)
+        words, following = {}, {}
+        for start in starts:
+            head, rest = self._vocabulary.elision(start)
+            share = left * (vocabulary.probability(head) / vocabulary.after_elision() if head else 1.0)
+            common = [head + word for word in vocabulary.commonest(rest, most_words + 1)]
+            own = nlargest(most_words + 1, (word for word in counted if word.startswith(start)), counted.__getitem__)
+            for word in dict.fromkeys([*own, *common, start]):
+                weight = counted.get(word, 0.0) + share * vocabulary.probability(word.removeprefix(head))
+                if word != start or len(partial) == 1:
+                    weight *= _LEFT_OUT * (_PASSED_OVER if word in passed else 1)
+                if weight and not word.startswith(partial):
+                    words[word], following[word] = weight, unaccented(word[len(start) :].lstrip("'"))
+        return words, following
+
+    def _starts_a_word(self, letters: str) -> bool:
+        listed = self._vocabulary.has_start(self._vocabulary.elision(letters)[1])
+        return listed or self._own.has_start(letters) or self._phrases.has_start(letters)
+
+    def _in_context(
+        self, before: str, partial: str | tuple[str, ...], only: Collection[str] = ()
+    ) -> tuple[dict[str, float], float]:
         """What the pairs and this wearer's words give to each word that starts so, and what is left for the rest."""
         words: dict[str, float] = {}
         left, known = 1.0, self._vocabulary.followers(before)
@@ -344,7 +422,7 @@ class Predictor:
             (self._own.followers.get(before, {}), (_OWN_PAIRS[0], _OWN_PAIRS[1] + sum(known.values()) / _OWN_WEIGHT)),
             (known, _PAIRS),
             (self._phrases.followers.get(before, {}), _PHRASE_PAIRS),
-            _AFTER_A_STOP if before in _STOPS else ({}, _PAIRS),
+            _AFTER_A_STOP if before in STOPS else ({}, _PAIRS),
             (self._own.contexts, _OWN_WORDS),
             (self._phrases.contexts, _PHRASE_WORDS),
         ):
@@ -357,7 +435,7 @@ class Predictor:
         marks, left = self._in_context(earlier[-1], "", _PLAIN_MARKS)
         backoff = self._vocabulary.after(earlier[-1])
         marks = {mark: marks.get(mark, 0.0) + left * backoff.probability(mark) for mark in _PLAIN_MARKS}
-        start = max(place for place, token in enumerate(earlier) if token in _STOPS + EDGE) + 1
+        start = max(place for place, token in enumerate(earlier) if token in STOPS + EDGE) + 1
         first = "".join(earlier[start : start + 1])
         likely, other = "?." if {first, first.partition("'")[0]} & set(self._askers) else ".?"
         both = marks["."] + marks["?"]
@@ -374,11 +452,6 @@ class Predictor:
             )
         odds = _next_letters(spellings, letters, f" {partial}"[-_LETTERS_OF_CONTEXT:])
         return {letter: weight * odd for letter, odd in odds.items()}
-
-
-def _partial_word(text: str) -> str:
-    last = "".join(tokens(text.rpartition(" ")[2])[-1:])
-    return last if last not in MARKS and text.endswith(last) else ""
 
 
 def _add_level(
