@@ -24,7 +24,7 @@ from velle_host.training.options import TrainOptions
 from velle_host.training.trainer import run_training
 from velle_shared import Bundle, load_bundle
 
-_SENSITIVITIES = (1.0, 1.1, 1.25, 1.5)
+_SENSITIVITIES = (1.0, 1.1, 1.25)
 _KEPT_BACK = {"run6", "run8", *(f"p{number}" for number in range(10, 25, 2))}
 # The idle run that each file's blinks were added to. Taking it off leaves the blinks alone.
 _UNDER = {"muse3": "screen/p19", "muse4": "screen/p17", "cyton3": "forehead/run5", "cyton4": "forehead/run7"}
@@ -125,6 +125,7 @@ def trained(builtin: Bundle) -> None:
     options = TrainOptions(decoder="switch", events={"long-blink": "select"}, rest=("short-blink",))
     for name, size, stretch in (
         ("as they are", 1.0, 1.0),
+        ("half the size", 0.5, 1.0),
         ("0.4 times the size", 0.4, 1.0),
         ("0.6 times as long", 1.0, 0.6),
     ):

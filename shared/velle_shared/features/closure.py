@@ -1,7 +1,7 @@
 """The shape of a long blink: a swing as the eyes shut, stillness, and a swing back as they open.
 
 The eye is a dipole, and the lid slides over it. A DC amplifier shows a plateau, and a high-passed one two opposite
-peaks. Both have the same two swings, so every rule here compares swings with each other, and none has a unit.
+peaks. Both have the same two swings, so every rule here compares swings with each other.
 The limits were chosen on files 1 and 2 of `blinks/`, against idle runs. `tools.bench_blink` measures them.
 """
 
@@ -36,6 +36,8 @@ _ROUGH = (0.15, 0.3)
 # The share of both swings that comes within `_POP_S`. No lid is as quick as an electrode's pop.
 _SUDDEN = (0.75, 0.95)
 _POP_S = 0.024
+# Up to this much of the jumping before a closure is the EEG's own, and is not held against a small blink.
+_MOST_HISS_UV = 12.0
 # A glance down goes against the wearer's ordinary blinks. They may be misjudged, so it is only doubted.
 _WRONG_WAY = 0.4
 # A second electrode that swings by this share bears the first out.
@@ -75,7 +77,7 @@ def _slowness(rising_uv: list[float], peak: int) -> float:
     return 1 - quickest_uv / (max(rising_uv[peak - 2 : peak + AFTER + 1]) - min(rising_uv[peak - 10 : peak - 3]))
 
 
-def find_closure(lid_uv: list[float], opened: int, shortest: int, longest: int, usual_uv: float) -> Closure | None:
+def find_closure(lid_uv: Array, opened: int, shortest: int, longest: int, usual_uv: float) -> Closure | None:
     """The closing, so many points earlier, that goes with the swing that peaks at `opened`.
 
     `usual_uv` has the sign of the closing of the wearer's ordinary blinks, or is 0 if that is not known.
@@ -83,14 +85,14 @@ def find_closure(lid_uv: list[float], opened: int, shortest: int, longest: int, 
     if longest < shortest:
         return None
     sign = 1 if lid_uv[opened] < lid_uv[opened - SWING] else -1
-    shut_uv = [sign * uv for uv in lid_uv]
-    swings_uv = [0.0] * SWING + [late - early for late, early in zip(shut_uv[SWING:], shut_uv, strict=False)]
-    least_uv = -swings_uv[opened] / _UNEVEN[1]
-    closures = [
-        _judge(shut_uv, swings_uv, closed, opened, sign, sign * usual_uv)
-        for closed in range(opened - longest, opened - shortest + 1)
-        if swings_uv[closed] > least_uv and swings_uv[closed] == max(swings_uv[closed - SWING : closed + SWING])
-    ]
+    shut_uv = sign * lid_uv
+    swings_uv = [0.0] * SWING + (shut_uv[SWING:] - shut_uv[:-SWING]).tolist()
+    # A closing outdoes whatever goes its way after it, so the search goes back through ever larger swings.
+    least_uv, closures = max(-swings_uv[opened] / _UNEVEN[1], *swings_uv[opened - shortest + SWING : opened]), []
+    for closed in range(opened - shortest, opened - longest - 1, -1):
+        if swings_uv[closed] > least_uv and swings_uv[closed] == max(swings_uv[closed - SWING : closed + SWING]):
+            closures.append(_judge(shut_uv.tolist(), swings_uv, closed, opened, sign, sign * usual_uv))
+            least_uv = swings_uv[closed]
     best = max(closures, key=lambda closure: closure.likeness * closure.size_uv, default=None)
     return best if best and best.likeness else None
 
@@ -123,8 +125,10 @@ def smoothness(closure: Closure, wide_uv: Array, rate_hz: float) -> float:
     lag, reach = round(_POP_S * rate_hz), round((SWING + 2) * rate_hz / POINTS_PER_S)
     jumps_uv = closure.sign * (wide_uv[lag:] - wide_uv[:-lag])
     sudden_uv = min(jumps_uv[closed - reach : closed].max(), -jumps_uv[opened - reach : opened].min())
-    rough_uv = jumps_uv[closed - lag : opened - reach].std()
-    return _within(float(sudden_uv) / closure.size_uv, _SUDDEN) * _within(float(rough_uv) / closure.size_uv, _ROUGH)
+    hiss_uv = min(float(jumps_uv[: closed - reach].std()), _MOST_HISS_UV)
+    rough_uv = math.sqrt(max(jumps_uv[closed - lag : opened - reach].var() - hiss_uv**2, 0.0))
+    sudden_uv -= hiss_uv
+    return _within(float(sudden_uv) / closure.size_uv, _SUDDEN) * _within(rough_uv / closure.size_uv, _ROUGH)
 
 
 def agreement(closure: Closure, others_uv: Array) -> float:

@@ -91,7 +91,7 @@ class Eyelid:
         self._shortest, self._longest = (round(s * POINTS_PER_S) for s in (settings.shortest_s, settings.longest_s))
         n_steps = math.ceil((BEFORE + self._longest + AFTER) / _POINTS) + 2
         self._lid_uv = np.zeros((n_steps * _POINTS, n_channels))
-        self._steps_uv = deque([np.zeros((n_channels, layout.step))] * n_steps, maxlen=n_steps)
+        self._steps_uv: deque[Array] = deque([np.zeros((n_channels, layout.step))] * n_steps, maxlen=n_steps)
         self._heard_uv = np.full((_BACKGROUND_STEPS, n_channels), np.nan)
         self._blinks_uv: list[deque[float]] = [deque(maxlen=_KNOWN_BLINKS) for _ in range(n_channels)]
         self._good = list(range(n_channels))
@@ -152,8 +152,9 @@ class Eyelid:
         return best if best and (self._n_shown >= _SHOWN_STEPS or best.level >= 1 > self._level[0]) else None
 
     def _judge(self, row: int, opened: int) -> Attempt | None:
-        settings, lid_uv = self._settings, self._lid_uv[:, row].tolist()
-        if abs(blink_uv := ordinary_blink_uv(lid_uv, opened)) >= settings.least_uv:
+        settings, lid_uv = self._settings, self._lid_uv[:, row]
+        is_large = abs(lid_uv[opened] - lid_uv[opened - SWING]) >= settings.least_uv / 2
+        if is_large and abs(blink_uv := ordinary_blink_uv(lid_uv.tolist(), opened)) >= settings.least_uv:
             self._blinks_uv[row].append(blink_uv)
         longest = min(self._longest, self._n_fresh + _POINTS - (len(lid_uv) - opened))
         usual_uv = self._usual_blink_uv(row)
