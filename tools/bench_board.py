@@ -113,11 +113,14 @@ class Wearer:
 
 
 def phrases(page_set: PageSet) -> Iterator[tuple[Button, Callable[[PageView], str]]]:
-    """Every button that says a phrase, with the way to it."""
+    """Every phrase, with the way to its first button."""
     links = {button.page: button.label for row in page_set.pages[0].rows for button in row.all_buttons}
-    home = page_set.pages[0].name
+    home, seen = page_set.pages[0].name, set[str]()
     for page in page_set.pages:
         for button in (button for row in page.rows for button in row.all_buttons if button.phrase):
+            if button.phrase in seen:
+                continue
+            seen.add(button.phrase)
 
             def aim(view: PageView, page: str = page.name, label: str = button.label) -> str:
                 way_back = "Leave" if view.page == "Spelling" else page_set.cues.back
@@ -166,7 +169,8 @@ def spelling_results(texts: list[str], page_set: PageSet, home: Path, everything
 
 
 def print_phrases(page_set: PageSet, home: Path, repeats: int) -> None:
-    wearer = Wearer(page_set, SpeechSettings(), home)
+    # Each phrase is said many times, and must not become a habit.
+    wearer = Wearer(page_set, SpeechSettings(recall=False), home)
     times_s = {
         button.phrase: mean(wearer.say(button.phrase, aim) for _ in range(repeats)) for button, aim in phrases(page_set)
     }

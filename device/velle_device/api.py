@@ -70,16 +70,17 @@ class Communicator:
             asking, self._electrodes = "question" in self._runtime.conversation.topics, _pins(len(block))
             self._runtime = self._open(self._electrodes)
             if asking:
-                self.ask()
+                self.ask(self._choices)
         for _ in self._runtime.push(block):
             pass
         messages = [msgspec.json.decode(msgspec.json.encode(message)) for message in self._messages]
         self._messages.clear()
         return messages
 
-    def ask(self) -> None:
-        """A carer has put a yes-or-no question aloud. An `answer` message ends it."""
-        self._runtime.conversation.ask()
+    def ask(self, choices: Sequence[str] | str = ()) -> None:
+        """A carer has put a question aloud: of yes or no, unless there are `choices`. An `answer` message ends it."""
+        self._choices = choices.split(",") if isinstance(choices, str) else list(choices)
+        self._runtime.conversation.ask(self._choices)
 
     def _open(self, electrodes: tuple[str, ...]) -> "Runtime":
         from velle_device.communication.spelling.keying import spells_with

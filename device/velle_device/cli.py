@@ -14,6 +14,7 @@ COMMANDS = (
     "queries:bench",
     "upkeep:rollback",
     "upkeep:remove",
+    "upkeep:forget",
     "upkeep:backup",
     "upkeep:restore",
     "install_service",

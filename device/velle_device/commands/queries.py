@@ -92,16 +92,23 @@ def _describe(status: Status) -> Iterator[str]:
     yield from (f"Problem with {part}: {message}" for part, message in status.problems.items())
 
 
-ask_arguments = status_arguments
+def ask_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "choices", nargs="*", metavar="CHOICE", help='such as "tea, coffee, water" (default: yes or no)'
+    )
+    status_arguments(parser)
 
 
 def ask(args: Namespace) -> None:
-    """Put a yes-or-no question to the wearer aloud, and then run this. It prints yes, no, or that it couldn't tell."""
+    """Put a question to the wearer aloud, and then run this. It prints their answer, or that it couldn't tell."""
+    # With commas, those part the choices, however a shell has cut them up.
+    typed = " ".join(args.choices)
+    choices = tuple(typed.split(",") if "," in typed else args.choices)
     connection = connect(args.home)
     if connection is None:
         raise VelleError(f"No device is running in {args.home}. Start it with `velle-device run`.")
     with closing(LinkClient(connection)) as client:
-        view = client.ask(Ask()).turns
+        view = client.ask(Ask(choices)).turns
         try:
             while view and view.state != "resting" and view.answer is None:
                 time.sleep(_POLL_S)
@@ -114,7 +121,8 @@ def ask(args: Namespace) -> None:
     if args.json:
         print_json(view.answer)
     elif view.answer.text:
-        print(f"{view.answer.text.capitalize()} ({min(view.answer.confidence, 0.99):.0%} sure).")
+        text = printable(view.answer.text)
+        print(f"{text[0].upper()}{text[1:]} ({min(view.answer.confidence, 0.99):.0%} sure).")
     else:
         print("Couldn't tell.")
 

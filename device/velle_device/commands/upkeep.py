@@ -105,3 +105,16 @@ def remote(args: Namespace) -> None:
     from velle_device.control.remote import serve
 
     serve(args.home, sys.stdin.buffer, sys.stdout.buffer)
+
+
+forget_arguments = add_home_argument
+
+
+def forget(args: Namespace) -> None:
+    """Erase what the wearer has said, and what prediction has learned from it. Sentences that they keep stay."""
+    from velle_device.control.history import erase_history
+
+    if not args.home.is_dir():
+        raise VelleError(f"There is no device folder {args.home}. Give the folder that the device has as --home.")
+    erase_history(args.home)
+    print("The history is erased. A backup that was made earlier still holds it.")

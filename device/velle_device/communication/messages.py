@@ -44,9 +44,10 @@ class Answer(Struct, frozen=True, tag="answer"):
     """The end of a carer's question. With no `text`, the device could not tell."""
 
     t: float
-    text: Literal["yes", "no"] | None
+    text: str | None
+    """`yes` or `no`, or else one of the partner's choices or `none of these`."""
     confidence: float
-    """The probability of the likelier answer, allowing that the wearer may not have been answering."""
+    """The probability of the likeliest answer, allowing that the wearer may not have been answering."""
 
 
 class Labelled(Struct, frozen=True, tag="labelled"):

@@ -13,6 +13,8 @@ import msgspec
 from aiohttp import WSMsgType, web
 from msgspec import Struct
 
+from velle_device.communication.page_sets.page_set import check_page_set
+from velle_device.communication.preview import Preview, PreviewView
 from velle_device.console import requests
 from velle_device.console.device import Device
 from velle_device.console.stage import Stage, StageView
@@ -20,6 +22,7 @@ from velle_device.console.stored import Stored
 from velle_device.console.training import Trainer, Training
 from velle_device.control.electrode_table import Grade, grade
 from velle_device.control.protocol import Electrode, GetStatus, Practise, Status
+from velle_device.core.refusal import Refusal
 from velle_device.languages import current_language, set_language
 from velle_device.runtime.settings import SettingsFile
 from velle_device.storage.home import make_folder
@@ -131,6 +134,7 @@ class Hub:
         self.device = Device(home, self)
         self.stage = Stage(self.device, self.show, simulated.see_cue if simulated else lambda label: None)
         self.trainer = Trainer(home, self.show)
+        self._previews: dict[int, Preview] = {}
         self._trying: dict[int, asyncio.Event] = {}
         self._stale = asyncio.Event()
         overridden = any(not flag.startswith("--settings=") for flag in settings.device_flags)
@@ -170,6 +174,7 @@ class Hub:
 
     def leave(self, page: int) -> None:
         del self.pages[page]
+        self._previews.pop(page, None)
         self.stage.stop(page)
         self._end_try(page)
 
@@ -185,6 +190,8 @@ class Hub:
                 self.stage.steer(request, page)
             case requests.TakeOver():
                 self.stage.take_over(page)
+            case requests.StartPreview() | requests.PressPreview():
+                return await asyncio.to_thread(self._preview, request, page)
             case requests.TryOut(on):
                 await self._try_out(on, page)
             case requests.Train():
@@ -222,6 +229,15 @@ class Hub:
 
     def on_lost(self) -> None:
         self.stage.stop()
+
+    def _preview(self, request: requests.StartPreview | requests.PressPreview, page: int) -> PreviewView:
+        if isinstance(request, requests.StartPreview):
+            self._previews[page] = Preview(check_page_set(request.board, "The board"))
+        elif page not in self._previews:
+            raise Refusal("The connection was lost meanwhile. Open the preview again.")
+        else:
+            self._previews[page].press_at(request.row, request.place)
+        return self._previews[page].view()
 
     async def _try_out(self, on: bool, page: int) -> None:
         """Commands don't act while any page is trying the switch."""

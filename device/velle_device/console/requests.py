@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from velle_device.communication.page_sets.page_set import PageSet
+from velle_device.communication.page_sets.page_set import MOST_CHARACTERS, PageSet
 from velle_device.console.cue_run import Control
 from velle_device.control.protocol import (
     Acknowledge,
@@ -102,6 +102,36 @@ class TakeEarlierBoard(Struct, frozen=True, tag="take_earlier_board"):
     """Undoes an upload of phrases."""
 
 
+class GetHistory(Struct, frozen=True, tag="get_history"):
+    """Asks for the wearer's sentences."""
+
+
+class KeepSentence(Struct, frozen=True, tag="keep_sentence"):
+    """Makes a sentence a button, or an ordinary one again."""
+
+    text: Annotated[str, Meta(min_length=1, max_length=MOST_CHARACTERS)]
+    kept: bool
+
+
+class EraseHistory(Struct, frozen=True, tag="erase_history"):
+    """Of one sentence, or else all."""
+
+    text: str | None = None
+
+
+class StartPreview(Struct, frozen=True, tag="start_preview"):
+    """Lets this page press a page set's buttons, which the wearer knows nothing of."""
+
+    board: PageSet
+
+
+class PressPreview(Struct, frozen=True, tag="press_preview"):
+    """Presses one of them."""
+
+    row: Annotated[int, Meta(ge=0)]
+    place: Annotated[int, Meta(ge=0)]
+
+
 class TurnBoardOn(Struct, frozen=True, tag="turn_board_on"):
     """Turns the page set on, now and after a restart."""
 
@@ -184,6 +214,11 @@ Request = (
     | SaveBoard
     | TakeEarlierBoard
     | TurnBoardOn
+    | GetHistory
+    | KeepSentence
+    | EraseHistory
+    | StartPreview
+    | PressPreview
     | MakeRoom
     | GetTrend
     | GetSettings

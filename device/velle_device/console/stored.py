@@ -13,11 +13,13 @@ from msgspec.structs import replace
 
 from velle_device.communication.page_sets import store
 from velle_device.communication.settings import TurnSettings
+from velle_device.communication.spelling.sentence import KEPT_FILE, SAID_FILE
 from velle_device.console import requests
 from velle_device.console.device import DeviceAwayError
 from velle_device.console.recordings import delete_recording, show_recordings
 from velle_device.console.training import change_models, list_models
 from velle_device.control.client import ask_if_running
+from velle_device.control.history import erase_history, keep_sentence, show_history
 from velle_device.control.protocol import ReloadBoard, Status
 from velle_device.control.settings_editor import ShownSettings, save_settings, show_settings
 from velle_device.core.refusal import Refusal
@@ -72,6 +74,8 @@ class Stored:
             "phrases": self.home / store.EDITED_FILE,
             "models": self.home / MODEL_LIST,
             "recordings": self.home / RECORDINGS_FOLDER,
+            "said": self.home / SAID_FILE,
+            "kept": self.home / KEPT_FILE,
             "trend": self.home / TREND_FILE,
         }
         versions = dict.fromkeys(paths, "")
@@ -108,6 +112,12 @@ class Stored:
             case requests.SaveSettings(changes, version):
                 save_settings(self.home, changes, self.file.named, version)
                 return self._settings_view()
+            case requests.GetHistory():
+                return show_history(self.home)
+            case requests.KeepSentence(text, kept):
+                keep_sentence(self.home, text, kept)
+            case requests.EraseHistory(text):
+                erase_history(self.home, text)
             case requests.MakeRoom(model):
                 self._make_room(model)
             case requests.GetTrend():

@@ -101,7 +101,10 @@ class SoundTone(Struct, frozen=True, tag="sound_tone"):
 
 
 class Ask(Struct, frozen=True, tag="ask"):
-    """A carer has put a yes-or-no question aloud. An `answer` line ends it."""
+    """A carer has put a question aloud. An `answer` line ends it."""
+
+    choices: Annotated[tuple[str, ...], Meta(max_length=100)] = ()
+    """Without any, it is of yes or no."""
 
 
 class CancelQuestion(Struct, frozen=True, tag="cancel_question"):
@@ -120,6 +123,10 @@ class TakeBack(Struct, frozen=True, tag="take_back"):
 
 class ReloadBoard(Struct, frozen=True, tag="reload_board"):
     """The board's file has changed."""
+
+
+class ReloadHistory(Struct, frozen=True, tag="reload_history"):
+    """The files of what the wearer has said have changed."""
 
 
 class ReloadSettings(Struct, frozen=True, tag="reload_settings"):
@@ -168,6 +175,7 @@ Request = (
     | TakeBack
     | Acknowledge
     | ReloadBoard
+    | ReloadHistory
     | ReloadSettings
     | TestVoice
     | TestOutput

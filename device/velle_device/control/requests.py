@@ -114,13 +114,15 @@ class Requests:
                 talker.announce(_(text))
             case ask.SoundTone(kind):
                 talker.voice.tone(kind)
-            case ask.Ask():
+            case ask.Ask(choices):
                 self._refuse_in_calibration()
-                conversation.ask()
+                conversation.ask(choices)
             case ask.CancelQuestion():
                 conversation.cancel_question()
             case ask.SetAwake(awake):
                 conversation.set_awake(awake)
+            case ask.ReloadHistory():
+                conversation.reread_history()
             case ask.TakeBack():
                 conversation.take_back()
             case ask.TestVoice(prompt):

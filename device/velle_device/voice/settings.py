@@ -32,7 +32,7 @@ class SpeechSettings(Struct, frozen=True, forbid_unknown_fields=True):
     auto_capitals: bool = True
     """Whether capitals and the last full stop come by themselves, on a page that can change a capital."""
     recall: bool = True
-    """Whether what the wearer says is remembered, and offered again."""
+    """Whether what the wearer says is offered again: as a row and a page, and by its initials."""
     lag_s: Annotated[float, Meta(ge=0, le=SLOWEST_PACE_S)] = 0.25
     """A command this soon after the scan moved on was meant for the choice before: no decoder answers faster."""
     rounds: Annotated[int, Meta(ge=0)] = 3

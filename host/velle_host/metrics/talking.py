@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct
 
 from velle_device.communication.conversation import Conversation, Senses
-from velle_device.communication.conversation.occasions import QUESTION_S
+from velle_device.communication.conversation.question import QUESTION_S
 from velle_device.communication.messages import Answer, Spoken, Turn
 from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set
 from velle_device.communication.paradigms.listener import IMAGERY_S

@@ -155,7 +155,7 @@ def test_an_edit_wins_over_the_named_file_until_that_changes_and_keeps_the_sente
 
 
 def test_a_wearer_who_misses_one_in_ten_reaches_every_phrase_and_prediction_pays(tmp_path):
-    board, settings = read_page_set(DAILY_NEEDS), SpeechSettings()
+    board, settings = read_page_set(DAILY_NEEDS), SpeechSettings(recall=False)
     wearer = Wearer(board, settings, tmp_path)
     seconds = [sum(wearer.say(button.phrase, aim) for _ in range(40)) / 40 for button, aim in phrases(board)]
     assert len(seconds) > 50

@@ -1,5 +1,6 @@
 """Two carers' pages on one device: no edit is lost, and each page shows what is so."""
 
+import json
 import re
 import shutil
 import tomllib
@@ -286,3 +287,47 @@ def test_a_refused_download_is_explained(device, open_page, errors):
     expect(page.locator("#refusal")).to_contain_text("The backup would be too large")
     assert "422" in errors.pop()
     (device.home / "pictures/huge.png").unlink()
+
+
+def test_a_file_is_tried_without_the_wearer_getting_it(device, open_page):
+    board = {
+        "buttons": [{"id": 1, "label": "I"}, {"id": 2, "label": "<b>eat"}, {"id": 3, "label": "Go", "action": ":speak"}]
+    }
+    page = open_page(f"{device.link}#settings", PHONE_PX)
+    with page.expect_file_chooser() as chooser:
+        button(page, "Try a file first").click()
+    chooser.value.set_files({"name": "a.obf", "mimeType": "text/plain", "buffer": json.dumps(board).encode()})
+    for label in ("I", "<b>eat"):
+        button(page.get_by_role("dialog"), label).click()
+    expect(page.locator("#preview-sentence")).to_have_text("Sentence so far: I <b>eat")
+    button(page, "Go").click()
+    expect(page.locator("#preview-said")).to_have_text("Says: I <b>eat")
+    assert_accessible(page)
+    button(page, "Close").click()
+    assert not (device.home / "board.toml").exists()
+
+    tab(page, "Talk").click()
+    button(page, "Edit phrases").click()
+    relabel(page, 0, "Aye")
+    button(page, "Try these pages").click()
+    button(page.get_by_role("dialog"), "Aye").click()
+    expect(page.locator("#preview-said")).to_have_text("Says: Aye")
+
+
+def test_a_carer_keeps_a_sentence_erases_the_rest_and_offers_choices(device, open_page):
+    (device.home / "spelled.txt").write_text("Ring Margaret\nOpen the window\n")
+    page = open_page(f"{device.link}#talk", PHONE_PX)
+    page.get_by_text("The wearer's sentences").click()
+    page.get_by_role("checkbox", name="Ring Margaret").check()
+    expect(page.locator("#board li", has_text="Ring Margaret")).to_be_visible()
+    assert_accessible(page)
+    page.once("dialog", lambda question: question.accept())
+    button(page, "Erase the history").click()
+    expect(page.locator("#sentences li")).to_have_text(["Ring Margaret"])
+    page.get_by_text("Offer choices").click()
+    page.get_by_label("Choices, with commas").press_sequentially("hot tea, coffee")
+    button(page, "Offer them").click()
+    expect(page.locator("#sides")).to_have_text("hot tea")
+    expect(button(page, "Select")).to_be_focused()
+    page.keyboard.press("Space")
+    expect(page.locator("#answer b")).to_have_text("Hot tea")

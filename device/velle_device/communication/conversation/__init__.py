@@ -10,6 +10,7 @@ from velle_device.communication.conversation import occasions
 from velle_device.communication.conversation.call import CallBell
 from velle_device.communication.conversation.navigator import Navigator, Outcome
 from velle_device.communication.conversation.pause import Pause
+from velle_device.communication.conversation.question import answer_of, question_menu, seconds_for
 from velle_device.communication.conversation.stored import Standing, StandingFile
 from velle_device.communication.messages import Answer, OutputAsked
 from velle_device.communication.page_sets.page_set import Button, PageSet
@@ -40,8 +41,6 @@ from velle_shared.pipeline import Command
 Slot = Literal["call", "resume", "question", "word", "check", "board"]
 # A topic waits, with all its evidence, while one before it is open. Only the first two go on in a pause.
 _SLOTS: tuple[Slot, ...] = ("call", "resume", "question", "word", "check", "board")
-# Before any inquiry, the odds that a wearer who is asked does not answer.
-_NOT_ANSWERING_ODDS = 0.2
 # With a switch that earns less than this, a page that no cue vouches for may be one that spasms led to.
 _STRAYED_CREDIT = 0.4
 # A choice that the wearer did not confirm keeps this share of its chance, and the odds that any is meant this share.
@@ -141,7 +140,9 @@ class Conversation:
         if self.replier is not replier:
             self._drop("resume")
             if question := self._drop("question"):
-                self._open_question(question.ends_s) if self.replier else self._tell_answer(question, None)
+                self._open_question(question.menu, question.ends_s) if self.replier else self._tell_answer(
+                    question, None
+                )
         if self.board is not board:
             self._refit_board(board)
 
@@ -190,13 +191,14 @@ class Conversation:
                 self._stir(gesture, resting=slot is None)
             self._advance(0.0)
 
-    def ask(self) -> None:
-        """A carer has put a yes-or-no question aloud."""
+    def ask(self, choices: Sequence[str] = ()) -> None:
+        """A carer has put a question aloud: of yes or no, unless there are `choices`."""
+        menu = question_menu(choices)
         self._refuse_in_pause()
         if self.replier is None:
             raise Refusal("No model that can answer is running. Install a switch, or a model of two commands.")
         self.answer = None
-        self._open_question(self.presenter.t + occasions.QUESTION_S)
+        self._open_question(menu, self.presenter.t + seconds_for(menu))
 
     def cancel_question(self) -> None:
         if question := self._drop("question"):
@@ -224,6 +226,11 @@ class Conversation:
         elif topic and not awake:
             self._rest(self._close("board", None))
 
+    def reread_history(self) -> None:
+        if self.navigator:
+            self.navigator.reread_history()
+            self._refit_board(self.board)
+
     def take_back(self) -> None:
         """A carer says that the last answer or phrase was not meant."""
         self.answer = None
@@ -233,6 +240,7 @@ class Conversation:
             self.said = ""
             if self.navigator and self.board is self.main:
                 self.navigator.forget_phrase()
+                self.navigator.store_history()
 
     def _advance(self, seconds: float, by_key: bool = False) -> None:
         slot = self.slot
@@ -302,7 +310,7 @@ class Conversation:
         if slot == "check":
             self._weigh("board", Evidence([topic.menu.buttons], np.array([[_DECLINED, 1.0]]), False, _DECLINED_ODDS))
         elif slot == "question":
-            self._open_question(topic.ends_s) if again else self._tell_answer(topic, None)
+            self._open_question(topic.menu, topic.ends_s) if again else self._tell_answer(topic, None)
         elif slot == "board":
             self.switch.background.add(self.presenter.t, DROPPED * self.is_assisted)
             if (
@@ -358,6 +366,7 @@ class Conversation:
             self._say(outcome.say, outcome.urgent, outcome.sound)
         elif outcome.echo and not (by_turns and navigator.is_spelling):
             presenter.echo(outcome.echo)
+        navigator.store_history()
         self._go_on(topic, navigator, outcome)
 
     def _go_on(self, topic: Topic, navigator: Navigator, outcome: Outcome) -> None:
@@ -386,9 +395,7 @@ class Conversation:
             self.bell.ring(text)
 
     def _tell_answer(self, topic: Topic, button: Button | None, aloud: bool = True) -> None:
-        sure = topic.selector.leader_odds / (topic.selector.talking + _NOT_ANSWERING_ODDS)
-        text: Literal["yes", "no"] | None = None if button is None else "yes" if button.say == "yes" else "no"
-        self.answer = Answer(self.presenter.t, text, round(sure if text or topic.paradigm.by_turns else 0.5, 3))
+        self.answer = answer_of(self.presenter.t, topic.selector, button, topic.paradigm.by_turns)
         self.presenter.emit(self.answer)
         if button:
             self.presenter.voice.say(button.label)
@@ -431,9 +438,8 @@ class Conversation:
         if self.board and self.navigator and self.navigator.menu(True).priors:
             self._open("board", self.board, occasion, Menu.of(Button(_("Wake"), say="wake")), lambda button: WAKE)
 
-    def _open_question(self, ends_s: float) -> None:
+    def _open_question(self, menu: Menu, ends_s: float) -> None:
         if self.replier:
-            menu = Menu.of(Button(_("Yes"), say="yes"), Button(_("No"), say="no"))
             self._open("question", self.replier, occasions.ASKING, menu, lambda button: ANSWER).ends_s = ends_s
 
     def _open_resuming(self) -> None:

@@ -40,7 +40,10 @@ class CallBell:
 
     def ring(self, text: str, just_said: bool = True) -> None:
         t = self._presenter.t
-        self.text, self._repeat_s = text, t + just_said * self.settings.repeat_s
+        self.text, self._repeat_s = (
+            text,
+            t + just_said * (self.settings.repeat_s + self._presenter.recorded_call_s(text)),
+        )
         self._changed()
         self._presenter.emit(Call(t, "raised", text))
 
@@ -63,7 +66,7 @@ class CallBell:
             # A sound would spoil the wearer's turn, so a repeat waits for its end, though never for long.
             due_s = self._repeat_s + (self.settings.repeat_s if self._presenter.turn else 0)
             if t >= due_s:
-                self._repeat_s = t + self.settings.repeat_s
+                self._repeat_s = t + self.settings.repeat_s + self._presenter.recorded_call_s(self.text)
                 self._presenter.repeat(self.text)
 
     def screen(

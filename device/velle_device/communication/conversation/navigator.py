@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from velle_device.communication.conversation.recall import Recall, guessing, leading_with
 from velle_device.communication.page_sets.page_set import CLOSING_MARKS, Action, Button, PageSet
 from velle_device.communication.selection.menu import Group, Menu, board_groups, spells
 from velle_device.communication.selection.selector import (
@@ -18,10 +19,12 @@ from velle_device.communication.selection.selector import (
     WAY_BACK,
     Stakes,
 )
-from velle_device.communication.spelling.keying import MOST_OPEN_KEYS, Keying, plain
+from velle_device.communication.spelling.history import History
+from velle_device.communication.spelling.keying import MOST_OPEN_KEYS, SPACE, Keying, plain
 from velle_device.communication.spelling.prediction import Predictor
-from velle_device.communication.spelling.sentence import Sentence, add_to_history, read_draft, save_draft
+from velle_device.communication.spelling.sentence import Sentence, read_draft, save_draft
 from velle_device.communication.spelling.speller import Speller
+from velle_device.communication.spelling.writing import written
 from velle_device.voice.settings import SpeechSettings
 
 _MOST_PAGES_BACK = 50
@@ -51,8 +54,9 @@ class Navigator:
     ) -> None:
         self._home, self._later = home, later
         self.sentence = Sentence(read_draft(home))
+        self._history = History(home)
         self._trail: list[str] = []
-        self._phrase, self._can_retract = "", False
+        self._phrase, self._sound, self._can_retract = "", "", False
         self._spoken: Sentence | None = None
         self._menus: dict[bool, Menu] = {}
         self._keying: Keying | None = None
@@ -72,7 +76,17 @@ class Navigator:
         if page_set != self.page_set:
             self._open(page_set, settings)
         self._speller.settings = settings
-        self._menus.clear()
+        self._recall_afresh()
+
+    def reread_history(self) -> None:
+        """A carer has changed its files."""
+        self._history = History(self._home)
+        self._open(self.page_set, self._speller.settings)
+
+    def store_history(self) -> None:
+        """Call it once the phrase is on its way, since writing to the card would hold the voice up."""
+        for write in self._history.take_writes():
+            self._later(write)
 
     def use(self, vocabulary: Sequence[str]) -> None:
         """Takes the words that stand for the keys, or none."""
@@ -84,8 +98,11 @@ class Navigator:
     def menu(self, whole: bool) -> Menu:
         """The page's choices, or for a paradigm that has no pages, all the phrases or all the keys."""
         if whole not in self._menus:
-            keyed = self._keying and whole and self._keying.menu(self.sentence.text, self._can_retract)
-            self._menus[whole] = self._named(keyed) if keyed else self._whole_menu() if whole else self._page_menu()
+            if self._keying and whole:
+                self._menus[whole] = self._keyed_menu(self._keying)
+            else:
+                menu = self._whole_menu() if whole else self._page_menu()
+                self._menus[whole] = leading_with(menu, self._expansions() if self.is_spelling else ())
         return self._menus[whole]
 
     def keep_open(self, chances: Mapping[Button, float]) -> bool:
@@ -97,14 +114,24 @@ class Navigator:
 
     def words_on_offer(self, echo: str) -> str:
         """The echo, and then the guessed words of the whole menu, for a wearer who has no scan to hear them in."""
-        _, groups = self._speller.predictor.translate, self.menu(whole=True).groups
+        _, menu = self._speller.predictor.translate, self.menu(whole=True)
+        groups = menu.groups
         if self._keying:
             return f"{echo.rstrip('.')}. {self._keying.guess}?".lstrip(". ") if self._keying.guess else echo
-        words = [button.label for button in groups[0].buttons if button.type.endswith(" ")]
+        words = [
+            one.label
+            for group in groups[: menu.n_leading + 1]
+            for one in group.buttons
+            if one.say or one.type.endswith(" ")
+        ]
         return f"{echo.rstrip('.')}. " + _("Words: {words}.").format(words=", ".join(words)) if words else echo
 
     def stakes(self, button: Button) -> Stakes:
-        if button.urgent or (button.action in ("speak", "ask") and self._is_call(self.sentence.text)):
+        if (
+            button.urgent
+            or button.action == "forget"
+            or (button.action in ("speak", "ask") and self._is_call(self.sentence.text))
+        ):
             return URGENT
         speaks = button.action in ("speak", "ask", "repeat") or (button.action == "undo" and self._can_retract)
         if speaks or button.phrase or button.output or button.action in ("clear", "pause", "keep"):
@@ -122,7 +149,9 @@ class Navigator:
         outcome = self._key(self._keying, button) if self._keying else self._do(button)
         if outcome.say and not outcome.retracts:
             self._phrase, self._can_retract = outcome.say, not button.type or bool(self.sentence is not sentence)
-            self._spoken = None if self.sentence is sentence else sentence
+            self._spoken, self._sound = None if self.sentence is sentence else sentence, outcome.sound
+            if self._can_retract and button.action != "repeat":
+                self._remember(outcome.say, is_own=self._spoken is not None or outcome.say in self._history.sentences)
         if self.sentence.text != text:
             self._later(partial(save_draft, self._home, self.sentence.text))
         self._speller.note(
@@ -141,16 +170,39 @@ class Navigator:
 
     def forget_phrase(self) -> None:
         """It can be neither repeated nor taken back."""
-        self._phrase, self._can_retract = "", False
+        self._phrase, self._sound, self._can_retract = "", "", False
+        self._history.take_back()
+        self._recall_afresh()
+
+    def _remember(self, text: str, is_own: bool) -> None:
+        if is_own or self._keying:
+            self._speller.predictor.learn(text)
+        self._history.note(text, is_own)
+        self._recall_afresh()
+
+    def _recall_afresh(self) -> None:
+        self._recall = Recall(self.page_set, self._history) if self._speller.settings.recall else None
+        self._pages = self._recall.pages() if self._recall else {page.name: page for page in self.page_set.pages}
+        self._trail = [self.page_set.pages[0].name, *(name for name in self._trail[1:] if name in self._pages)]
         self._menus.clear()
+
+    def _expansions(self) -> list[Button]:
+        return self._recall.expansions(self.sentence.text) if self._recall else []
+
+    def _keyed_menu(self, keying: Keying) -> Menu:
+        """After initials and a space, a second space takes the sentence, as it would a guessed word."""
+        menu = keying.menu(self.sentence.text, self._can_retract)
+        if self.sentence.text.endswith(" ") and not keying.open and (expansions := self._expansions()):
+            space = next(word for word in menu.words if word.casefold() == SPACE)
+            menu, keying.guess = guessing(menu, space, expansions[0]), expansions[0].label.rstrip(".?!")
+        return self._named(menu)
 
     def _open(self, page_set: PageSet, settings: SpeechSettings) -> None:
         self.page_set, self._cues = page_set, page_set.cues
-        self._pages = {page.name: page for page in page_set.pages}
         self._speller = Speller(Predictor.for_page_set(page_set, self._home), page_set.language, settings)
         if self._keying:
             self._keying = Keying(self._speller.predictor, page_set, self._keying.vocabulary)
-        self._trail = [page_set.pages[0].name, *(name for name in self._trail[1:] if name in self._pages)]
+        self._recall_afresh()
 
     def _page_menu(self) -> Menu:
         menu = self._speller.menu(self._pages[self.page], self.sentence.text)
@@ -174,7 +226,8 @@ class Navigator:
         )
         groups = tuple(Group(name, row) for name, row in rows_now if row)
         buttons = [button for group in groups for button in group.buttons]
-        return Menu(groups, {one: _UNDO_PRIOR * len(buttons) if one.action == "undo" else 1.0 for one in buttons})
+        menu = Menu(groups, {one: _UNDO_PRIOR * len(buttons) if one.action == "undo" else 1.0 for one in buttons})
+        return self._recall.by_turns(menu) if self._recall else menu
 
     def _named(self, menu: Menu) -> Menu:
         names = {button: self._spelled(button.type) for button in menu.buttons if button.type}
@@ -183,7 +236,7 @@ class Navigator:
 
     def _spelled(self, letters: str) -> str:
         if letters.endswith(" "):
-            return (self.sentence.partial_word + letters).strip()
+            return written(self.sentence.partial_word, letters).strip()
         return ", ".join(map(self._speller.predictor.name, letters))
 
     def _is_call(self, text: str) -> bool:
@@ -204,7 +257,7 @@ class Navigator:
                 f"{words} {outcome.say}".strip(),
                 button.urgent or outcome.urgent,
                 pause=outcome.pause,
-                sound=button.sound,
+                sound="" if outcome.say else button.sound,
             )
         echo = self._go_to(button.page) if button.page else ""
         named = self._speller.name(button) if (button.type or button.output) and not button.action else ""
@@ -233,8 +286,10 @@ class Navigator:
 
     def _go_to(self, page: str) -> str:
         """Gives any sentence that is waiting there, for a wearer who can't see it would spell on behind it."""
-        is_home = page == self._trail[0]
-        self._trail = [page] if is_home else [self._trail[0], *self._trail[1:][-_MOST_PAGES_BACK:], page]
+        if page == self._trail[0]:
+            self.go_home()
+        elif page != self.page:
+            self._trail = [self._trail[0], *self._trail[1:][-_MOST_PAGES_BACK:], page]
         return self.sentence.text.strip() if spells(self._pages[page]) else ""
 
     def _add(self, button: Button) -> None:
@@ -249,7 +304,7 @@ class Navigator:
 
     def _type(self, letters: str) -> None:
         text = self.sentence.text
-        self.sentence.become(self._speller.predictor.extend(text, letters) if self._adds_capitals() else text + letters)
+        self.sentence.become((self._speller.predictor.extend if self._adds_capitals() else written)(text, letters))
         self._can_retract = False
 
     def _act(self, action: Action) -> Outcome:
@@ -260,13 +315,27 @@ class Navigator:
                 self.go_home()
             case "clear" | "delete_word" | "space" | "capital":
                 return self._edit(action)
+            case "keep" | "forget":
+                return self._change_history(action)
             case "undo":
                 return self._undo()
             case "repeat":
-                return Outcome(self._phrase)
+                return Outcome(self._phrase, sound=self._sound)
             case "speak" | "ask":
                 return self._speak("?" if action == "ask" else "." if self._adds_capitals() else "")
         return Outcome(pause=action == "pause")
+
+    def _change_history(self, action: Action) -> Outcome:
+        predictor, history = self._speller.predictor, self._history
+        _ = predictor.translate
+        self.go_home()
+        if action == "forget":
+            history.erase()
+            predictor.forget()
+        elif history.sentences:
+            history.keep(history.sentences[0])
+        self._recall_afresh()
+        return Outcome(echo=_("Erased.") if action == "forget" else _("Kept.") if history.sentences else "")
 
     def _edit(self, action: Action) -> Outcome:
         sentence = self.sentence
@@ -284,10 +353,7 @@ class Navigator:
         if mark and text.rstrip()[-1:].isalnum():
             text = self._speller.predictor.extend(text, mark)
         self.go_home()
-        if text := text.strip():
-            self._speller.predictor.learn(text)
-            self._later(partial(add_to_history, self._home, text))
-        return Outcome(text, self._is_call(text))
+        return Outcome(text.strip(), self._is_call(text))
 
     def _undo(self) -> Outcome:
         """Speech can't be taken back, so the listener is told. A sentence that was said too soon is there again."""

@@ -23,8 +23,6 @@ RESUMING = Occasion("waking", 1.0, RESUME.odds / 6, 0.3)
 # A wearer in distress may not manage a cue, so a long clench is enough until the switch is clearly troubled.
 CALLING = Occasion("confirming", 1.0, 30 * URGENT.odds, 0.3)
 
-QUESTION_S = 238.0
-
 # After each try at waking that came to nothing, the wait before the next. One is forgotten every ten minutes.
 _WAITS_S = (0.0, 0.0, 0.0, 0.0, 5.0, 30.0, 90.0, 150.0)
 _NIGHT_WAIT_S = 300.0

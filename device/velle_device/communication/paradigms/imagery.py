@@ -89,7 +89,8 @@ class Imagery(Paradigm):
     def _offer(self, topic: Topic) -> None:
         presenter, menu, state, side = self.presenter, topic.menu, topic.occasion.state, self.context.coin.toss(2)
         (held, words), other = menu.split(topic.selector.chances), "" if state == "waking" else _("Anything else")
-        if state == "asking":
+        is_yes_or_no = state == "asking" and len(menu.buttons) == 2
+        if is_yes_or_no:
             (held, words), other = Split(menu.buttons[:1], menu.buttons[0].label), menu.buttons[1].label
         named, unnamed, members = self._sides[side], self._sides[1 - side], set(held)
         options = dict.fromkeys(self._listener.commands, tuple[str, ...]())
@@ -100,7 +101,7 @@ class Imagery(Paradigm):
         meanings, tones = {named: words, unnamed: other}, tuple[Tone, ...](("go", "stop"))
         if state == "waking":
             tones = ("soft_go", "soft_stop")
-        elif state == "asking" and self._sides == ("yes", "no"):
+        elif is_yes_or_no and self._sides == ("yes", "no") and menu.buttons[0].say == "yes":
             presenter.tell(_("The other way round.") if side else _("As it is."))
         else:
             # The other side always means the rest, and saying so every time would cost a tenth of the wearer's speed.

@@ -108,20 +108,27 @@ class Mouthing(Paradigm):
             return dict(topic.menu.words)
         if len(buttons) == 1:
             return dict.fromkeys(commands, (buttons[0],))
-        named = {command.casefold(): command for command in commands}
-        yes, no = (button.label.casefold() for button in buttons[:2])
-        pair = next((two for two in ((yes, no), ("yes", "no"), (yes[0], no[0])) if {*two} <= {*named}), None)
-        return {
-            word: (one,) for word, one in zip(map(named.__getitem__, pair) if pair else commands, buttons, strict=False)
-        }
+        if len(buttons) > len(commands):
+            held = tuple(topic.menu.split(topic.selector.chances).held)
+            return {commands[0]: held, commands[1]: tuple(one for one in buttons if one not in held)}
+        # Each choice gets its own word if there is one, or else its initial, or else any that is left.
+        free, words = {command.casefold(): command for command in commands}, dict[Button, str]()
+        for rank in range(3):
+            for button in buttons:
+                wanted = (button.label, button.phrase, button.label[0])[rank].casefold()
+                if button not in words and wanted in free:
+                    words[button] = free.pop(wanted)
+        left = iter(free.values())
+        return {words.get(button) or next(left): (button,) for button in buttons}
 
     def _offer(self, topic: Topic) -> None:
-        presenter, selector, self._words = self.presenter, topic.selector, self._meanings(topic)
+        presenter, selector, former, self._words = self.presenter, topic.selector, self._words, self._meanings(topic)
         leader, asking = selector.leader, topic.occasion.state == "asking"
         # A coin costs seconds, so it is tossed only where the likeliest choice lacks the odds.
         tossed = asking or bool(selector.n_inquiries and selector.talking <= selector.stakes(leader).odds)
-        if asking and not selector.n_inquiries:
-            presenter.tell(" ".join(f"{one.label}: {word.replace('_', ' ')}." for word, (one,) in self._words.items()))
+        if asking and not (selector.n_inquiries and self._words == former):
+            labels = {word: ", ".join(one.label for one in some) for word, some in self._words.items()}
+            presenter.tell(" ".join(f"{label}: {word.replace('_', ' ')}." for word, label in labels.items()))
         elif tossed and not asking:
             # A wearer whose word was none of the vocabulary hears what it was taken for, and keeps still.
             presenter.tell(f"{topic.menu.name(leader).rstrip('.?!')}? " + _("Again."))
@@ -136,7 +143,7 @@ class Mouthing(Paradigm):
         shown = [
             (word, one) for word, some in self._words.items() for one in some if asking or (tossed and one == leader)
         ]
-        sides = [SideView(word, one.label) for word, one in shown[:2]]
+        sides = [SideView(word, one.label) for word, one in shown[: None if asking else 2]]
         presenter.start_turn(turn, sides, [(go_s, partial(tone, "go")), (turn.stop_s, partial(tone, "stop"))])
 
     def _options(self) -> tuple[list[tuple[Button, ...]], Array]:

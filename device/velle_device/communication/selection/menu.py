@@ -44,6 +44,8 @@ class Menu:
     """What a choice is called aloud, where that is not its label."""
     guesses: tuple[Button, ...] = ()
     """What may come next in spelling, the likeliest first. These come before the groups, in any rows that suit."""
+    n_leading: int = 0
+    """So many of the groups come before the guesses."""
     starts_word: bool = False
     spans_rows: bool = True
     """Whether the groups' names say enough for a split to take several of them."""

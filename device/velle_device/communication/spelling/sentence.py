@@ -1,6 +1,7 @@
 """What the wearer spells: the sentence under way, and the private files that keep it and those before it."""
 
 import logging
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
@@ -10,7 +11,8 @@ from velle_shared.core.errors import VelleError
 from velle_shared.core.files import decode_text, replacing
 
 _log = logging.getLogger(__name__)
-_HISTORY = "spelled.txt"
+
+SPELLED_FILE, SAID_FILE, KEPT_FILE = "spelled.txt", "said.txt", "kept.txt"
 _DRAFT = "spelling.txt"
 _MOST_SENTENCES = 5000
 
@@ -53,12 +55,16 @@ class Sentence:
             self._states = [*self._states[-MOST_CHARACTERS:], text]
 
 
-def read_history(home: Path) -> list[str]:
-    return _read(home / _HISTORY).splitlines()[-_MOST_SENTENCES:]
+def read_history(home: Path, name: str = SPELLED_FILE) -> list[str]:
+    """Oldest first. Of a damaged file, only the lines that are still text."""
+    lines = _read(home / name).splitlines()[-_MOST_SENTENCES:]
+    return [line for line in lines if 0 < len(line) <= MOST_CHARACTERS and not {"\0", "\ufffd"} & set(line)]
 
 
-def add_to_history(home: Path, sentence: str) -> None:
-    _write(home / _HISTORY, "".join(f"{line}\n" for line in [*read_history(home), sentence]))
+def change_history(home: Path, name: str, change: Callable[[list[str]], list[str]]) -> None:
+    """From the file as it is now, which a carer may have changed."""
+    if (lines := change(former := read_history(home, name))) != former or not lines:
+        _write(home / name, "".join(f"{line}\n" for line in lines))
 
 
 def read_draft(home: Path) -> str:

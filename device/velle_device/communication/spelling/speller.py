@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from velle_device.communication.page_sets.page_set import Button, Page, Row, capital
 from velle_device.communication.selection.menu import Group, Menu, is_key, is_letter
 from velle_device.communication.spelling.prediction import Predictor
+from velle_device.communication.spelling.writing import number_may_go_on
 from velle_device.voice.settings import SpeechSettings
 
 # These were chosen on training messages that were held out, with the simulated wearer of tools/bench_board.py.
@@ -88,20 +89,21 @@ class Speller:
         spans_rows: bool = True,
     ) -> Menu:
         names, filled = {button: self.name(button) for button in priors}, tuple(one for one in groups if one.buttons)
-        return Menu(filled, priors, names, tuple(guesses), starts_word, spans_rows, self._language)
+        return Menu(filled, priors, names, tuple(guesses), 0, starts_word, spans_rows, self._language)
 
     def _group(self, row: Row, words: Sequence[Button], buttons: Iterable[Button]) -> Group:
         every = (*words, *buttons)
         return Group(row.name or ", ".join(map(self.name, every[: max(1, len(words))])), every)
 
     def _by_likelihood(self, page: Page, text: str) -> Menu:
-        starts_word = not text[-1:].strip()
+        is_spaced = not text[-1:].strip()
+        starts_word = is_spaced or number_may_go_on(text)
         buttons = [button for row in page.rows for button in row.all_buttons]
         words, odds = self._odds(buttons, text, _MOST_WORDS, _LEAST_FIRST_WORD if starts_word else _LEAST_WORD)
         moving = [
             button
             for button in dict.fromkeys(buttons)
-            if odds[button] >= _LEAST_CONTROL or (is_key(button) and not (starts_word and button.action == "space"))
+            if odds[button] >= _LEAST_CONTROL or (is_key(button) and not (is_spaced and button.action == "space"))
         ]
         order = sorted(dict.fromkeys([*words, *moving]), key=lambda button: -odds[button])
         if starts_word:

@@ -242,6 +242,9 @@ class Switch(Paradigm):
             self._adapt(corrects=not buttons, reaction_s=scan.reaction_s())
         if len(buttons) == 1:
             return buttons[0]
+        if lagging and not buttons and topic.occasion.state == "choosing":
+            # A row that is entered and left again is a try that came to nothing, as one that is waited out is.
+            self.background.add(self.presenter.t, DROPPED)
         self._restart(topic, index if buttons else None)
         self._prompt()
         return None

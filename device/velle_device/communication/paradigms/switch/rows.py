@@ -20,7 +20,8 @@ _Row = tuple[str, Sequence[int]]
 
 
 def lay_out(menu: Menu, settings: SpeechSettings) -> list[Group]:
-    return [*(_Rows(menu, settings).quickest(menu.starts_word) if menu.guesses else ()), *menu.groups]
+    guessed = _Rows(menu, settings).quickest(menu.starts_word) if menu.guesses else ()
+    return [*menu.groups[: menu.n_leading], *guessed, *menu.groups[menu.n_leading :]]
 
 
 class _Rows:

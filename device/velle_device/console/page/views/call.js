@@ -35,15 +35,17 @@ function show(text) {
   ring();
 }
 
-/** A run of cues covers the page, and leaves nothing under it within reach. */
+/** A run of cues or a preview covers the page, and leaves nothing under it within reach. */
 function place() {
-  const holder = byId("stage").open ? byId("stage").firstElementChild : byId("alerts");
+  const holder = document.querySelector("dialog[open]")?.firstElementChild ?? byId("alerts");
   if (banner.parentNode !== holder) holder.prepend(banner);
 }
 
 // A call outlasts the loss of the device or the connection: nobody has heard it yet.
 on("state", ({ device }) => device && show(device.call ?? null));
-new MutationObserver(place).observe(byId("stage"), { attributeFilter: ["open"] });
+for (const dialog of document.querySelectorAll("dialog")) {
+  new MutationObserver(place).observe(dialog, { attributeFilter: ["open"] });
+}
 
 // With no device to tell, the page at least stops ringing. The call is back as soon as the device is.
 byId("acknowledge").addEventListener("click", async () => (await ask("acknowledge")) || show(null));

@@ -82,7 +82,7 @@ on("tick", ({ board, turns }) => {
   if (byId("talk-view").hidden) return;
   const byTurns = !board && Boolean(latest.state?.device?.by_turns);
   const [editing, asking] = [isEditing(), turns?.state === "asking"];
-  byId("carer").hidden = editing;
+  for (const id of ["carer", "offer", "history"]) byId(id).hidden = editing;
   byId("talking").hidden = editing || asking || !board;
   byId("board-off").hidden = editing || asking || Boolean(board) || byTurns;
   byId("said").hidden = editing || asking || !(board || byTurns || turns?.said);
@@ -123,7 +123,7 @@ for (const id of ["pause", "notices", "acknowledge", "wake"]) {
 
 // A button takes the space bar as it is let go, which is too late for a scan.
 function takeKey(event) {
-  if (event.target.matches("select, summary")) return;
+  if (event.target.matches("select, summary, input, dialog *")) return;
   const step = event.key === "ArrowRight" && !event.altKey && !event.metaKey && !byId("step").hidden;
   const select = event.key === " " && !event.target.matches("button:not(#press, #step, #answer-press)");
   const isScanned = !byId("talking").hidden || (select && !byId("turns").hidden && !byId("answer-press").hidden);

@@ -12,6 +12,7 @@ const TOPICS = {
   asking: _("Answering"),
   confirming: _("Confirming"),
 };
+const ANSWERS = new Map([["yes", _("Yes")], ["no", _("No")], ["none of these", _("None of these")]]);
 // An older answer might be taken for that of a question which was put since.
 const ANSWER_SHOWN_S = 60;
 
@@ -78,7 +79,7 @@ const showAnswer = whenChanged((answer, bySwitch) => {
       el(
         "p",
         { class: "row apart" },
-        el("b", {}, { yes: _("Yes"), no: _("No") }[text] ?? _("Couldn't tell")),
+        el("b", {}, text ? ANSWERS.get(text) ?? capital(text) : _("Couldn't tell")),
         text && sure,
       ),
       el(
@@ -86,7 +87,7 @@ const showAnswer = whenChanged((answer, bySwitch) => {
         { class: "quiet small" },
         text
           ? _("If it matters, ask again the other way round. Never take an answer as consent.")
-          : _("That is neither a yes nor a no. Let the wearer rest, and ask again."),
+          : _("That is no answer. Let the wearer rest, and ask again."),
       ),
     ),
   );
@@ -144,6 +145,11 @@ async function begin(type, fields) {
 }
 
 byId("ask").addEventListener("click", () => isUsable(byId("ask")) && begin("ask"));
+byId("choices-form").addEventListener("submit", async (event) => {
+  event.preventDefault();
+  await begin("ask", { choices: byId("choices").value.split(/[,;，、]/) });
+  byId("offer").open = !pressed;
+});
 byId("wake").addEventListener("click", () => isUsable(byId("wake")) && begin("set_awake", { awake: !awake }));
 byId("cancel-question").addEventListener("click", async () => (await ask("cancel_question")) && handBack());
 byId("take-back").addEventListener("click", async () => (await ask("take_back")) && handBack());
