@@ -21,9 +21,11 @@ Stimulus = tuple[float, Callable[[], object]]
 class Speaker(Protocol):
     """What a presenter needs of `Voice`."""
 
-    def say(self, text: str) -> str | None: ...
+    def sound_s(self, sound: str) -> float | None: ...
 
-    def repeat(self, text: str) -> None: ...
+    def say(self, text: str, sound: str = "") -> str | None: ...
+
+    def repeat(self, text: str, sound: str = "") -> None: ...
 
     def announce(self, text: str) -> None: ...
 
@@ -43,7 +45,7 @@ def speaking_s(text: str, quick: bool) -> float:
 
 
 class Presenter:
-    """Runs on seconds of signal, and knows how long speech takes by an estimate from its length."""
+    """Runs on seconds of signal, and knows how long speech takes by an estimate, or from a recording's header."""
 
     def __init__(self, voice: Speaker, emit: Callable[[Struct], None]) -> None:
         self.voice, self.emit = voice, emit
@@ -54,13 +56,17 @@ class Presenter:
         """When the last phrase, echo or prompt that must be heard whole will have ended."""
         self.notice_s = (0.0, 0.0)
         """The start and the end of the last notice or repeated call. Prompts can't be heard under those."""
+        self.call_sounds: dict[str, str] = {}
+        """The recording of each urgent phrase, by its words, which are all that a call keeps over a restart."""
         self.turn: Turn | None = None
         self.sides: tuple[SideView, ...] = ()
         self._stimuli: list[Stimulus] = []
 
     def say(self, text: str, urgent: bool = False, sound: str = "") -> Spoken:
-        spoken = Spoken(self.t, text, urgent, self.voice.say(text))
-        self.wait_for(text, quick=False)
+        spoken = Spoken(self.t, text, urgent, self.voice.say(text, sound))
+        self.quiet_s = max(self.quiet_s, self.t) + (self.voice.sound_s(sound) or speaking_s(text, quick=False))
+        if urgent and sound:
+            self.call_sounds[text] = sound
         self.emit(spoken)
         return spoken
 
@@ -91,8 +97,12 @@ class Presenter:
 
     def repeat(self, text: str) -> None:
         """Says a call again in the wearer's voice, and prints nothing."""
-        self.hold(text)
-        self.voice.repeat(text)
+        self.notice_s = self.t, self.t + (self.recorded_call_s(text) or speaking_s(text, quick=False))
+        self.voice.repeat(text, self.call_sounds.get(text, ""))
+
+    def recorded_call_s(self, text: str) -> float:
+        """The length of a call's recording, or 0. Repeats leave their whole gap after it, for the wearer to use."""
+        return self.voice.sound_s(self.call_sounds.get(text, "")) or 0.0
 
     def hold(self, text: str) -> None:
         self.notice_s = self.t, self.t + speaking_s(text, quick=False)

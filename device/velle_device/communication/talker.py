@@ -18,6 +18,7 @@ from velle_device.communication.page_sets.store import (
     keep_good_page_set,
     load_page_set,
     page_set_loss,
+    ready_sounds,
     spare_page_set,
 )
 from velle_device.communication.paradigms.paradigm import Context
@@ -86,7 +87,11 @@ class Talker:
         return self.page_set.outputs if self.page_set else ()
 
     def problems(self) -> list[tuple[str, str | None]]:
-        return [("voice", self.problem), *self._faults.items()]
+        return [
+            ("voice", self.problem),
+            ("banked message", next(iter(self.voice.lost_sounds.values()), None)),
+            *self._faults.items(),
+        ]
 
     def take_unheard(self, t: float) -> Iterator[Unheard]:
         """The phrases that the voice has failed to say since the last call."""
@@ -205,6 +210,7 @@ class Talker:
 
     def _settle(self, page_set: PageSet | None, faults: dict[str, str | None]) -> None:
         self.voice.language = page_set.language if page_set else current_language()
+        self._take_sounds(page_set)
         self.conversation.configure(self._settings, page_set)
         self.set_commands(self._commands)
         spoken = {
@@ -216,6 +222,17 @@ class Talker:
             self._note(part, fault, spoken[part])
         if page_set and not self._faults["phrases"]:
             self.voice.later(partial(keep_good_page_set, page_set, self._settings, self._home))
+
+    def _take_sounds(self, page_set: PageSet | None) -> None:
+        """The carer hears of a recording that is lost before the wearer needs it."""
+        buttons = [button for button in page_set.buttons if button.sound] if page_set else []
+        lost = ready_sounds(page_set, self._settings, self._home) if page_set and isinstance(self.voice, Voice) else ()
+        self.presenter.call_sounds = {one.phrase or one.label: one.sound for one in buttons if one.urgent}
+        self.voice.lost_sounds = {
+            one.sound: f"The recording of {one.label[:40]!r} is missing, damaged or too long. Add it again."
+            for one in buttons
+            if one.sound in lost
+        }
 
     def _note(self, part: str, fault: str | None, spoken: str = "") -> None:
         if fault and fault != self._faults.get(part):

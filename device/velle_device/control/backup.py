@@ -14,6 +14,7 @@ import msgspec
 import tomlkit
 
 from velle_device.communication.page_sets.files import page_set_toml, read_page_set
+from velle_device.communication.page_sets.sounds import unused_sounds
 from velle_device.communication.page_sets.store import (
     EDITED_FILE,
     page_set_loss,
@@ -61,7 +62,8 @@ def write_backup(home: Path, target: IO[bytes], passwords: bool = False) -> None
         raise VelleError(f"There is no device folder {home}. Give the folder that the device has as --home.")
     finish_restore(home)
     files = _settings_and_phrases(home, passwords) | _working_models(home)
-    unused = unused_pictures(home, usable_page_set(next(SettingsFile(home).candidates([])).speech, home))
+    in_use = usable_page_set(next(SettingsFile(home).candidates([])).speech, home)
+    unused = unused_pictures(home, in_use) | unused_sounds(home, in_use)
     files |= {name: Content.at(home / name) for name in present(home, COPIED) if home / name not in unused}
     try:
         pack(files, target, f"The backup of {home}")

@@ -30,7 +30,18 @@ _LIMIT = f"the limit of {MOST_BACKUP_BYTES // 10**6} MB or {MOST_FILES} files"
 # What a backup holds, besides a page set that the settings name. A * is one plain name.
 CHECKED = (SETTINGS_FILE, EDITED_FILE, MODEL_LIST, "models/*")
 """These are backed up only as far as they work, and are opened before a restore."""
-COPIED = ("spelled.txt", "spelling.txt", "trust.json", SENSITIVITY_FILE, TREND_FILE, "pictures/*", "languages/*/*")
+COPIED = (
+    "spelled.txt",
+    "spelling.txt",
+    "said.txt",
+    "kept.txt",
+    "trust.json",
+    SENSITIVITY_FILE,
+    TREND_FILE,
+    "pictures/*",
+    "sounds/*",
+    "languages/*/*",
+)
 """These go in and come out as they are."""
 _STARS = {"models/*": r"[\w-]{1,40}\.velle"}
 
@@ -84,8 +95,8 @@ def present(home: Path, patterns: Iterable[str] = (*CHECKED, *COPIED)) -> list[s
 def pack(files: Mapping[str, Content], target: IO[bytes], name: str) -> None:
     members = {**manifest_of(files), **files}
     too_large = Refusal(
-        "The backup would be too large. Remove some pictures.",
-        f"{name} would be larger than {_LIMIT}. Remove some pictures.",
+        "The backup would be too large. Remove some pictures or recorded messages.",
+        f"{name} would be larger than {_LIMIT}. Remove some pictures or recorded messages.",
     )
     if sum(content.n_bytes for content in members.values()) > MOST_BACKUP_BYTES or len(members) > MOST_FILES:
         raise too_large

@@ -13,6 +13,7 @@ from itertools import count
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
+import numpy as np
 from msgspec import Meta, Struct
 
 from velle_device.storage.home import spare_bytes
@@ -125,18 +126,18 @@ def find_player(device: str = "") -> list[str] | None:
 
 
 def at_volume(wav: bytes, volume: float) -> bytes:
-    """Takes 16-bit samples, as both engines and the tones give."""
+    """Takes 16-bit samples, as the engines, the tones and banked messages give."""
     if volume == 1:
         return wav
     scaled = io.BytesIO()
     try:
         with wave.open(io.BytesIO(wav)) as loud:
-            shape, samples = loud.getparams(), array("h", loud.readframes(loud.getnframes()))
+            shape, samples = loud.getparams(), np.frombuffer(loud.readframes(loud.getnframes()), np.int16)
     except (wave.Error, EOFError) as error:
         raise VelleError("The engine gave no sound.") from error
     with wave.open(scaled, "wb") as quiet:
         quiet.setparams(shape)
-        quiet.writeframes(array("h", (int(sample * volume) for sample in samples)).tobytes())
+        quiet.writeframes((samples * np.float32(volume)).astype(np.int16).tobytes())
     return scaled.getvalue()
 
 

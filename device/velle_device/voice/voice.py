@@ -11,6 +11,7 @@ from pathlib import Path
 from velle_device.core.messages import Said
 from velle_device.languages import CATALOGUE, _, current_language, language_files
 from velle_device.storage.home import expand_path
+from velle_device.voice.banked import load_sound, sound_s
 from velle_device.voice.engines import Engine, Espeak, Piper, find_piper_voice, patience_s
 from velle_device.voice.settings import SpeechSettings
 from velle_device.voice.sound import (
@@ -44,6 +45,8 @@ class Voice:
         self.said: Said | None = None
         self.unheard: deque[str] = deque(maxlen=_MOST_UNHEARD)
         """Phrases that could not be said, for whoever takes them."""
+        self.lost_sounds: dict[str, str] = {}
+        """Why each recording can't be played, by its key, until it can."""
         self._repeating = False
         self._home = home
         self._queue = SpeechQueue()
@@ -77,8 +80,15 @@ class Voice:
         if not self._engines and (settings.board or settings.speak_labels):
             self._warn("phrase", _INSTALL)
 
-    def say(self, text: str) -> str | None:
-        """Says the wearer's phrase after those before it, and returns its WAV file where there is to be one."""
+    def sound_s(self, sound: str) -> float | None:
+        """The length of a recording that can be played."""
+        return sound_s(self._home, sound) if sound else None
+
+    def say(self, text: str, sound: str = "") -> str | None:
+        """Says the wearer's phrase after those before it, and returns its WAV file where there is to be one.
+
+        The recording `sound` is played in its place, if it can be.
+        """
         self.said = saying = Said(text, "saying")
 
         def ended(heard: bool) -> None:
@@ -87,13 +97,13 @@ class Voice:
             if self.said is saying:
                 self.said = Said(text, "said" if heard else "unheard")
 
-        return self._speak(text, self.language, "phrase", ended)
+        return self._speak(text, self.language, "phrase", ended, sound)
 
-    def repeat(self, text: str) -> None:
+    def repeat(self, text: str, sound: str = "") -> None:
         """Says, in the wearer's voice, something that is no new phrase of theirs. Repeats never pile up."""
         if self._folder or not self._repeating:
             self._repeating = True
-            self._speak(text, self.language, "repeat", lambda heard: setattr(self, "_repeating", False))
+            self._speak(text, self.language, "repeat", lambda heard: setattr(self, "_repeating", False), sound)
 
     def sample(self, text: str, as_prompt: bool, ended: Callable[[bool], None]) -> None:
         """Says a carer's test to its end, and tells whether that went as it was set up to."""
@@ -140,18 +150,41 @@ class Voice:
             engine.close()
 
     def _speak(
-        self, text: str, language: str, kind: str, ended: Callable[[bool], None] = lambda heard: None
+        self, text: str, language: str, kind: str, ended: Callable[[bool], None] = lambda heard: None, sound: str = ""
     ) -> str | None:
-        if not self._engines:
-            self._warn("phrase", _INSTALL)
-            _log.warning("%s", text)
-            ended(False)
+        length_s = self.sound_s(sound)
+        if not (self._engines or length_s):
+            ended(self._synthesize(text, language, None))
             return None
         path = self._next_path(kind)
-        self._queue.add(
-            lambda: ended(self._utter("phrase", self._engines, text, language, path)), takes_s=_LETTER_S * len(text)
-        )
+
+        def speak() -> None:
+            played = bool(sound) and self._play_recording(sound, text, path, length_s)
+            ended(not self._queue.was_cut if played else self._synthesize(text, language, path))
+
+        self._queue.add(speak, takes_s=max(_LETTER_S * len(text), length_s or 0))
         return str(path) if path else None
+
+    def _synthesize(self, text: str, language: str, path: Path | None) -> bool:
+        if self._engines:
+            return self._utter("phrase", self._engines, text, language, path)
+        self._warn("phrase", _INSTALL)
+        _log.warning("%s", text)
+        return False
+
+    def _play_recording(self, sound: str, text: str, path: Path | None, length_s: float | None) -> bool:
+        try:
+            problem = self._deliver(load_sound(self._home, sound), path, self._devices(private=False), length_s)
+        except _FAILURES as error:
+            lost = f"The recording of {text[:40]!r} can't be played, so the synthetic voice says it. {error}"
+            if self.lost_sounds.get(sound) != lost:
+                _log.warning("%s", lost)
+            # Another thread reads it, so it is replaced and never changed.
+            self.lost_sounds = self.lost_sounds | {sound: lost}
+            return False
+        self.lost_sounds = {key: why for key, why in self.lost_sounds.items() if key != sound}
+        self._warn("phrase", problem)
+        return True
 
     def _next_path(self, kind: str) -> Path | None:
         if not self._folder:
@@ -204,7 +237,9 @@ class Voice:
         named = [sound.earphone if private else "", sound.speaker, *usb]
         return [*dict.fromkeys(filter(None, named)), ""]
 
-    def _deliver(self, wav: bytes, path: Path | None, devices: Sequence[str]) -> str | None:
+    def _deliver(
+        self, wav: bytes, path: Path | None, devices: Sequence[str], length_s: float | None = None
+    ) -> str | None:
         """A sound device that fails gives way to the next, and the result then says so."""
         wav = at_volume(wav, self._sound.volume)
         if path and self._folder:
@@ -213,7 +248,7 @@ class Voice:
         failure = None
         for device in devices:
             try:
-                self._play(wav, device)
+                self._play(wav, device, length_s or len(wav) / _LEAST_WAV_BYTES_PER_S)
                 break
             except _FAILURES as error:
                 if not device:
@@ -223,11 +258,11 @@ class Voice:
             return None
         return f"The sound device {devices[0]} failed, so {device or 'the default one'} is used: {failure}"
 
-    def _play(self, wav: bytes, device: str) -> None:
+    def _play(self, wav: bytes, device: str, length_s: float) -> None:
         player = find_player(device)
         if not player:
             raise VelleError(_NO_PLAYER)
-        self._queue.run(player, wav, patience_s("") + len(wav) / _LEAST_WAV_BYTES_PER_S)
+        self._queue.run(player, wav, patience_s("") + length_s)
 
     def _warn(self, kind: str, message: str | None) -> None:
         self._problems[kind] = message
@@ -271,15 +306,19 @@ class Silence:
 
     def __init__(self) -> None:
         self.unheard: deque[str] = deque()
+        self.lost_sounds: dict[str, str] = {}
 
     def configure(self, settings: SpeechSettings, sound: SoundSettings) -> None:
         pass
 
-    def say(self, text: str) -> str | None:
+    def sound_s(self, sound: str) -> float | None:
+        return None
+
+    def say(self, text: str, sound: str = "") -> str | None:
         self.said = Said(text, "said")
         return None
 
-    def repeat(self, text: str) -> None:
+    def repeat(self, text: str, sound: str = "") -> None:
         pass
 
     def sample(self, text: str, as_prompt: bool, ended: Callable[[bool], None]) -> None:

@@ -203,6 +203,8 @@ def _fault(button: Button, pages: set[str]) -> str | None:
         return str(unknown("page", button.page, sorted(pages)[:50]))
     if button.image and not is_picture_key(button.image):
         return "Its image is not the name of a file in the home folder's `pictures`. Give only the file's name."
+    if button.sound and not is_picture_key(button.sound):
+        return "Its sound is not the name of a file in the home folder's `sounds`. Give only the file's name."
     if not button.output.isprintable():
         return "Its output has a line break or a control character. Use a plain name."
     return None

@@ -1,8 +1,9 @@
-"""Owns the page set in use: the file that the settings name, the console's edit, their copies, and the pictures."""
+"""Owns the page set in use: the file that the settings name, the console's edit, their copies, and their media."""
 
 # ruff: noqa: PTH110, PTH111
 # Path's own methods raise in a locked folder, and for an unknown user.
 
+import io
 import logging
 import os.path
 import re
@@ -11,8 +12,9 @@ from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
 from threading import Lock
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
+from velle_device.communication.page_sets import sounds
 from velle_device.communication.page_sets.edits import keep_lifelines, merge
 from velle_device.communication.page_sets.files import (
     DAILY_NEEDS,
@@ -51,6 +53,8 @@ _UNEDITED = b"# These were in use with no edit of the console's.\n"
 _IMPORTED_KEY = re.compile(r"[0-9a-f]{9,14}")
 # A page asks for many pictures at once.
 _copying = Lock()
+# The sounds of the named file that could not be decoded, by its version. Each try would hold the device up.
+_refused_sounds: dict[tuple[Path, int], set[str]] = {}
 
 
 class Imported(NamedTuple):
@@ -152,6 +156,13 @@ def import_page_set(path: Path, home: Path, settings: SpeechSettings) -> Importe
         page_set, kept, dropped = keep_lifelines(page_set, usable_page_set(settings, home))
         _content(page_set)
         _keep_pictures(path, home)
+        refused = sounds.copy_sounds(path, sounds.keys_of(page_set), home) if is_open_board(path) else {}
+        warnings += dict.fromkeys(
+            f"the sound of {button.label[:40]!r} is left out ({refused[button.sound]})"
+            for button in page_set.buttons
+            if button.sound in refused
+        )
+        page_set = sounds.without_sounds(page_set, refused)
         _replace(page_set, settings, home)
     return Imported(warnings, kept, dropped)
 
@@ -165,11 +176,39 @@ def take_earlier_page_set(settings: SpeechSettings, home: Path) -> None:
         _replace(None if content == _UNEDITED else read_page_set(home / EARLIER_FILE), settings, home)
 
 
-def export_page_set(settings: SpeechSettings, home: Path) -> bytes:
-    """The page set in use, with its pictures, as an .obz archive."""
-    from velle_device.communication.page_sets.obf.writer import obz_bytes
+def write_page_set(settings: SpeechSettings, home: Path, target: IO[bytes]) -> None:
+    """The page set in use, with its pictures and sounds, as an .obz archive. One file at a time is in memory."""
+    from velle_device.communication.page_sets.obf.writer import write_obz
 
-    return obz_bytes(usable_page_set(settings, home), partial(load_picture, settings=settings, home=home))
+    ready_sounds(page_set := usable_page_set(settings, home), settings, home)
+    picture = partial(load_picture, settings=settings, home=home)
+    write_obz(page_set, target, picture, partial(sounds.exported_sound, home=home))
+
+
+def export_page_set(settings: SpeechSettings, home: Path) -> bytes:
+    """As `write_page_set`, into memory."""
+    content = io.BytesIO()
+    write_page_set(settings, home, content)
+    return content.getvalue()
+
+
+def ready_sounds(page_set: PageSet, settings: SpeechSettings, home: Path) -> set[str]:
+    """Decodes, once, those in the named file and those put there by hand. Gives the keys that still can't be played."""
+    keys = sounds.keys_of(page_set)
+    lacking, named = sounds.unplayable(keys, home), _named(settings, home)
+    if lacking and named and is_open_board(named):
+        with suppress(OSError, VelleError):
+            refused = _refused_sounds.setdefault((named, named.stat().st_mtime_ns), set())
+            refused.update(sounds.copy_sounds(named, keys - refused, home))
+    sounds.decode_named(lacking, home)
+    return sounds.unplayable(lacking, home)
+
+
+def upload_sound(content: bytes, settings: SpeechSettings, home: Path) -> str:
+    """Gives the key by which a button can play it."""
+    wav = sounds.decoded(content)
+    with changing(home):
+        return sounds.add_sound(wav, home, usable_page_set(settings, home))
 
 
 def load_picture(key: str, settings: SpeechSettings, home: Path) -> Picture | None:
@@ -204,6 +243,7 @@ def _replace(page_set: PageSet | None, settings: SpeechSettings, home: Path) -> 
 
 def _write(page_set: PageSet, settings: SpeechSettings, home: Path) -> None:
     content, file = _content(page_set), _edited(home)
+    ready_sounds(page_set, settings, home)
     if named := _named(settings, home):
         _keep_pictures(named, home)
         with suppress(OSError):
@@ -215,6 +255,7 @@ def _write(page_set: PageSet, settings: SpeechSettings, home: Path) -> None:
         for path in unused_pictures(home, page_set, *earlier):
             path.unlink()
             _copy_pictures.cache_clear()
+        sounds.prune_sounds(home, page_set, *earlier)
 
 
 def _is_damaged(file: EditedFile) -> bool:

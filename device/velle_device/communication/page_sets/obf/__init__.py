@@ -33,7 +33,7 @@ from velle_device.communication.page_sets.obf.meaning import (
     link_of,
     meaning_of,
 )
-from velle_device.communication.page_sets.obf.media import Keep, Pictures
+from velle_device.communication.page_sets.obf.media import PICTURES, SOUNDS, Keep, MediaFiles
 from velle_device.communication.page_sets.page_set import (
     MOST_BUTTONS,
     MOST_CHARACTERS,
@@ -57,25 +57,27 @@ class _Loaded(NamedTuple):
     buttons: list[ObfButton]
 
 
-def read_obf(path: Path, keep_picture: Keep | None = None) -> tuple[PageSet, list[str]]:
+def read_obf(path: Path, keep_picture: Keep | None = None, keep_sound: Keep | None = None) -> tuple[PageSet, list[str]]:
     """The page set, and each thing in it that could not be honoured."""
     with explained(path), path.open("rb") as file:
         if file.read(2) != b"PK" and not zipfile.is_zipfile(file):
             file.seek(0)
-            return _Importer(Export(path, file), keep_picture).page_set()
-        return _Importer(Export(path, Archive(file)), keep_picture).page_set()
+            return _Importer(Export(path, file), keep_picture, keep_sound).page_set()
+        return _Importer(Export(path, Archive(file)), keep_picture, keep_sound).page_set()
 
 
 class _Importer:
     """Turns an export's boards into pages, and notes what it had to mend or leave out."""
 
-    def __init__(self, export: Export, keep_picture: Keep | None) -> None:
+    def __init__(self, export: Export, keep_picture: Keep | None, keep_sound: Keep | None) -> None:
         self._export, self._faults = export, export.faults
         self._n_buttons = 0
         self._count(sum(len(board.buttons or ()) for board in export.boards.values()))
         self._pages: dict[str, _Loaded] = {}
         self._by_key: dict[tuple[str, str], str] = {}
-        self._pictures = Pictures(export, keep_picture)
+        self._pictures = MediaFiles(export, PICTURES, keep_picture)
+        self._sounds = MediaFiles(export, SOUNDS, keep_sound)
+        self._n_wordless = 0
         names = set[str]()
         for member, board in export.boards.items():
             name = text_of(board.name)[:MOST_CHARACTERS] or "Page"
@@ -103,7 +105,7 @@ class _Importer:
 
     def page_set(self) -> tuple[PageSet, list[str]]:
         pages = [self._page(member) for member in dict.fromkeys([self._root, *self._pages])]
-        faults = list(dict.fromkeys(self._faults))
+        faults = list(dict.fromkeys([*self._faults, *self._sounds.absences(), *self._pictures.absences()]))
         if not pages[0].rows:
             told = summary(faults)
             raise VelleError(
@@ -195,15 +197,19 @@ class _Importer:
         meaning, target = self._meaning(given, member), self._target(given, member)
         page = self._pages[target].name if target is not None else ""
         label = text_of(given.label) or meaning.words or meaning.keys.strip() or page or "".join(meaning.actions[:1])
-        if is_hidden(given) or not (label or text_of(given.image_id) or meaning.unknown):
+        if is_hidden(given) or not (label or text_of(given.image_id) or text_of(given.sound_id) or meaning.unknown):
             return None
+        sound = self._sounds.key(member, text_of(given.sound_id), label or text_of(given.id))
+        if sound and not label:
+            _, self._n_wordless = self._translate, self._n_wordless + 1
+            label = _("Sound {n}").format(n=self._n_wordless)
         place = f"button {text_of(given.id)[:40]!r} ({label[:40]!r}) of {self._pages[member].name[:40]!r}"
         if not label or max(map(len, (label, meaning.words, meaning.keys, given.ext_velle_output))) > MOST_CHARACTERS:
             self._faults.append(f"{place} has {'too many' if label else 'no'} words, and is left out")
             return None
         action, page, lost = self._actions(meaning, page)
         is_own = self._pages[member].board.ext_velle_rows is not None
-        if lost and not (meaning.words or meaning.keys or action or page or is_own):
+        if lost and not (meaning.words or meaning.keys or action or page or sound or is_own):
             self._faults.append(f"{place} does what only its own aid can ({lost}), and is left out")
             return None
         if lost:
@@ -211,9 +217,19 @@ class _Importer:
         if link_of(given) and target is None:
             self._faults.append(f"{place} leads to a board that is not there, and only says its words")
         output = given.ext_velle_output if given.ext_velle_output.isprintable() else ""
-        image = self._pictures.key(member, text_of(given.image_id))
+        image = self._pictures.key(member, text_of(given.image_id), label)
         button = Button(label, meaning.words, given.ext_velle_urgent, meaning.keys, page, action, output, image)
-        return replace(button, suffix=meaning.is_suffix) if is_own or meaning.keys else self._worded(button)
+        button = replace(button, suffix=meaning.is_suffix) if is_own or meaning.keys else self._worded(button)
+        return self._with_sound(button, sound, place) if sound else button
+
+    def _with_sound(self, button: Button, sound: str, place: str) -> Button:
+        """A sound is played in place of a phrase, so a link that has one says its label."""
+        if button.phrase or (button.urgent and button.output):
+            return replace(button, sound=sound)
+        if button.type or button.action:
+            self._faults.append(f"{place} is a key or a control, so its sound is left out")
+            return button
+        return replace(button, say=button.label, sound=sound)
 
     def _worded(self, button: Button) -> Button:
         """Where sentences are built, its words are said and also added to the sentence."""

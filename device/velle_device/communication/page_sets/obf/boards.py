@@ -75,19 +75,21 @@ class ObfButton(Struct, frozen=True):
 
 
 class Media(Struct, frozen=True):
-    """A picture that is inline as `data`, or at a `path` in the archive. One at a `url` is never fetched."""
+    """A picture or a sound that is inline as `data`, or at a `path` in the archive. One at a `url` is never fetched."""
 
     id: _Text = None
     data: str | None = None
     path: str | None = None
     url: str | None = None
+    data_url: Any = None
 
 
 class Board(Struct, frozen=True):
-    """The format's word for a page. Its buttons and images are decoded one by one."""
+    """The format's word for a page. Its buttons, images and sounds are decoded one by one."""
 
     buttons: list[Raw] | dict[str, Raw] | None = None
     images: list[Raw] | dict[str, Raw] | None = None
+    sounds: list[Raw] | dict[str, Raw] | str | int | bool | None = None
     id: Any = None
     name: Any = None
     locale: Any = None
@@ -110,7 +112,7 @@ _Layout = msgspec.defstruct(
     [
         (field, Raw, Raw())
         for field in (*Board.__struct_fields__, *_Manifest.__struct_fields__)
-        if field not in ("buttons", "images")
+        if field not in ("buttons", "images", "sounds")
     ],
 )
 
