@@ -7,7 +7,7 @@ import itertools
 import shlex
 import shutil
 import socket
-from collections.abc import AsyncIterator, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import IO
@@ -19,11 +19,19 @@ from aiohttp.typedefs import Handler
 from msgspec import Struct
 
 from velle_device.communication.page_sets.edits import ClashError
+from velle_device.communication.page_sets.files import read_with_warnings
 from velle_device.communication.page_sets.obf import boards as obf
+from velle_device.communication.page_sets.obf.media import PICTURES, SOUNDS
 from velle_device.communication.page_sets.page_set import summary
-from velle_device.communication.page_sets.store import Imported, export_page_set, import_page_set, load_picture
+from velle_device.communication.page_sets.store import (
+    Imported,
+    import_page_set,
+    load_picture,
+    upload_sound,
+    write_page_set,
+)
 from velle_device.console.guard import Guard
-from velle_device.console.hub import Hub, PageSocket
+from velle_device.console.hub import Hub, PageSocket, Result
 from velle_device.console.recordings import find_recording
 from velle_device.console.requests import Answer, Request
 from velle_device.control.backup import NEEDS_RESTART, restore_from, write_backup
@@ -33,6 +41,7 @@ from velle_device.control.remote import take_bundle
 from velle_device.control.spool import scratch_folder, spool_file
 from velle_device.core.refusal import Reason, Refusal, reason_of
 from velle_device.languages import CATALOGUE, catalogue
+from velle_device.voice.banked import MOST_SOUND_BYTES, MOST_SOUND_S, sound_path, sound_s
 from velle_shared.bundle.members import MOST_BYTES
 from velle_shared.core.archives import BLOCK_BYTES
 from velle_shared.core.errors import VelleError
@@ -43,7 +52,9 @@ _PAGE = Path(__file__).with_name("page")
 # A machine's own table of types may lack one, and a browser refuses a module that comes as plain text.
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _LONGEST_NAME = 200
-_MOST_BYTES = {"models": MOST_BYTES, "phrases": obf.MOST_BYTES, "backup": MOST_BACKUP_BYTES}
+# Room for an export with all the boards, pictures and sounds that Velle takes.
+_MOST_EXPORT_BYTES = obf.MOST_BYTES + PICTURES.all_bytes + SOUNDS.all_bytes
+_MOST_BYTES = {"models": MOST_BYTES, "phrases": obf.MOST_BYTES, "backup": MOST_BACKUP_BYTES, "sounds": MOST_SOUND_BYTES}
 # An SVG picture may hold a script, which must not run as the console. A picture's key names its content.
 _PICTURE_HEADERS = {
     "Content-Security-Policy": "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:",
@@ -73,6 +84,7 @@ class Hello(Struct, frozen=True, tag="hello"):
     replacement_trials: int
     lasting_link: str | None
     """By this machine's name, which stays when its address changes."""
+    most_sound_s: int = MOST_SOUND_S
 
 
 class _Asked(Struct, frozen=True):
@@ -160,8 +172,11 @@ def make_app(hub: Hub, sessions: PageSessions, guard: Guard) -> web.Application:
     app.router.add_get("/texts.json", files.send_texts)
     app.router.add_get("/recordings/{file:[^/]+}", files.send_recording)
     app.router.add_get("/pictures/{key:[^/]+}", files.send_picture)
+    app.router.add_get("/sounds/{key:[^/]+}", files.send_sound)
+    app.router.add_post("/sounds", files.take_sound)
     app.router.add_get("/phrases", files.send_phrases)
     app.router.add_post("/phrases", files.take_phrases)
+    app.router.add_post("/phrases/preview", files.read_phrases)
     app.router.add_get("/backup", files.send_backup)
     app.router.add_post("/backup", files.take_backup)
     app.router.add_post("/models", files.take_model)
@@ -207,16 +222,39 @@ class Files:
             raise web.HTTPNotFound(text="The phrases have no such picture.")
         return web.Response(body=picture.content, content_type=picture.content_type, headers=_PICTURE_HEADERS)
 
-    async def send_phrases(self, request: web.Request) -> web.Response:
-        content = await asyncio.to_thread(lambda: export_page_set(self._stored.speech(), self._home))
-        return web.Response(body=content, headers=_saved_as("velle-phrases.obz"))
+    async def send_sound(self, request: web.Request) -> web.FileResponse:
+        key = request.match_info["key"]
+        if await asyncio.to_thread(sound_s, self._home, key) is None:
+            raise web.HTTPNotFound(text="The phrases have no such recording.")
+        return web.FileResponse(sound_path(self._home, key), headers={"Content-Type": "audio/wav"})
+
+    async def take_sound(self, request: web.Request) -> web.Response:
+        """Answers with the key that a button's `sound` takes."""
+        async with _upload(request, self._home, "The recording") as (file, _name), self._opening:
+            key = await asyncio.to_thread(lambda: upload_sound(file.read(), self._stored.speech(), self._home))
+        return self._answer(request, key, key)
+
+    async def send_phrases(self, request: web.Request) -> web.StreamResponse:
+        return await self._send_packed(
+            request,
+            "velle-phrases.obz",
+            _MOST_EXPORT_BYTES,
+            lambda file: write_page_set(self._stored.speech(), self._home, file),
+        )
 
     async def send_backup(self, request: web.Request) -> web.StreamResponse:
+        return await self._send_packed(
+            request, "velle-backup.zip", MOST_BACKUP_BYTES, lambda file: write_backup(self._home, file, passwords=False)
+        )
+
+    async def _send_packed(
+        self, request: web.Request, name: str, most_bytes: int, pack: Callable[[IO[bytes]], None]
+    ) -> web.StreamResponse:
         """It is packed before any is sent, so that a refusal comes in words and the browser knows the size."""
-        with spool_file(self._home, MOST_BACKUP_BYTES) as file:
+        with spool_file(self._home, most_bytes) as file:
             async with self._opening:
-                await asyncio.to_thread(write_backup, self._home, file, passwords=False)
-            response = web.StreamResponse(headers=_saved_as("velle-backup.zip"))
+                await asyncio.to_thread(pack, file)
+            response = web.StreamResponse(headers=_saved_as(name))
             response.content_length = file.tell()
             file.seek(0)
             with suppress(ConnectionError):
@@ -239,6 +277,12 @@ class Files:
             request, f"{name}: {summary(imported.warnings)}." if imported.warnings else "", imported._asdict()
         )
 
+    async def read_phrases(self, request: web.Request) -> web.Response:
+        """Answers with the file's page set, and stores nothing."""
+        async with _upload(request, self._home, "uploaded.obz") as (file, name), self._opening:
+            board, warnings = await asyncio.to_thread(self._with_copy, file, name, read_with_warnings)
+        return _json({"result": {"board": board, "warnings": warnings}})
+
     async def take_backup(self, request: web.Request) -> web.Response:
         async with _upload(request, self._home, "The backup") as (file, _name), self._opening:
             done = await self._hub.use_stored(lambda: restore_from(self._home, file))
@@ -251,13 +295,19 @@ class Files:
         return web.Response(text=words)
 
     def _import_phrases(self, file: IO[bytes], name: str) -> Imported:
+        def take(path: Path) -> Imported:
+            return self._stored.change_phrases(lambda speech: import_page_set(path, self._home, speech))
+
+        return self._with_copy(file, name, take)
+
+    def _with_copy(self, file: IO[bytes], name: str, use: Callable[[Path], Result]) -> Result:
         with scratch_folder(self._home, obf.MOST_BYTES) as folder:
             # The user's name for it is only ever shown.
             path = folder / ("phrases.toml" if name.lower().endswith(".toml") else "phrases.obz")
             with path.open("wb") as copy:
                 shutil.copyfileobj(file, copy)
             try:
-                return self._stored.change_phrases(lambda speech: import_page_set(path, self._home, speech))
+                return use(path)
             except Refusal:
                 raise
             except VelleError as error:
@@ -295,7 +345,7 @@ def _json(body: object, status: int = 200) -> web.Response:
 @asynccontextmanager
 async def _upload(request: web.Request, home: Path, unnamed: str) -> AsyncIterator[tuple[IO[bytes], str]]:
     """The file, on a disk, and its name. One that says it is past the limit is refused unread."""
-    name, most = request.query.get("name", "")[-_LONGEST_NAME:] or unnamed, _MOST_BYTES[request.path.strip("/")]
+    name, most = request.query.get("name", "")[-_LONGEST_NAME:] or unnamed, _MOST_BYTES[request.path.split("/")[1]]
     with spool_file(home, request.content_length or most) as file:
         while (size := max(file.tell(), request.content_length or 0)) <= most:
             if not (block := await request.content.readany()):

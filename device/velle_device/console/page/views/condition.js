@@ -34,6 +34,7 @@ const PROBLEMS = new Map([
     _("The switch keeps firing by itself, so the wearer must confirm several times. Look for spasms or a loose electrode."),
   ],
   ["voice", _("The voice is not working. Check the speaker, and test it in Settings.")],
+  ["banked message", _("A recording can't be played, so the synthetic voice stands in. Add it again in Edit phrases.")],
   ["home", _("The device can't save changes.")],
   ["card", _("The device's storage is nearly full.")],
   ["bluetooth-keyboard", _("No tablet is connected by Bluetooth. Wake it, or pair it in Settings.")],

@@ -4,6 +4,8 @@ import { ask, look, onStored, send, tell } from "../connection.js";
 import { byId, el, fill, icon, setNote } from "../dom.js";
 import { explain } from "../refusals.js";
 import { _ } from "../words.js";
+import { preview } from "./preview.js";
+import { isUploading, offerMany, recordingOf } from "./sounds.js";
 
 const form = byId("editor");
 const chooser = byId("editor-page");
@@ -49,7 +51,7 @@ function mover(from, index) {
   );
 }
 
-function extras(row, button, index) {
+function extras(row, button, index, recording) {
   const change = ({ target }) => (button.urgent = target.checked);
   const urgent = el("input", { type: "checkbox", checked: Boolean(button.urgent), change });
   const toggle = ({ target }) => target.open && !target.querySelector(".mover") && target.append(mover(row, index));
@@ -60,6 +62,7 @@ function extras(row, button, index) {
     isPhrase(button) &&
       el("label", { class: "tick" }, urgent, _("Urgent: it is confirmed first, and then rings the call bell")),
     isPhrase(button) && field(button, "output", _("A name that it sends to the outputs, such as “light”")),
+    recording?.controls,
   );
 }
 
@@ -74,10 +77,11 @@ function buttonLine(row, rowIndex, button, index) {
     row.buttons.splice(index, 1);
     draw(rowIndex, index);
   };
+  const recording = isPhrase(button) || button.say || button.sound ? recordingOf(button) : null;
   const fixed = button.page ? _("Opens the page {page}.", button) : _("Part of how the board works.");
   return el(
     "li",
-    { class: "phrase" },
+    { class: "phrase", input: () => recording?.follow() },
     field(button, "label", _("Button")),
     isPhrase(button)
       ? field(button, "say", _("Says"), button.output ? _("Nothing") : _("The same words"))
@@ -88,7 +92,8 @@ function buttonLine(row, rowIndex, button, index) {
       tool(_("Move earlier"), "up", !index, earlier),
       tool(_("Remove"), "off", !isPhrase(button), remove),
     ),
-    extras(row, button, index),
+    recording?.warning,
+    extras(row, button, index, recording),
   );
 }
 
@@ -142,7 +147,8 @@ function showPage(index, focus = null) {
 }
 
 const isChanged = () =>
-  !form.hidden && JSON.stringify(pageSet.pages.map(tidied)) !== JSON.stringify(base.pages.map(tidied));
+  !form.hidden &&
+  (isUploading() || JSON.stringify(pageSet.pages.map(tidied)) !== JSON.stringify(base.pages.map(tidied)));
 
 /** A phone drops a tab that is out of sight without asking, and loads it again on the carer's return. */
 function keepDraft() {
@@ -166,6 +172,7 @@ function setEditing(editing) {
   form.hidden = !editing;
   form.classList.remove("changed");
   setNote(byId("editor-clash"), "");
+  fill(byId("sounds-news"));
   keepDraft();
   byId("edit").hidden = editing;
   byId("talking").hidden = byId("board-off").hidden = true;
@@ -185,20 +192,27 @@ function tidied(page) {
 
 const newRow = () => ({ buttons: [{ label: "" }] });
 
-/** The wearer reaches it by a button on the first page, beside the other links. */
 function addPage() {
   const name = prompt(_("What is the new page called?"))?.trim();
   if (!name) return;
   if (pageSet.pages.some((page) => page.name === name)) {
     return tell("refused", _("There is a page of that name already."));
   }
+  linkedPage(name).rows.push(newRow());
+  showPage(pageSet.pages.length - 1, 0);
+}
+
+/** The wearer reaches a new page by a button on the first, beside the other links. */
+function linkedPage(name) {
+  const known = pageSet.pages.find((page) => page.name === name);
+  if (known) return known;
   const { rows } = pageSet.pages[0];
   const topics = new Set(pageSet.pages.filter((page) => !page.rows.some(isKeyboard)).map((page) => page.name));
   const nLinks = (row) => row.buttons?.filter((button) => topics.has(button.page)).length ?? 0;
   const [links] = rows.filter(nLinks).sort((one, other) => nLinks(other) - nLinks(one));
   if (links) links.buttons.push({ label: name, page: name });
   else rows.push({ buttons: [{ label: name, page: name }] });
-  showPage(pageSet.pages.push({ name, rows: [newRow()] }) - 1, 0);
+  return pageSet.pages[pageSet.pages.push({ name, rows: [] }) - 1];
 }
 
 /** A button that also says something keeps its phrase, and loses only its link. */
@@ -246,6 +260,8 @@ onStored("phrases", async () => {
 for (const type of ["input", "change", "click"]) form.addEventListener(type, keepDraft);
 chooser.addEventListener("change", () => draw());
 byId("add-row").addEventListener("click", () => draw(shownPage().rows.push(newRow()) - 1, 0));
+byId("try-pages").addEventListener("click", () => preview({ ...pageSet, pages: pageSet.pages.map(tidied) }));
+offerMany({ pageSet: () => pageSet, linkedPage, redraw: () => showPage(chooser.selectedIndex) });
 byId("add-page").addEventListener("click", addPage);
 byId("remove-page").addEventListener("click", removePage);
 byId("editor-cancel").addEventListener(
