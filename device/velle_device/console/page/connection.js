@@ -91,12 +91,12 @@ async function transfer(route, options, kind) {
 
 /** Sends a file. Resolves to the console's answer, or to null once the user has been told why not. */
 export function upload(route, file) {
-  const most = latest.hello?.most_bytes[route];
+  const most = latest.hello?.most_bytes[route.split("/")[0]];
   if (!(file.size > most)) {
     return transfer(
       `${route}?name=${encodeURIComponent(file.name)}`,
       { method: "POST", body: file },
-      `${route} upload`,
+      `${route.split("/")[0]} upload`,
     );
   }
   tell("refused", _("{file} is over {n} MB, which is too large.", { file: file.name, n: Math.round(most / 1e6) }));

@@ -16,6 +16,7 @@ import "./views/practise.js";
 import "./views/talk.js";
 import "./views/turns.js";
 import "./views/editor.js";
+import "./views/history.js";
 import "./views/models.js";
 import "./views/trend.js";
 import "./views/settings.js";

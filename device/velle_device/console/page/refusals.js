@@ -8,6 +8,7 @@ const UNCHANGED = _("Nothing was changed.");
 const BY_REQUEST = {
   save_settings: [_("The device can't use these settings. Check what was typed."), UNCHANGED],
   save_board: [_("These phrases can't be saved. Check that each has a short label."), UNCHANGED],
+  start_preview: [_("These phrases can't be tried yet. Check that each page has one.")],
   train: [_("Velle can't learn from these recordings. Check the electrodes, and record more.")],
   "models upload": [_("That file is not a model that works on this device."), UNCHANGED],
   "phrases upload": [_("That file has no phrases that Velle can read. Choose an .obz, .obf or .toml file."), UNCHANGED],
