@@ -277,11 +277,11 @@ def open_wav_folder(settings: SpeechSettings, home: Path) -> WavFolder | None:
 
 def check_voice(settings: SpeechSettings, home: Path) -> None:
     """Refuses a voice that is not there, without loading it."""
-    if settings.voice and not find_piper_voice(settings.voice, home) and (program := _find_espeak()):
+    if settings.voice and not find_piper_voice(settings.voice, home) and (program := find_espeak()):
         Espeak(program, settings.voice)
 
 
-def _find_espeak() -> str | None:
+def find_espeak() -> str | None:
     return shutil.which("espeak-ng") or shutil.which("espeak")
 
 
@@ -289,7 +289,7 @@ def _engines(settings: SpeechSettings, home: Path) -> tuple[list[Engine], list[E
     """The engines for phrases, the best first, and those for prompts, which must start at once."""
     natural = find_piper_voice(settings.voice, home)
     best: list[Engine] = [Piper(natural)] if natural else []
-    program = _find_espeak()
+    program = find_espeak()
     if not program:
         return best, best
     voice = "" if natural else settings.voice

@@ -1,5 +1,7 @@
 """Run the whole loop on a simulated wearer, with no hardware and no download."""
 
+import shutil
+import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -25,13 +27,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     if args.port is not None and not args.console:
         raise VelleError("--port is the console's. Add --console.")
-    if args.wav_dir and (args.what != "speech" or args.console):
-        raise VelleError("--wav-dir is for the speech demo. Run `velle demo speech --wav-dir DIR`.")
+    if args.wav_dir and args.what != "speech" and not args.console:
+        raise VelleError("This demo only prints. Give --wav-dir to `velle demo speech` or `velle demo --console`.")
     with TemporaryDirectory(prefix="velle-demo-") as folder:
         if args.console:
             from velle_host.simulation.demo.console import run_console_demo
 
-            run_console_demo(Path(folder), _DEFAULT_PORT if args.port is None else args.port)
+            run_console_demo(Path(folder), _DEFAULT_PORT if args.port is None else args.port, args.wav_dir)
         elif args.what == "speech":
             from velle_host.simulation.demo.speech import run_speech_demo
 
@@ -44,6 +46,22 @@ def run(args: Namespace) -> None:
             from velle_host.simulation.demo.hands import run_demo
 
             run_demo(Path(folder))
+            print(_how_to_hear())
+
+
+def _how_to_hear() -> str:
+    from velle_device.voice.voice import find_espeak
+
+    advice = f"\nThis demo only prints. To hear a wearer speak, run: {_program()} demo speech"
+    if not find_espeak():
+        install = "brew install espeak-ng" if sys.platform == "darwin" else "sudo apt install espeak-ng"
+        advice += f"\nFirst install a speech engine, as this machine has none: {install}"
+    return advice
+
+
+def _program() -> str:
+    """`make demo` installs into a virtual environment that is not on the path."""
+    return "velle" if shutil.which("velle") else str(Path(sys.executable).with_name("velle"))
 
 
 def _port(text: str) -> int:

@@ -84,7 +84,7 @@ class Follower:
         self._wearer.intent = intent if go_s <= tick.t < stop_s else self._cued
 
 
-def run_console_demo(folder: Path, port: int) -> None:
+def run_console_demo(folder: Path, port: int, wav_dir: Path | None = None) -> None:
     """Serves until Ctrl-C. It starts with a model, so that every view has something to show."""
     log.info("The wearer here is simulated, and much easier to decode than a real person.")
     log.info("Training a first model. Then open the link below; Ctrl-C ends the demo.")
@@ -93,12 +93,13 @@ def run_console_demo(folder: Path, port: int) -> None:
     first = folder / "simulated-wearer.velle"
     save_bundle(train([simulate_run(6, seed) for seed in (1, 2)]), first)
     ModelStore(folder / "device").install(first.read_bytes(), first.name)
-    serve_simulated_wearer(folder / "device", port)
+    serve_simulated_wearer(folder / "device", port, wav_dir=wav_dir)
 
 
-def serve_simulated_wearer(home: Path, port: int, speed: float = 1.0) -> None:
+def serve_simulated_wearer(home: Path, port: int, speed: float = 1.0, wav_dir: Path | None = None) -> None:
     wearer = SimulatedWearer(seed=3)
+    sound = [f"--wav-dir={wav_dir.absolute()}"] if wav_dir else []
     with Emulator(wearer.read, CYTON, speed) as emulator:
-        flags = (f"--source=cyton:{emulator.port}", "--board")
+        flags = (f"--source=cyton:{emulator.port}", "--board", *sound)
         if serve_console(ConsoleSettings(home, port, device_flags=flags, simulated=Follower(wearer))):
             raise VelleError("The device did not start, for the reason above.")
