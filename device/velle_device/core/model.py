@@ -15,6 +15,8 @@ from velle_shared.quality.watch import RAIL_UV
 
 # Runtimes and processors round int8 arithmetic differently, by a few counts of a logit.
 _SELF_TEST_TOLERANCE = 0.15
+# A switch's input is a level or two, which at rest seldom change from step to step.
+_MOST_REMEMBERED_INPUTS = 2
 _SELF_TEST_TURN = Span(go_s=0.0, stop_s=2.0)
 
 
@@ -31,24 +33,32 @@ class Model:
             raise VelleError(f"The bundle's model does not load ({error}). Train a new one.") from error
         self._input = self._interpreter.tensor(source["index"])
         self._output = self._interpreter.tensor(result["index"])
-        self._input_scale, self._input_zero = source["quantization"]
-        self._output_scale = result["quantization"][0] or 1.0
+        self._input_scale, zero = source["quantization"]
+        self._output_scale = float(result["quantization"][0]) or 1.0
         if self._input_scale:
+            # NumPy takes longer to convert a Python number than to apply it to so few values.
             limits = np.iinfo(source["dtype"])
-            self._lowest, self._highest = float(limits.min), float(limits.max)
+            self._zero, self._lowest, self._highest = (np.array(float(n)) for n in (zero, limits.min, limits.max))
+        self._last: tuple[list[float], Array] = [], np.empty(0)
 
     def __call__(self, features: Array) -> Array:
+        if features.size > _MOST_REMEMBERED_INPUTS:
+            return self._infer(features)
+        if (levels := features.tolist()) != self._last[0]:
+            self._last = levels, self._infer(features)
+        return self._last[1].copy()
+
+    def _infer(self, features: Array) -> Array:
         if self._input_scale:
             features = features * (1 / self._input_scale)
-            if self._input_zero:
-                features += self._input_zero
-            np.rint(features, out=features)
+            features += self._zero
+            np.rint(features, features)
             np.minimum(np.maximum(features, self._lowest, out=features), self._highest, out=features)
         self._input()[0] = features
         self._interpreter.invoke()
         # The output's zero point shifts every logit alike, so the softmax does not need it.
         counts = self._output().ravel().tolist()
-        top, scale = max(counts), float(self._output_scale)
+        top, scale = max(counts), self._output_scale
         odds = [math.exp((count - top) * scale) for count in counts]
         total = sum(odds)
         return np.array([one / total for one in odds])

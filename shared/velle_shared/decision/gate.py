@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from operator import truediv
 from typing import Annotated
 
 import numpy as np
@@ -98,7 +99,7 @@ class Trigger:
 
     def fire(self, evidence: list[float], thresholds: list[float]) -> int | None:
         """One step while it is armed."""
-        shares = [value / threshold for value, threshold in zip(evidence, thresholds, strict=True)]
+        shares = list(map(truediv, evidence, thresholds))
         if max(shares) >= 1:
             self.fired = shares.index(max(shares))
         return self.fired

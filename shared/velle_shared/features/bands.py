@@ -27,9 +27,10 @@ class Alignment:
     def __init__(self, whitener: Array, centre: Array, knee: float, head_start_s: float, memory_s: float) -> None:
         """`whitener` is `(bands, sources, channels)`, and counts for `head_start_s` of new signal."""
         self._whitener = np.array(whitener, dtype=np.float64)
-        self._centre = centre
-        self._knee = knee * np.eye(whitener.shape[1])
-        self._slope = (1 + knee) ** 2
+        self._centre = np.array(centre, dtype=np.float64)
+        # In the covariances' own shape, since broadcasting costs more than adding.
+        self._knee = np.tile(knee * np.eye(whitener.shape[1]), (len(whitener), 1, 1))
+        self._slope = np.array(-((1 + knee) ** 2))
         self._n_steps = head_start_s * STEPS_PER_S
         self._most_steps = memory_s * STEPS_PER_S
         self._cold_sum: Array | None = None if head_start_s else np.zeros(centre.shape)
@@ -49,7 +50,9 @@ class Alignment:
         if self._cold_sum is not None:
             return self._start_cold(self._cold_sum, covariance, adapt)
         covariance += self._knee
-        tangent = self._centre - self._slope * np.linalg.inv(covariance)
+        tangent = np.linalg.inv(covariance)
+        tangent *= self._slope
+        tangent += self._centre
         if self._seen is not None:
             tangent = self._seen @ tangent @ self._seen
         if adapt:

@@ -82,6 +82,8 @@ class Muscle:
 
     def _noise_uv2(self, now_uv2: Array) -> Array:
         """An electrode whose noise is not yet known is taken to be at rest."""
+        if min(self._n_heard.tolist()) >= _NOISE_STEPS:
+            return np.sort(self._heard_uv2)[:, int(_QUIET_SHARE * _NOISE_STEPS)]
         ranks = (_QUIET_SHARE * np.minimum(self._n_heard, _NOISE_STEPS)).astype(int)
         return np.where(self._n_heard < _FEWEST_NOISE_STEPS, now_uv2, np.sort(self._heard_uv2)[self._rows, ranks])
 
