@@ -66,6 +66,16 @@ def test_a_flashed_model_runs_with_none_of_the_trainers_libraries(bundle_path, u
         assert messages(succeeded(result), kind)
 
 
+def test_a_running_device_leaves_large_libraries_unloaded(unseen_path, tmp_path):
+    script = "import sys, velle_device.cli as cli; cli.main(); print(*sys.modules, file=sys.stderr)"
+    flags = ["--home", tmp_path, "--source", f"file:{unseen_path}", "--speed", "0", "--seconds", "2", "--pages"]
+    models = [f"--model=builtin:{name}" for name in ("hands", "switch", "blink")]
+    result = subprocess.run([sys.executable, "-c", script, "run", *flags, *models], capture_output=True, text=True)
+    loaded = set(result.stderr.split())
+    assert "velle_device.runtime.loop" in loaded
+    assert not loaded & {"tensorflow", "scipy", "mne", "av", "aiohttp", "shtab", "tomlkit", "email"}
+
+
 @pytest.mark.timeout(600)
 def test_the_demo_shows_each_cue_beside_its_command():
     shown = succeeded(velle("demo"))

@@ -4,7 +4,6 @@ import os
 import shlex
 import sys
 from contextlib import suppress
-from importlib import metadata
 from pathlib import Path
 
 
@@ -14,6 +13,9 @@ def python_command(*words: str) -> str:
 
 def install_command(extra: str) -> str:
     """Names the extra's own libraries: Velle is not on PyPI, and its source folder may be gone."""
+    # With the e-mail parser that it imports, it would hold 1.3 MB on every device.
+    from importlib import metadata
+
     needed: list[str] = []
     with suppress(metadata.PackageNotFoundError):
         lines = (line.partition(";") for line in metadata.requires("velle") or ())

@@ -21,7 +21,6 @@ from pathlib import Path
 from typing import NoReturn
 
 import msgspec
-import shtab
 
 from velle_shared.core.errors import VelleError
 
@@ -48,11 +47,27 @@ class _Version(argparse.Action):
         parser.exit()
 
 
+class _Completion(argparse.Action):
+    """Imports shtab only when asked, for with its own imports it would hold 6 MB as long as the device runs."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, namespace: object, values: object, option_string: object = None
+    ) -> NoReturn:
+        import shtab
+
+        if values not in shtab.SUPPORTED_SHELLS:
+            parser.error(f"--completion takes one of {', '.join(shtab.SUPPORTED_SHELLS)}, and not {values!r}")
+        print(shtab.complete(parser, str(values)))
+        parser.exit()
+
+
 def run_program(name: str, about: str, commands: Sequence[str], argv: Sequence[str] | None) -> int:
     """Runs one of the command modules, and returns the exit status."""
     parser = _Parser(prog=name, description=about, allow_abbrev=False)
     parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
-    shtab.add_argument_to(parser, "--completion", help="print a script that completes commands in this shell")
+    parser.add_argument(
+        "--completion", action=_Completion, metavar="SHELL", help="print a script that completes commands, as for bash"
+    )
     choices = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
     for listed in commands:
         path, _, function = listed.partition(":")

@@ -1,6 +1,5 @@
 """A file that a carer edits, by hand or in the console, and the last good copy that stands in for it."""
 
-import hashlib
 import os
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from pathlib import Path
 
 from velle_device.storage.home import LAST_GOOD_FOLDER, make_folder, read_if_there, remember
 from velle_device.storage.toml_file import MOST_BYTES
+from velle_shared.core.digest import sha256_hex
 from velle_shared.core.files import write_atomic
 
 
@@ -57,7 +57,7 @@ class EditedFile:
     def version(self) -> str:
         """It differs whenever what is read differs. An edit names the version that it was made from."""
         content = read_if_there(self.last_good if self.is_gone else self.path, MOST_BYTES + 1)
-        return hashlib.sha256(content or b"").hexdigest()[:16]
+        return sha256_hex(content or b"")[:16]
 
     def keep_as_good(self, content: bytes | None = None) -> None:
         """Copies the file, or keeps `content` for it. It makes no home folder, for a replay needs none."""

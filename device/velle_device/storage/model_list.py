@@ -1,6 +1,5 @@
 """`models.json`, the stored list of a device's models. A field added to it needs a default."""
 
-import hashlib
 import logging
 import re
 from datetime import UTC, datetime
@@ -12,6 +11,7 @@ from msgspec import Meta, Struct
 
 from velle_shared.bundle import Bundle, Scores, decode_bundle
 from velle_shared.bundle.archive import read_bundle_file
+from velle_shared.core.digest import sha256_hex
 from velle_shared.core.errors import VelleError
 
 FORMAT_VERSION = 1
@@ -104,4 +104,4 @@ def _recover(path: Path) -> Entry | None:
 
 
 def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
+    return sha256_hex(content)[:16]

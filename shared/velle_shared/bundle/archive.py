@@ -1,6 +1,5 @@
 """Reads and writes `.velle` files."""
 
-import hashlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -16,6 +15,7 @@ from velle_shared.bundle.manifest import (
     paradigm_of,
 )
 from velle_shared.bundle.members import MOST_BYTES, decode_array, encode_array, unzip_members, zip_members
+from velle_shared.core.digest import sha256_hex
 from velle_shared.core.errors import VelleError, unknown
 from velle_shared.core.files import write_atomic
 from velle_shared.core.stage import Array, Stage
@@ -100,7 +100,7 @@ def encode_bundle(bundle: Bundle) -> bytes:
         scores=bundle.scores,
         trained_on=bundle.trained_on,
         pins=bundle.pins,
-        sha256={name: hashlib.sha256(member).hexdigest() for name, member in members.items()},
+        sha256={name: sha256_hex(member) for name, member in members.items()},
         turn=StageEntry(turn.features.name, dict(turn.features.settings)) if turn else None,
         start_saw=bundle.start_saw,
         credit=bundle.credit,
@@ -134,7 +134,7 @@ def _verify(members: Mapping[str, bytes], sha256: Mapping[str, str]) -> None:
     for name in sorted({_MODEL, _FILTER, _TEST_INPUT, _TEST_OUTPUT, *sha256, *members}):
         if name not in members:
             raise DamagedError(f"{name} is missing")
-        if hashlib.sha256(members[name]).hexdigest() != sha256.get(name):
+        if sha256_hex(members[name]) != sha256.get(name):
             raise DamagedError(f"{name} does not match its checksum")
 
 

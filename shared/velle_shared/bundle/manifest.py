@@ -1,6 +1,5 @@
 """`manifest.json`: a bundle's settings, and the checksums of the bundle."""
 
-import hashlib
 import json
 from typing import Annotated, Any
 
@@ -8,6 +7,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from velle_shared.bundle.contents import MOST_ELECTRODES, Retraining, Scores, SignalSettings, Task
+from velle_shared.core.digest import sha256_hex
 from velle_shared.core.errors import VelleError
 from velle_shared.decision.gate import GateSettings
 
@@ -89,4 +89,4 @@ def decode_manifest(content: bytes, name: str) -> Manifest:
 
 
 def _checksum(fields: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()
+    return sha256_hex(json.dumps(fields, sort_keys=True).encode())

@@ -3,7 +3,6 @@
 import codecs
 import os
 import re
-import secrets
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -106,7 +105,7 @@ def replacing(path: Path, private: bool = True) -> Iterator[Path]:
     Nearly all that Velle writes tells of the wearer, and so is for its owner alone.
     """
     check_writable(path)
-    scratch = path.with_name(f".partial-{secrets.token_hex(4)}{path.suffix}")
+    scratch = path.with_name(f".partial-{os.urandom(4).hex()}{path.suffix}")
     try:
         scratch.touch(0o600 if private else 0o666, exist_ok=False)
         if private:
