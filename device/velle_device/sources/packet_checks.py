@@ -1,4 +1,9 @@
-"""Finds lost and damaged samples, since a Cyton's packets have a counter and no checksum."""
+"""Finds lost and damaged samples, since a Cyton's packets have a counter and no checksum.
+
+The prediction that finds a flipped bit is blind to 50 and 60 Hz, so hum hides nothing. It needs the next 11 samples. To
+add no delay, the newest wait for those only if they jump by over 500 uV, or are three times as far from their
+prediction as those before. A smaller spike may be passed on first.
+"""
 
 import numpy as np
 

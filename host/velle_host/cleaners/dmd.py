@@ -1,4 +1,9 @@
-"""Fits the `dmd` cleaner: what quiet EEG looks like, learned from a recording that has blinks in it."""
+"""Fits the `dmd` cleaner: what quiet EEG looks like, learned from a recording that has blinks in it.
+
+The baseline is embedded with delays of 0, 8, 16 and 31 ms, and the whitener of its quiet half-seconds is kept. In
+those, no channel has over 2.5 times the power of its own 15th percentile, and no whitened direction stands out. At
+least the calmest fifth is considered. With many channels, a ridge leaves 48 dimensions in effect.
+"""
 
 from collections.abc import Sequence
 from typing import Annotated

@@ -1,4 +1,8 @@
-"""Tells a device on the network from a folder, much as scp does, and reaches it through the user's own ssh."""
+"""Tells a device on the network from a folder, much as scp does, and reaches it through the user's own ssh.
+
+The far end always gets the same command, and names travel on standard input, where no shell reads them. A user or host
+with anything but letters, digits, `.`, `_` and `-`, or that begins with `-`, is refused.
+"""
 
 import os
 import re

@@ -1,4 +1,16 @@
-"""Fits the gate to the wearer's budget of false commands, on held-out predictions."""
+"""Fits the gate to the wearer's budget of false commands, on held-out predictions.
+
+For each gathering time, the rate of false commands at a threshold blends the smoothed count with Rice's formula for
+level crossings. A short rest holds too few for the count alone, so the formula is worth three minutes of counting. Just
+after a trial, only a fifth of the crossings count.
+
+The threshold meets the budget, or is higher where trials stand far clear of rest. The slowest gate is kept unless a
+quicker one does better by more than luck, in hits, wrong and false commands, and delay. With no rest class, log-odds
+are taken against the mean of all commands, and the budget covers every command but the cued one.
+
+A switch that is over its budget has its threshold raised, but not so far as to lose a tenth of its hits, since a false
+command as strong as the cued ones was a real clench. That limit is dropped at three times the budget.
+"""
 
 import math
 from collections.abc import Iterator, Sequence

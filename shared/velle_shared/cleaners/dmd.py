@@ -1,4 +1,15 @@
-"""The fixed-rank DMD cleaner: subtracts the modes that are louder than the baseline and are no rhythm."""
+"""The fixed-rank DMD cleaner: subtracts the modes that are louder than the baseline and are no rhythm.
+
+A step has four parts, and costs at most two symmetric eigendecompositions and one of rank 16.
+1. The new samples are embedded and whitened. Most steps end here: they pass untouched unless they are 4 times as loud
+   as a quiet one, or 1.2 times once cleaning has begun.
+2. Of the last second's principal directions, with older samples fading, those over the baseline's chance variance are
+   kept. The top one must be 3 times over it, or 1.5 once begun. If fewer than 5 are strong, only those are kept.
+3. DMD is fitted in that subspace. A mode at 7 to 30 Hz that is lightly damped, and still resembles itself 80 ms later,
+   is a rhythm, and is regressed out of it. In muscle with no rhythm this is done only twice a second.
+4. What is left is projected with Wiener's gain, unwhitened, averaged over its delayed copies, and subtracted. An
+   estimate that is nearly all fast is muscle, and its slow part is given back.
+"""
 
 import math
 from collections.abc import Sequence

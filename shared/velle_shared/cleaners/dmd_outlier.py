@@ -1,4 +1,10 @@
-"""Krishnan and Reshmi's cleaner: scales down the DMD modes whose eigenvalues lie far from the others."""
+"""Krishnan and Reshmi's cleaner: scales down the DMD modes whose eigenvalues lie far from the others.
+
+The paper gives no rank, and does not say how it augments the data or which points are neighbours. Here delayed copies
+give a snapshot about 32 rows, there are 110 to 220 snapshots a second, and every other eigenvalue is a neighbour. A
+distance holds at one rate only, so eigenvalues are converted to the paper's. A bundle that states no such rate measures
+at its own.
+"""
 
 from typing import Annotated
 

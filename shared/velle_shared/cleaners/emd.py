@@ -1,6 +1,9 @@
 """`emd`: drops each channel's intrinsic mode functions (IMFs) whose dominant frequency is over a cut-off.
 
 The rule is that of Saha and others. The empirical mode decomposition is Huang's, of all channels at once.
+
+The paper says nothing of a window's ends. Here each is a knot of the cubic spline, as high as the nearest extremum or
+the end sample. Extraction stops at the first IMF that is slow enough to keep.
 """
 
 from typing import Annotated

@@ -2,6 +2,11 @@
 
 HOL-SSA splits each channel into sub-series, by a truncated higher-order SVD of its Hankel tensor and L-moments.
 Online recursive ICA (ORICA) then finds the artifacts among them.
+
+The paper gives no ranks or grouping rule. Here a second is 128 samples in 4 slabs, each a 16 by 17 Hankel matrix,
+truncated to ranks 4, 12 and 13. What truncation drops stays in the signal. The L-scale of a series' differences over
+its own gives the robust frequency that groups it. ORICA takes one natural-gradient step with tanh for each step of
+signal, from the baseline's fit, to which its whitener leaks back.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,10 @@
-"""Reads a whole turn of imagery at once: its onset, its middle, and the beta rebound after it."""
+"""Reads a whole turn of imagery at once: its onset, its middle, and the beta rebound after it.
+
+The onset is 0.5 to 1.375 s after the cue, and the middle lasts until 0.5 s after the end. The bands part at 8, 11, 14,
+20 and 30 Hz, after a high-pass at 6 Hz. W whitens each band's mean covariance over the last two minutes, in which the
+stored one at first counts for 60 s. A feature is log(W C W' + 1.5 I), less its mean in training, times the usable share
+of its slot, so a slot that is cut off adds nothing to the odds.
+"""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,9 @@
-"""Hankel dynamic mode decomposition: splits a window of signal into the waveforms of its oscillations."""
+"""Hankel dynamic mode decomposition: splits a window of signal into the waveforms of its oscillations.
+
+A mode's time course is the projection of the data on it, since the powers of its eigenvalue could not follow a changing
+amplitude. At full rank the operator is a companion matrix, so one small solve and its roots replace the SVD and the
+eigenvectors. Diagonal averaging, applied as a filter, turns each mode back into a waveform.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple

@@ -2,6 +2,10 @@
 
 A wearer may talk all day or hardly at all, so nothing here depends on how much of the time is filled with words. The
 floor is a low quantile, and the scales learn only from columns that stand out of it.
+
+There are 16 columns a second, from frames of 0.16 s. One row is the signed level, which shows how the jaw moves, and
+four are log power, split at 12, 30 and 55 Hz. Whitening by the running covariance of the first differences cancels what
+all electrodes share, such as hum that rings after a lost packet.
 """
 
 from typing import Annotated, NamedTuple

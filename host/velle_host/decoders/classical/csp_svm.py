@@ -1,4 +1,9 @@
-"""`csp-svm`: common spatial patterns and an SVM, with each of three kernels as a graph that survives int8."""
+"""`csp-svm`: common spatial patterns and an SVM, with each of three kernels as a graph that survives int8.
+
+The logits are those whose differences best fit twice the SVM's pairwise margins, where scikit-learn counts votes. A
+linear kernel is one dense layer, a polynomial is multiplied out so that no value passes 1, and an RBF is taken at each
+support vector, with no value below exp(-6).
+"""
 
 from collections.abc import Callable
 from functools import partial

@@ -2,6 +2,11 @@
 
 Each network is the pretrained cells, whose say is set by how well they fit this wearer, beside fresh cells for each
 contrast between the classes. Then every weight descends, held near where it began.
+
+Each pair of commands may be left and right, right and left, or neither, and their names only set the first guess. The
+pull is worth 4.5 times `shrinkage` for a turn, and half of it for a step. A fifth of a turn's slots are dropped at
+random, so that the network does without a rebound. Pretrained weights of release 0.2 are linear, so fresh cells are set
+to imitate them.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,14 @@
-"""Fits the `bands` features: the filter bank, and the whitener that alignment starts from."""
+"""Fits the `bands` features: the filter bank, and the whitener that alignment starts from.
+
+A step's bands part at 8, 14, 20 and 30 Hz. With C a band's covariance and W the symmetric inverse root of the usual
+one, which keeps each source at its own electrode, a feature is centre - 6.25 inv(W C W' + 1.5 I). That is the matrix
+logarithm near I, but bounded, so one artifact can't outvote a trial and int8 holds it.
+
+In use, W moves so that the features average zero. The stored one counts for 20 s, the memory grows to 3 minutes, and it
+stands still while the signal is untrusted or a command is held. A noise floor of 0.3% keeps it finite under an average
+reference. Of more than 16 electrodes, 16 sources are kept: the 12 nearest the hands' areas, and the 4 others that
+differ most between the classes.
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,9 @@
-"""What the electrodes' names say of where a decoder's weights will be large, before any trial is seen."""
+"""What the electrodes' names say of where a decoder's weights will be large, before any trial is seen.
+
+Weights near C3 and C4 may be larger. Between commands they tend to be opposite at mirrored electrodes, and between
+commands and rest alike. No sign is assumed, so fists against feet is learned too. A name outside the 10-10 system gets
+no prior of place.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Starts from other people's recordings, or from the wearer's earlier bundle."""
+"""Starts from other people's recordings, or from the wearer's earlier bundle.
+
+Both add trials as differences between class means in the aligned features. Each of the others' recordings is aligned by
+itself, and they give 30% of the noise covariance.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

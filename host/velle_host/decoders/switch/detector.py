@@ -2,6 +2,11 @@
 
 A cue says only that the act comes somewhere in its trial. So each trial is judged by its peak, against
 the peaks of other stretches, and a forgotten or stray act is outvoted.
+
+A trial's peak is taken up to 1 s after its end, the others from every 2 s of the remaining time, and what lies up to
+1.5 s after a trial is neither. An electrode weighs the square of the gap between the two medians. Errors are counted
+softly at every threshold, the middle of the best is taken, and slower measures have a handicap. A clench drags the
+electrodes and then looks like a blink, so it vetoes the other measures for 2.5 s.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Learns how long and how large a wearer's long blinks are, if that is what the cues hold."""
+"""Learns how long and how large a wearer's long blinks are, if that is what the cues hold.
+
+Three in five cues must hold a closure, and muscle signal must do no better. The switch then keeps the closings'
+direction, lengths from 0.7 times the short ones to 1.5 times the long, and a threshold of 0.45 times their median size.
+"""
 
 from typing import Any, NamedTuple
 

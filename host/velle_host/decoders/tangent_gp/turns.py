@@ -1,4 +1,8 @@
-"""Fits the whole-turn read-out: a Gaussian-process regression for each pair of commands."""
+"""Fits the whole-turn read-out: a Gaussian-process regression for each pair of commands.
+
+Its mean is a ridge regression on the people of pretraining. It is averaged, by marginal likelihood, over priors that
+differ in their symmetry, their bands, the size of the rebound, and whether that mean is used at all.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations, product

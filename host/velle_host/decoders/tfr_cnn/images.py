@@ -1,4 +1,9 @@
-"""The training images by DMD. The device's own `Imager` makes them, but only for the windows that are learned from."""
+"""The training images by DMD. The device's own `Imager` makes them, but only for the windows that are learned from.
+
+This image keeps nothing between windows. So `tfr-cnn` takes off each row's mean, unless on blocks of the training
+trials a linear model does as well on those levels as on the time courses, or reaches a kappa of 0.5. Where rest was
+recorded, windows that end 0.8 and 1.2 s after a cue hold unfinished words, and are taught as rest.
+"""
 
 from collections.abc import Sequence
 

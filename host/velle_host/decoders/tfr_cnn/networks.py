@@ -1,4 +1,10 @@
-"""The two Keras networks that read a time-frequency image, `(columns, rows, planes)`, and their training."""
+"""The two Keras networks that read a time-frequency image, `(columns, rows, planes)`, and their training.
+
+`tfr-cnn` is the mean of two, each with two convolutions along time and pooling over the window. Ten trials a word are
+few, so images are shifted, stretched, rescaled, leaked across electrodes and mixed, for 400 updates and 20 a word, up
+to 1,000. Rest is then raised where windows with no word don't clearly read as rest, since a band that shows nothing
+would pull silence toward the words.
+"""
 
 from collections.abc import Iterator
 

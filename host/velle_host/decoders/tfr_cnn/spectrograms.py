@@ -1,4 +1,8 @@
-"""The training spectrograms, made by the device's own features: the windows that hold a word, and some that don't."""
+"""The training spectrograms, made by the device's own features: the windows that hold a word, and some that don't.
+
+Windows with most of a trial's activity are its word. Those with little are taught as rest, or with no rest to favour no
+word, and so are words played backwards on the wrong electrodes.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

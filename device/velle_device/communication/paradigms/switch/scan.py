@@ -1,4 +1,7 @@
-"""Moves a highlight through a list of choices, by seconds of signal alone, at a pace that can follow the wearer."""
+"""Moves a highlight through a list of choices, by seconds of signal alone, at a pace that can follow the wearer.
+
+That pace moves toward the wearer's mean reaction time plus three standard deviations, less half of `lag_s`.
+"""
 
 from collections import deque
 from collections.abc import Sequence
