@@ -40,27 +40,24 @@ nav:
   - For carers:
       - wearer.md
       - console.md
-      - switches.md
       - speech.md
+      - mouthing.md
+      - flicker.md
+      - turns.md
       - page-sets.md
       - languages.md
-      - turns.md
-      - mouthing.md
   - For makers:
       - raspberry-pi.md
       - boards.md
       - outputs.md
-      - flashing.md
   - For researchers:
       - research.md
-      - retraining.md
       - networks.md
       - files.md
       - api.md
   - Methods:
       - methods/cleaning.md
       - methods/decoding.md
-      - methods/decoders.md
       - methods/selector.md
       - methods/speech.md
       - methods/papers.md
@@ -69,6 +66,7 @@ nav:
       - results/turns.md
       - results/switch.md
       - results/spelling.md
+      - results/flicker.md
       - results/speech.md
       - results/cleaning.md
       - results/papers.md
@@ -77,9 +75,7 @@ nav:
       - results/console.md
       - results/files.md
       - results/portability.md
-  - For contributors:
-      - contributing.md
-      - architecture.md
+  - contributing.md
   - Look-up:
       - commands.md
       - formats.md
