@@ -36,6 +36,10 @@ UNICORN_COUNTER = 15
 """How far its counter is from its first electrode. Between them are an accelerometer, a gyroscope and the battery."""
 MOST_G = 8
 """The widest range of the accelerometers on EEG boards."""
+# A Muse sends 12 samples in a packet, and no board that we know sends more than this.
+_MOST_ROWS_A_PACKET = 20
+# A whole number above this that only falls is a battery's percentage, and no class.
+_MOST_CLASSES = 10
 # By the range in a BDF's header: a Unicorn's and a BioSemi's.
 _RAILS_UV = {750_000: UNICORN_RAIL_UV, 262_144: 238_000.0}
 
@@ -63,7 +67,10 @@ _PATTERNS = (
         r"|not used|unused|temp(erature)?|ppg|pleth|resp\w*|[sp]+a?o 2|gsr|eda|pulse|[ce]q|quality|hsi|interpolat\w*"
         r"|bat|head ?band|erg|plet|photo\w*|optics|drl|is good|dt"
         r"|imped\w*|resist\w*|rssi|valid\w*|pow|delta|theta|alpha|beta|gamma|subject|participant|patient|session"
-        r"|run|trial(?! type)|epoch|block|duration|rate|sfreq|fs|sync|checksum|(marker|event) (index|date))\b",
+        r"|run|trial(?! type)|epoch|block|duration|rate|sfreq|fs|sync|checksum|(marker|event) (index|date)"
+        r"|saturat\w*|high ?bit\w*|fw|firmware|buffer|cms|crc|lead ?off|loff|quat\w*)\b"
+        # Emotiv's metrics, facial expressions, mental commands and quaternions.
+        r"|^(pm|fe|mc) [a-z]{3}|^q [0-3]$",
     ),
     (
         Kind.TIME,
@@ -93,10 +100,31 @@ def kind_of(name: str) -> Kind:
     return next((kind for kind, pattern in _PATTERNS if re.search(pattern, words)), otherwise)
 
 
+def kinds_of(names: Sequence[str]) -> list[Kind]:
+    """As `kind_of`, with what a file's names say of each other."""
+    kinds = [kind_of(name) for name in names]
+    letters = [re.sub("[^a-z]", "", name.lower()).removeprefix("eeg") for name in names]
+    # Emotiv names every electrode by its site, and adds status channels, all in uV, with each new headset.
+    if not {"interpolated", "rawcq"}.isdisjoint(letters) and sum(map(is_site, names)) > 1:
+        kinds = [
+            Kind.OTHER if kind is Kind.UNKNOWN or (kind is Kind.ELECTRODE and _is_prefixed_word(name)) else kind
+            for name, kind in zip(names, kinds, strict=True)
+        ]
+    if any(word.startswith("markervalue") for word in letters):
+        kinds = [Kind.OTHER if word == "markertype" else kind for word, kind in zip(letters, kinds, strict=True)]
+    return kinds
+
+
+def _is_prefixed_word(name: str) -> bool:
+    return bool(re.fullmatch(r"EEG\.[A-Za-z]{5,}", name))
+
+
 def electrode_rows(names: Sequence[str]) -> list[int]:
     """The channels that may be EEG or muscle. Those of the eyes and heart count only where there is nothing else."""
-    kinds = [kind_of(name) for name in names]
+    kinds = kinds_of(names)
     rows = [row for row, kind in enumerate(kinds) if kind in (Kind.ELECTRODE, Kind.UNKNOWN)]
+    # In a table a flag may hold the labels, so it has no kind by its name.
+    rows = [row for row in rows if not re.search(r"flags?\d*$", names[row].strip(), re.IGNORECASE)]
     return rows or [row for row, kind in enumerate(kinds) if kind is Kind.EYE_OR_HEART]
 
 
@@ -113,9 +141,32 @@ def kind_by_contents(values: Array) -> Kind:
             return Kind.COUNTER
         if np.mean(moves > 0) > 0.999 or np.sum(moves < 0) < 2:
             return Kind.TIME
+    if len(moves) > max(8, len(steps) / _MOST_ROWS_A_PACKET):
+        if is_whole and _turns_like_a_counter(known, moves):
+            return Kind.COUNTER
+        # The milliseconds of each second, or a timer that overflows.
+        if np.mean(moves > 0) > 0.9 and np.any(moves < 0) and np.all(moves[moves < 0] < -np.ptp(known) / 2):
+            return Kind.OTHER
     if is_whole and len(moves) < len(steps) / 10 and np.abs(known).max() < 2**16:
-        return Kind.LABEL
+        is_battery = np.all(moves == -1) and known[0] <= 100 and known[-1] > _MOST_CLASSES
+        return Kind.OTHER if is_battery else Kind.LABEL
     return Kind.UNKNOWN
+
+
+def _turns_like_a_counter(known: Array, moves: Array) -> bool:
+    """Whether it goes round by 1 or 2 at a time, whatever its top, though a third of its packets are lost."""
+    for step in (1, 2):
+        size = np.ptp(known) + step
+        onward = np.mean(moves % size == step)
+        if size > 2 * step and np.any(moves < 0) and np.mean(moves == -step) < 0.02 and onward > 0.6:
+            return True
+    return False
+
+
+def holds_no_signal(values: Array, resolution: float = 1e-3) -> bool:
+    """Whether a binary file's channel counts, or holds a status. Its scaling leaves whole numbers a little off."""
+    is_whole = not np.any(np.abs(values - values.round()) > resolution)
+    return kind_by_contents(values.round() if is_whole else values) is not Kind.UNKNOWN
 
 
 def parse_unit(text: str) -> str | None:

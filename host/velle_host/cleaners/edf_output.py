@@ -10,6 +10,8 @@ import edfio
 import numpy as np
 
 from velle_host.cleaners.filter_design import EEG_BAND_HZ
+from velle_host.readers.events import BAD_CHANNEL
+from velle_host.readers.rejections import REJECTED
 from velle_host.recordings.recording import Event, Recording
 from velle_shared.core.errors import VelleError
 
@@ -81,7 +83,9 @@ def _divisors(number: int) -> Iterator[int]:
 def _annotations(recording: Recording) -> list[Event]:
     marked = {round(mark.onset_s, 6) for mark in recording.marks}
     gaps = [Event(start, end - start, "BAD_gap") for start, end in recording.breaks_s if round(start, 6) not in marked]
-    return [*recording.events, *recording.marks, *gaps]
+    rejected = [Event(start, end - start, REJECTED) for start, end in recording.rejected_s]
+    bad = [Event(0, 0, f"{BAD_CHANNEL} {name}") for name in recording.marked_bad]
+    return [*recording.events, *recording.marks, *gaps, *rejected, *bad]
 
 
 def _printable(text: str) -> str:

@@ -37,7 +37,7 @@ class Cleaning:
     cleaned: Recording
     filtered_uv: Array
     """What the cleaner was given."""
-    bad_electrodes: dict[str, Fault]
+    bad_electrodes: dict[str, str]
     """These were filtered, and not cleaned."""
     modes: list[Modes]
     """Of each step in which the cleaner made a DMD."""

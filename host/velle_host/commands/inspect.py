@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -27,6 +28,9 @@ class _Summary:
     faults: dict[str, str]
     breaks_s: tuple[tuple[float, float], ...]
     guesses: tuple[str, ...]
+    left_out: dict[str, str]
+    n_rejected: int
+    rejected_s: tuple[tuple[float, float], ...]
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -81,6 +85,9 @@ def _summarise(recording: "Recording") -> _Summary:
         faults=faults,
         breaks_s=recording.breaks_s,
         guesses=recording.guesses,
+        left_out=dict(recording.left_out),
+        n_rejected=len(recording.rejected_s),
+        rejected_s=recording.rejected_s,
     )
 
 
@@ -98,6 +105,9 @@ def _total(summaries: list[_Summary], folder: Path) -> dict[str, object]:
         faults=faults,
         breaks_s=(),
         guesses=tuple(dict.fromkeys(guess for summary in summaries for guess in summary.guesses)),
+        left_out={name: reason for summary in summaries for name, reason in summary.left_out.items()},
+        n_rejected=sum(summary.n_rejected for summary in summaries),
+        rejected_s=(),
     )
     return {**asdict(total), "recordings": summaries}
 
@@ -109,10 +119,20 @@ def _describe(summary: _Summary, breaks: str) -> str:
         "Bad electrodes: " + (", ".join(f"{name} ({fault})" for name, fault in summary.faults.items()) or "none"),
         "Events: " + (", ".join(f"{label} ({count})" for label, count in summary.events.items()) or "none"),
         "Breaks: " + (breaks if summary.breaks_s else "none"),
+        *_describe_left_out(summary),
         *(f"Guessed: {guess}" for guess in summary.guesses),
     ]
     # A label is the file's text, and must not steer the terminal.
     return "\n".join("".join(letter if letter.isprintable() else "?" for letter in line) for line in lines)
+
+
+def _describe_left_out(summary: _Summary) -> Iterator[str]:
+    for reason in dict.fromkeys(summary.left_out.values()):
+        yield f"Left out ({reason}): " + ", ".join(name for name, why in summary.left_out.items() if why == reason)
+    if summary.rejected_s:
+        times = ", ".join(f"{start_s:.1f}" for start_s, _ in summary.rejected_s[:5])
+        more = ", ..." if summary.n_rejected > 5 else ""
+        yield f"Left out (trials that the file rejects): {summary.n_rejected}, at {times}{more} s"
 
 
 def _inspect_bundle(args: Namespace) -> None:

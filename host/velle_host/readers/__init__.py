@@ -20,9 +20,10 @@ from velle_host.readers.folders import (
     find_brainvision_header,
     find_event_table,
     find_one_recording,
-    keep_listed_electrodes,
+    with_channel_table,
 )
 from velle_host.readers.hints import Hints, check_file_size
+from velle_host.readers.rejections import with_rejections
 from velle_host.recordings.recording import Recording
 from velle_shared.core.electrodes import find_electrodes, is_site, standard_name
 from velle_shared.core.errors import VelleError, unknown
@@ -48,7 +49,7 @@ class Format:
 FORMATS = (
     Format("edf", (".edf", ".bdf"), (b"0       ", b"\xffBIOSEMI")),
     Format("mne_files", (".fif", ".fif.gz", ".gdf", ".set", ".fdt", ".vhdr", ".vmrk", ".eeg"), (FIF_START,)),
-    Format("coretto", (".mat",)),
+    Format("matlab", (".mat",)),
     Format("xdf", (".xdf", ".xdfz"), (b"XDF:",)),
 )
 
@@ -103,11 +104,11 @@ def _read(path: Path, hints: Hints) -> Recording:
     recording = import_module(f"{__name__}.{find_module(path)}").read(path, hints)
     if hints.rate_hz and abs(hints.rate_hz / recording.rate_hz - 1) > 1e-3:
         log.warning("%s states its own rate of %g Hz, so --rate is not used for it.", path, recording.rate_hz)
-    recording = keep_listed_electrodes(recording, path)
+    recording = with_rejections(with_channel_table(recording, path))
     if hints.montage:
         recording = _apply_montage(recording, hints.montage)
     if hints.event_table:
-        recording = with_event_table(recording, hints.event_table, hints.label_column, is_table_given)
+        recording = with_event_table(recording, hints.event_table, hints, is_table_given)
     warn_of_like_labels(recording)
     return mark_gaps_and_rail(replace(recording, guesses=tuple(hints.guesses)))
 
@@ -126,7 +127,15 @@ def _apply_montage(recording: Recording, montage: Sequence[str]) -> Recording:
         )
     find_electrodes(names, names, "--montage")
     samples_uv = recording.samples_uv if len(rows) == len(montage) else recording.samples_uv[rows]
-    return replace(recording, samples_uv=samples_uv, channels=names)
+    marked = (name for name, row in zip(names, rows, strict=True) if recording.channels[row] in recording.marked_bad)
+    unused = ((name, "not in --montage") for row, name in enumerate(recording.channels) if row not in rows)
+    return replace(
+        recording,
+        samples_uv=samples_uv,
+        channels=names,
+        marked_bad=tuple(marked),
+        left_out=(*recording.left_out, *unused),
+    )
 
 
 def _is_lettered(channels: Sequence[str]) -> bool:

@@ -1,8 +1,9 @@
 """Makes events from a channel of codes or pulses, and lists a recording's breaks."""
 
 import logging
+import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,8 @@ from velle_shared.quality.watch import RAIL_UV
 log = logging.getLogger(__name__)
 
 TRIGGER_BITS = 0xFFFF
+BAD_CHANNEL = "bad channel"
+"""An annotation of these words and an electrode's name marks it. EDF has no other place to."""
 # Codes that change more often than this are a flashing speller's, or noise.
 _MOST_CHANGES_HZ = 10
 # Times the ninth decile of the noise. Noise alone reaches 3 in an hour.
@@ -22,6 +25,8 @@ _LEAST_PULSE = 5
 # A kilovolt is no measurement, and its square would soon overflow.
 _MOST_UV = 1e9
 _JOINS = ("EDGE", "BOUNDARY", "NEW SEGMENT", "BAD BOUNDARY")
+# `BAD`, `bad_blink`, `bad-1` and `BadSegment`, but not `badge`.
+_BAD = re.compile(r"(?i:bad)(?![^\W\d_])|BAD[a-z]|[Bb]ad[A-Z]")
 
 
 def code_label(code: float) -> str:
@@ -87,20 +92,42 @@ def find_pulses(line: Array, name: str) -> Array:
     return (away[latest_clear] > level).astype(float)
 
 
+def choose_triggers(lines: Mapping[str, list[Event]], noted: Iterable[Event], name: str) -> list[Event]:
+    """The events of these marker channels, without those that an annotation or another channel has too.
+
+    Emotiv's hardware marker is always 1, which would pass for the value 1 of its other markers.
+    """
+    hardware = [line for line in lines if "hardware" in line.lower()]
+    events = [event for line in lines if line not in hardware for event in lines[line]]
+    onsets_s = {event.onset_s for event in events}
+    for line in hardware:
+        if not onsets_s:
+            events += lines[line]
+        elif any(event.onset_s not in onsets_s for event in lines[line]):
+            log.warning("%s has other markers, so its %s is left out. Give --label-column to use it.", name, line)
+    known = {(round(event.onset_s, 2), event.label) for event in noted}
+    return [event for event in dict.fromkeys(events) if (round(event.onset_s, 2), event.label) not in known]
+
+
 def annotate(recording: Recording, annotations: Iterable[Event]) -> Recording:
     """Adds each as an event, or as a break where MNE, EEGLAB or BrainVision would mean one by its label."""
     events, marks = list(recording.events), []
+    electrodes = {f"{BAD_CHANNEL} {name}".upper().replace("_", " ") + " ": name for name in recording.channels}
+    marked_bad = list(recording.marked_bad)
     for event in annotations:
         words = event.label.upper().replace("_", " ").replace("/", " ") + " "
-        if words.startswith(tuple(f"{join} " for join in _JOINS)):
+        if words in electrodes and not event.duration_s:
+            marked_bad.append(electrodes[words])
+        elif words.startswith(tuple(f"{join} " for join in _JOINS)):
             # EEGLAB's duration is that of the signal that was cut out, and none of it is in the file.
             if 0 < round(event.onset_s * recording.rate_hz) < recording.samples_uv.shape[1]:
                 marks.append(replace(event, duration_s=0.0))
         else:
-            (marks if words.startswith("BAD ") else events).append(event)
+            (marks if _BAD.match(event.label) else events).append(event)
     return replace(
         recording,
         events=tuple(sorted(events, key=lambda event: event.onset_s)),
+        marked_bad=tuple(dict.fromkeys(marked_bad)),
         marks=(*recording.marks, *marks),
         breaks_s=(*recording.breaks_s, *((mark.onset_s, mark.onset_s + mark.duration_s) for mark in marks)),
     )

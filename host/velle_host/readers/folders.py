@@ -60,22 +60,28 @@ def find_event_table(path: Path) -> Path | None:
     return _find_in_bids(path, "events.tsv") or next(beside, None)
 
 
-def keep_listed_electrodes(recording: Recording, path: Path) -> Recording:
-    """Leaves out the channels that BIDS lists under another type. Few of its formats hold types themselves."""
+def with_channel_table(recording: Recording, path: Path) -> Recording:
+    """Applies the types and the status in BIDS's `channels.tsv`. Few of its formats hold either themselves."""
     table = _find_in_bids(path, "channels.tsv")
     if table is None:
         return recording
     try:
-        listed = list(csv.DictReader(decode_text(table.read_bytes()).split("\n"), delimiter="\t", restval=""))
-        others = {standard_name(row["name"]) for row in listed if row["type"].strip().upper() not in _BODY_TYPES}
+        rows = csv.DictReader(decode_text(table.read_bytes()).splitlines(), delimiter="\t", restval="")
+        rows.fieldnames = [name.strip().lower() for name in rows.fieldnames or ()]
+        listed = [(row["name"].strip(), row["type"].strip().upper(), row.get("status", "")) for row in rows]
     except (KeyError, csv.Error) as error:
         raise VelleError(f"{table} needs the columns name and type, with tabs between them.") from error
-    rows = [row for row, name in enumerate(recording.channels) if name not in others]
-    if len(rows) in (0, len(recording.channels)):
-        return recording
-    return replace(
-        recording, samples_uv=recording.samples_uv[rows], channels=tuple(recording.channels[r] for r in rows)
-    )
+    others, marked = {}, list(recording.marked_bad)
+    for spelled, kind, status in listed:
+        name = spelled if spelled in recording.channels else standard_name(spelled)
+        if name in recording.channels and kind not in _BODY_TYPES:
+            others[name] = f"of type {kind}"
+        elif name in recording.channels and status.strip().lower() == "bad":
+            marked.append(name)
+    if 0 < len(others) < len(recording.channels):
+        recording = recording.pick([name for name in recording.channels if name not in others])
+        recording = replace(recording, left_out=(*recording.left_out, *others.items()))
+    return replace(recording, marked_bad=tuple(name for name in recording.channels if name in marked))
 
 
 def _find_in_bids(path: Path, ending: str) -> Path | None:

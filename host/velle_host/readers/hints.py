@@ -27,6 +27,11 @@ class Hints:
     def guess(self, what: str, cure: str) -> None:
         self.guesses.append(f"{what}. {cure} if that is wrong.")
 
+    def chosen_markers(self, channels: Sequence[str]) -> list[int]:
+        """The channel of a binary file that `label_column` names, unless that is meant for a table of events."""
+        wanted = None if self.event_table else self.label_column
+        return [row for row, name in enumerate(channels) if wanted and name.casefold() == wanted.casefold()]
+
 
 def check_file_size(path: Path) -> None:
     size = path.stat().st_size

@@ -4,6 +4,8 @@ import logging
 import re
 import shutil
 import warnings
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path, PureWindowsPath
 from tempfile import TemporaryDirectory
@@ -11,11 +13,14 @@ from tempfile import TemporaryDirectory
 import mne
 import numpy as np
 
-from velle_device.sources.channels import Kind, electrode_rows, kind_of, unit_correction
+from velle_device.sources.channels import JUDGED_S, Kind, electrode_rows, holds_no_signal, kinds_of, unit_correction
 from velle_host.readers import FIF_START
-from velle_host.readers.events import annotate, coded_events, mark_gaps_and_rail, trigger_codes
+from velle_host.readers.events import annotate, choose_triggers, coded_events, mark_gaps_and_rail, trigger_codes
 from velle_host.readers.folders import find_brainvision_header, named_files
 from velle_host.readers.hints import Hints, check_samples
+from velle_host.readers.left_out import list_left_out
+from velle_host.readers.matlab.variables import load_variables, structs_of
+from velle_host.readers.rejections import with_rejections
 from velle_host.recordings.progress import track
 from velle_host.recordings.recording import PAGE_SAMPLES, Event, Recording, sample_type
 from velle_shared.core.electrodes import standard_names
@@ -55,16 +60,27 @@ def read(path: Path, hints: Hints) -> Recording:
         log.warning("%s events in %s have no time in the recording, and are left out.", omitted[1], path)
     if path.suffix.lower() == ".gdf":
         _mark_missing_values(raw)
-    return from_raw(raw, str(path), typed=path.suffix.lower() not in (".gdf", ".vhdr"))
+    if path.suffix.lower() == ".set":
+        raw.info["bads"] = _marked_in_eeglab(path, raw.ch_names)
+    typed = path.suffix.lower() not in (".gdf", ".vhdr")
+    recording = from_raw(raw, str(path), typed, hints.chosen_markers(raw.ch_names))
+    return with_rejections(recording, has_gdf_codes=path.suffix.lower() == ".gdf")
 
 
-def from_raw(raw: mne.io.BaseRaw, name: str, typed: bool = True) -> Recording:
-    """`typed` is false for a format that has no channel types, where MNE calls nearly everything EEG."""
+def from_raw(raw: mne.io.BaseRaw, name: str, typed: bool = True, chosen: Sequence[int] = ()) -> Recording:
+    """`typed` is false for a format that has no channel types, where MNE calls nearly everything EEG.
+
+    The events are the annotations, and those of the `chosen` channels, or else of every marker channel.
+    """
     rate_hz = float(raw.info["sfreq"])
-    kinds = [kind_of(channel) for channel in raw.ch_names]
+    kinds = kinds_of(raw.ch_names)
     rows = list(mne.pick_types(raw.info, eeg=True, emg=True, exclude=()))
     named = electrode_rows(raw.ch_names)
     rows = [row for row in rows if row in named or (typed and kinds[row] is Kind.EYE_OR_HEART)]
+    n_judged = min(round(JUDGED_S * rate_hz), raw.n_times)
+    unknown = (row for row in rows if kinds[row] is Kind.UNKNOWN)
+    status = [row for row in unknown if holds_no_signal(raw.get_data([row], 0, n_judged)[0] * 1e6)]
+    rows = [row for row in rows if row not in status] or rows
     if not rows:
         raise VelleError(f"{name} has no EEG channel. It has: {', '.join(raw.ch_names)}.")
     events = [
@@ -74,13 +90,13 @@ def from_raw(raw: mne.io.BaseRaw, name: str, typed: bool = True) -> Recording:
     markers = {*mne.pick_types(raw.info, stim=True), *(row for row, kind in enumerate(kinds) if kind is Kind.MARKER)}
     # Neuromag's STI 014 and STI101 sum up the single lines that come before them.
     sums = sorted(row for row in markers if raw.ch_names[row] in ("STI 014", "STI101"))[:1]
-    triggers: list[Event] = []
-    for row in sums + sorted(row for row in markers if not (sums and raw.ch_names[row].startswith("STI"))):
+    lines = {}
+    for row in chosen or sums + sorted(row for row in markers if not (sums and raw.ch_names[row].startswith("STI"))):
         values = raw.get_data([row])[0]
         in_volts = 0 < np.abs(np.nan_to_num(values)).max() < 1e-2
         codes = trigger_codes(values * (1e6 if in_volts else 1), rate_hz, f"{raw.ch_names[row]} in {name}")
-        triggers += coded_events(codes.round(), rate_hz)
-    events += dict.fromkeys(triggers)
+        lines[raw.ch_names[row]] = coded_events(codes.round(), rate_hz)
+    events += choose_triggers(lines, events, name)
     samples_uv = np.empty((len(rows), raw.n_times), sample_type(len(rows) * raw.n_times))
     starts = range(0, raw.n_times, PAGE_SAMPLES)
     for start in track(starts, len(starts), "reading"):
@@ -89,7 +105,25 @@ def from_raw(raw: mne.io.BaseRaw, name: str, typed: bool = True) -> Recording:
     samples_uv *= unit_correction(samples_uv, rate_hz, name)
     channels = standard_names([raw.ch_names[row] for row in rows])
     started = raw.info["meas_date"] and raw.info["meas_date"] + timedelta(seconds=raw.first_time)
-    return mark_gaps_and_rail(annotate(Recording(name, samples_uv, rate_hz, channels, started=started), events))
+    types = {row: f"of type {kind.upper()}" for row, kind in enumerate(raw.get_channel_types()) if kind != "eeg"}
+    recording = replace(
+        Recording(name, samples_uv, rate_hz, channels, started=started),
+        marked_bad=tuple(one for one, row in zip(channels, rows, strict=True) if raw.ch_names[row] in raw.info["bads"]),
+        left_out=list_left_out(raw.ch_names, rows, kinds, types),
+    )
+    return mark_gaps_and_rail(with_rejections(annotate(recording, events)))
+
+
+def _marked_in_eeglab(path: Path, channels: Sequence[str]) -> list[str]:
+    """EEGLAB has no field of its own for this. Its plug-ins add one to `chanlocs`, which MNE passes over."""
+    variables = load_variables(path, ("EEG", "chanlocs"))
+    places = structs_of(variables.get("EEG", variables).get("chanlocs"))
+    return [
+        name
+        for name, place in zip(channels, places, strict=False)
+        if any(str(place.get(key)).lower() in ("bad", "1", "1.0", "true") for key in ("bad", "badchan"))
+        or str(place.get("status")).lower() == "bad"
+    ]
 
 
 def _load(raw: mne.io.BaseRaw, whole: bool) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from velle_device.sources.channels import UNIT_UV, guess_unit, unit_correction
 from velle_device.sources.edf.reader import RATES_HZ
-from velle_host.readers.clock import LEAST_HZ, Clock, Times, make_clock
+from velle_host.readers.clock import LEAST_HZ, Clock, Times, is_unix_time, make_clock
 from velle_host.readers.hints import Hints, check_samples
 from velle_host.readers.timeline import Skips, Timeline, find_skips, make_timeline
 from velle_host.recordings.recording import Recording
@@ -48,6 +48,7 @@ class Table:
     room: Array | None = None
     """A wider array that `samples` is the beginning of."""
     rail_uv: float = RAIL_UV
+    left_out: tuple[tuple[str, str], ...] = ()
 
 
 def make_recording(table: Table, name: str, hints: Hints) -> tuple[Recording, Timeline]:
@@ -68,6 +69,7 @@ def make_recording(table: Table, name: str, hints: Hints) -> tuple[Recording, Ti
         started=clock.started if clock else None,
         n_filled=timeline.n_filled,
         rail_uv=table.rail_uv,
+        left_out=table.left_out,
     )
     return recording, timeline
 
@@ -75,7 +77,8 @@ def make_recording(table: Table, name: str, hints: Hints) -> tuple[Recording, Ti
 def _find_skips(table: Table, hints: Hints) -> Skips:
     """A counter that skips very often is believed unless the times show that nothing is missing."""
     none = Skips.none(table.samples.shape[1])
-    skips = none if table.counter is None else find_skips(table.counter)
+    is_dated = any(len(times.ticks) and is_unix_time(times.ticks[len(times.ticks) // 2]) for times in table.times)
+    skips = none if table.counter is None else find_skips(table.counter, is_dated)
     for clock in filter(None, (make_clock(times, none.places) for times in table.times if skips.are_doubtful)):
         rows_hz = len(clock.times_s) / np.ptp(clock.times_s)
         if rows_hz > 0.9 * (table.stated_hz or hints.rate_hz or (clock.rate_hz if clock.exact else math.inf)):

@@ -141,7 +141,11 @@ def _count_lost(row: int, skips: Skips, clock: Clock | None, rate_hz: float, lea
     return counted or round(delay_s * rate_hz)
 
 
-def find_skips(counter: Array) -> Skips:
+def find_skips(counter: Array, is_dated: bool = False) -> Skips:
+    """With `is_dated`, a wall clock shows any new start, so a counter may turn at any number.
+
+    Without one, a long turn may as well be the index of trials that were put end to end.
+    """
     known = np.flatnonzero(np.abs(counter) < 2**53)
     firsts = np.flatnonzero(np.diff(counter[known], prepend=np.nan))
     rows, numbers = known[firsts], counter[known[firsts]]
@@ -150,7 +154,7 @@ def find_skips(counter: Array) -> Skips:
     if not np.any(after > before):
         return skips
     step, size = _step((after - before)[after > before]), int(_commonest(np.diff(firsts)))
-    bottom, top = _range(numbers, step)
+    bottom, top = _range(numbers, step, is_dated)
     missed = (after - before) / step - 1
     turned = after < before
     if top:
@@ -181,9 +185,12 @@ def _step(rises: Array) -> float:
     return float(min(distinct[(counts > len(rises) / 10) & (commonest % distinct == 0)], default=commonest))
 
 
-def _range(numbers: Array, step: float) -> tuple[float, float]:
+def _range(numbers: Array, step: float, is_dated: bool) -> tuple[float, float]:
     """The numbers that every turn has. The top is 0 for a counter that is not meant to turn."""
     top, turns = numbers.max(), np.flatnonzero(np.diff(numbers) < 0)
+    is_round = (top + step) % 50 == 0 or (top + step) % 256 == 0
+    if is_dated and top > _CYTON_TOP and np.sum(numbers[turns] == top) > (0 if is_round else 1):
+        return numbers[numbers > 0].min(), top
     if not len(turns) or numbers.min() < 0 or _CYTON_TOP < top != 2**16 - 1:
         return 0, 0
     if top > _GANGLION_TOP and (top + step > _CYTON_TOP or np.sum(numbers[turns] == top) < 2):

@@ -13,10 +13,11 @@ import numpy as np
 import pyxdf
 
 from velle_device.sources import channels as amplifiers
-from velle_device.sources.channels import Kind, electrode_rows, kind_by_contents, kind_of, parse_unit
+from velle_device.sources.channels import Kind, electrode_rows, kind_by_contents, kind_of, kinds_of, parse_unit
 from velle_host.readers.clock import LEAST_HZ, Times
-from velle_host.readers.events import annotate, code_label, coded_events, trigger_codes
+from velle_host.readers.events import annotate, choose_triggers, code_label, coded_events, trigger_codes
 from velle_host.readers.hints import Hints
+from velle_host.readers.left_out import list_left_out
 from velle_host.readers.table import Table, make_recording
 from velle_host.readers.timeline import Timeline
 from velle_host.recordings.recording import Event, Recording
@@ -72,11 +73,14 @@ def read(path: Path, hints: Hints) -> Recording:
     streams = _load(path)
     stream = _choose(streams, hints.stream, path)
     recording, timeline = make_recording(_table(stream, path, hints), str(path), hints)
-    events = []
-    for row, label in enumerate(stream.labels):
-        if kind_of(label) is Kind.MARKER or kind_of(_text(stream.channels[row], "type")) is Kind.MARKER:
+    lines: dict[str, list[Event]] = {}
+    chosen = hints.chosen_markers(stream.labels)
+    for row, (label, kind) in enumerate(zip(stream.labels, kinds_of(stream.labels), strict=True)):
+        is_marker = kind is Kind.MARKER or kind_of(_text(stream.channels[row], "type")) is Kind.MARKER
+        if row in chosen or (is_marker and not chosen):
             codes = trigger_codes(stream.values[:, row].astype(float), recording.rate_hz, f"{label} in {path}")
-            events += coded_events(timeline.hold(codes), recording.rate_hz)
+            lines.setdefault(label, []).extend(coded_events(timeline.hold(codes), recording.rate_hz))
+    events = choose_triggers(lines, (), str(path))
     steady_s = _steady(stream.times_s, timeline)
     for markers in streams:
         if markers.is_markers:
@@ -180,15 +184,14 @@ def _table(stream: _Stream, path: Path, hints: Hints) -> Table:
     rows = [row for row in named if _text(stream.channels[row], "type").lower() in (*_SIGNAL_TYPES, "")] or named
     unicorn = amplifiers.find_unicorn(opening)
     if unicorn is None:
-        kept = [
-            r for r in rows if not is_pin(labels[r]) or kind_by_contents(opening[r]) not in (Kind.COUNTER, Kind.TIME)
-        ]
+        kept = [r for r in rows if not is_pin(labels[r]) or kind_by_contents(opening[r]) in (Kind.UNKNOWN, Kind.LABEL)]
     else:
         kept = list(range(unicorn, unicorn + amplifiers.UNICORN_ELECTRODES))
     if not kept:
         raise VelleError(f"The stream {stream.name!r} in {path} has no EEG channel. It has: {', '.join(labels)}.")
     if left := ", ".join(labels[row] for row in rows if row not in kept):
         hints.guess(f"{left} hold no EEG, by their numbers", "Have the stream name its channels")
+    types = {row: f"of type {_text(stream.channels[row], 'type')}" for row in named if row not in rows}
     return Table(
         stream.values.T[kept].astype(float),
         standard_names([labels[row] for row in kept]),
@@ -196,6 +199,7 @@ def _table(stream: _Stream, path: Path, hints: Hints) -> Table:
         stream.rate_hz,
         counter=None if unicorn is None else stream.values[:, unicorn + amplifiers.UNICORN_COUNTER].astype(float),
         times=[Times(stream.times_s, None if stream.rate_hz >= LEAST_HZ else 1)],
+        left_out=list_left_out(labels, kept, reasons=types),
         rail_uv=RAIL_UV if unicorn is None else amplifiers.UNICORN_RAIL_UV,
     )
 

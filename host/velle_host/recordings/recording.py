@@ -19,6 +19,10 @@ from velle_shared.quality.watch import RAIL_UV, Fault, QualityWatch
 _MOST_BAD_SHARE = 0.2
 # Over all channels: 35 minutes of a Cyton, so no calibration has more.
 _MOST_DOUBLES = 2**22
+# Files round their marks to a sample, or to a hundredth of a second.
+ROUNDING_S = 0.02
+MARKED_BAD = "marked bad"
+"""The fault of an electrode that its file marks."""
 PAGE_SAMPLES = 2**16
 """How many of a channel's samples are worked on at a time, where all at once would be a large copy."""
 
@@ -58,6 +62,12 @@ class Recording:
     """Where its amplifier stops being linear: a Cyton's, unless the file shows that another made it."""
     guesses: tuple[str, ...] = ()
     """What the file left open and was guessed, each with the way to set it right."""
+    marked_bad: tuple[str, ...] = ()
+    """The electrodes that the file marks as bad. They stay among the channels, so that the pins keep their order."""
+    rejected_s: tuple[tuple[float, float], ...] = ()
+    """The start and end of each trial that the file rejects. Its events stay, and make no trial."""
+    left_out: tuple[tuple[str, str], ...] = ()
+    """The file's channels that are not read as electrodes, each with the reason."""
 
     @property
     def duration_s(self) -> float:
@@ -65,6 +75,9 @@ class Recording:
 
     def count_events(self) -> dict[str, int]:
         return dict(sorted(Counter(event.label for event in self.events).items()))
+
+    def is_rejected(self, event: Event) -> bool:
+        return any(start_s <= event.onset_s + ROUNDING_S < end_s for start_s, end_s in self.rejected_s)
 
     def pick(self, electrodes: Sequence[str]) -> Self:
         """These electrodes alone, in this order."""
@@ -83,6 +96,7 @@ class Recording:
             samples_uv=self.samples_uv[:, first:last],
             events=inside(self.events),
             breaks_s=tuple((begin - start_s, end - start_s) for begin, end in self.breaks_s),
+            rejected_s=tuple((begin - start_s, end - start_s) for begin, end in self.rejected_s),
             marks=inside(self.marks),
             started=self.started and self.started + timedelta(seconds=start_s),
             n_filled=0,
@@ -107,8 +121,13 @@ def _rows(recording: Recording, electrodes: Sequence[str]) -> list[int]:
     return find_electrodes(electrodes, recording.channels, recording.name)
 
 
-def find_bad_electrodes(recording: Recording) -> dict[str, Fault]:
-    """The electrodes that are at fault for much of the recording, each with its commonest fault."""
+def find_bad_electrodes(recording: Recording) -> dict[str, str]:
+    """Those that the file marks, and those at fault for much of the recording, each with its commonest fault."""
+    faults = {**_lasting_faults(recording), **dict.fromkeys(recording.marked_bad, MARKED_BAD)}
+    return {name: faults[name] for name in recording.channels if name in faults}
+
+
+def _lasting_faults(recording: Recording) -> dict[str, Fault]:
     n_channels = len(recording.channels)
     watch = QualityWatch(n_channels, recording.rate_hz, recording.rail_uv)
     steps_uv = Stepper(n_channels, recording.rate_hz).split(recording.samples_uv)

@@ -12,7 +12,7 @@ import numpy as np
 from msgspec import structs
 from numpy.typing import NDArray
 
-from velle_host.recordings.recording import Event, Recording, view_of
+from velle_host.recordings.recording import ROUNDING_S, Event, Recording, view_of
 from velle_shared.bundle.contents import REST, Task
 from velle_shared.core.errors import VelleError, unknown
 from velle_shared.core.stage import STEP_S
@@ -28,8 +28,6 @@ Events = Mapping[str, str]
 SHORTEST_EVENT_S = 0.25
 # The shortest imagery period in common use, so it stays inside the trial of most recordings.
 ASSUMED_TRIAL_S = (0.0, 3.0)
-# Files round their marks to a sample, or to a hundredth of a second.
-_ROUNDING_S = 0.02
 # An unnamed event that comes sooner than this after a trial marks its end, or the rest after it.
 _END_MARK_S = 0.5
 
@@ -153,7 +151,8 @@ class Run:
 def find_trials(recording: Recording, task: Task, commands: Sequence[str] = ()) -> tuple[Trial, ...]:
     """The trials of commands and of rest, in order.
 
-    One with less than half of it recorded is left out, and so is one that lies wholly in a stretch marked bad.
+    One with less than half of it recorded is left out, and so is one that the file rejects, or that lies wholly in
+    a stretch marked bad.
     Labels count along `commands`, which are the task's own unless it only renames a bundle's events.
     """
     commands = commands or task.commands
@@ -168,7 +167,7 @@ def find_trials(recording: Recording, task: Task, commands: Sequence[str] = ()) 
         else:
             continue
         start_s, end_s = (event.onset_s + time_s for time_s in _span_s(event, task))
-        if start_s >= 0 and (start_s + end_s) / 2 < recording.duration_s:
+        if start_s >= 0 and (start_s + end_s) / 2 < recording.duration_s and not recording.is_rejected(event):
             next_cue_s = unnamed_s[bisect(unnamed_s, end_s + _END_MARK_S)]
             trials.add(Trial(start_s, min(end_s, recording.duration_s), label, next_cue_s))
     breaks_s = lasting_breaks(recording)
@@ -176,13 +175,19 @@ def find_trials(recording: Recording, task: Task, commands: Sequence[str] = ()) 
     return tuple(sorted(trials, key=lambda trial: (trial.start_s, trial.label)))
 
 
+def count_marked_trials(recording: Recording, task: Task) -> int:
+    """How many trials `find_trials` leaves out as rejected, or as lying in a break."""
+    unmarked = replace(recording, rejected_s=(), breaks_s=())
+    return len(find_trials(unmarked, task)) - len(find_trials(recording, task))
+
+
 def lasting_breaks(recording: Recording) -> tuple[tuple[float, float], ...]:
-    """The joins, the stretches marked bad, and the gaps on every electrode that are too long to bridge.
+    """The joins, the stretches marked bad or rejected, and the gaps on every electrode that are too long to bridge.
 
     Other lost samples are the signal path's to judge, as they are on the device.
     """
     if not recording.breaks_s:
-        return ()
+        return recording.rejected_s
     rate_hz, n_samples = recording.rate_hz, recording.samples_uv.shape[1]
     on_any, on_all = np.zeros(n_samples, dtype=bool), np.ones(n_samples, dtype=bool)
     for lost in map(np.isnan, recording.samples_uv):
@@ -192,15 +197,17 @@ def lasting_breaks(recording: Recording) -> tuple[tuple[float, float], ...]:
     only_lost = np.array([end > first and on_any[first:end].all() for first, end in spans])
     gaps = np.flatnonzero(np.diff(on_all, prepend=False, append=False)).reshape(-1, 2)
     long_s = gaps[gaps[:, 1] - gaps[:, 0] > longest_gap(rate_hz)] / rate_hz
-    return tuple(sorted({*compress(recording.breaks_s, ~only_lost), *map(tuple, long_s.tolist())}))
+    return tuple(
+        sorted({*recording.rejected_s, *compress(recording.breaks_s, ~only_lost), *map(tuple, long_s.tolist())})
+    )
 
 
 def _is_marked_bad(trial: Trial, breaks_s: Sequence[tuple[float, float]]) -> bool:
     reached_s = trial.start_s
     for begin_s, end_s in sorted(breaks_s):
-        if begin_s <= reached_s + _ROUNDING_S:
+        if begin_s <= reached_s + ROUNDING_S:
             reached_s = max(reached_s, end_s)
-    return reached_s >= trial.end_s - _ROUNDING_S and reached_s > trial.start_s
+    return reached_s >= trial.end_s - ROUNDING_S and reached_s > trial.start_s
 
 
 def _span_s(event: Event, task: Task) -> tuple[float, float]:
@@ -222,7 +229,7 @@ def turn_spans(trials: Sequence[Trial], n_commands: int, breaks_s: Sequence[tupl
             min(
                 trial.next_cue_s,
                 cues_s[bisect(cues_s, trial.start_s)],
-                joins_s[bisect(joins_s, trial.end_s - _ROUNDING_S)],
+                joins_s[bisect(joins_s, trial.end_s - ROUNDING_S)],
             ),
             breaks_s,
         )

@@ -14,11 +14,12 @@ from velle_host.cleaners import cleaner_settings
 from velle_host.decoders import DECODERS, DEFAULT_DECODER, OWN, find_decoder
 from velle_host.decoders.imagery.start import start_saw
 from velle_host.recordings.fingerprint import check_distinct, find_seen
-from velle_host.recordings.recording import Recording, find_bad_electrodes
+from velle_host.recordings.recording import Recording, find_bad_electrodes, view_of
 from velle_host.recordings.trials import (
     ASSUMED_TRIAL_S,
     SHORTEST_EVENT_S,
     Run,
+    count_marked_trials,
     event_labels,
     find_trials,
     lasting_breaks,
@@ -57,6 +58,11 @@ def prepare(recordings: Sequence[Recording], options: TrainOptions) -> tuple[lis
     wanted = tuple(options.channels or recordings[0].channels)
     picked = [recording if recording.channels == wanted else recording.pick(wanted) for recording in recordings]
     runs = [Run(recording, find_trials(recording, task)) for recording in picked]
+    for recording in picked:
+        if n_marked := count_marked_trials(recording, task):
+            log.warning(
+                "Leaving out %d of the trials in %s: marked as rejected or bad, or lost.", n_marked, recording.name
+            )
     _check_counts(runs, task)
     good = _good_electrodes(picked)
     runs = [run.pick(good) for run in runs]
@@ -151,17 +157,20 @@ def _find_others(
     others: Sequence[Recording], own_fingerprints: Sequence[str], task: Task, electrodes: Sequence[str]
 ) -> tuple[Run, ...]:
     """Leaves out the wearer's own recordings, for every fold would learn its test trials from them."""
-    runs, own, uncued = [], [], []
+    runs, own, uncued, marked = [], [], [], []
     for other in others:
         trials = find_trials(other, task)
         if find_seen(other, own_fingerprints) is not None:
             own.append(other.name)
         elif not any(trial.label < len(task.commands) for trial in trials):
             uncued.append(other.name)
+        elif bad := [name for name in view_of(other, electrodes).channels if name in other.marked_bad]:
+            marked.append(f"{other.name} (marks {', '.join(bad)} as bad)")
         else:
             runs.append(Run(other.pick(electrodes), trials))
     reasons = [f"{', '.join(own)} (the wearer's own)"] if own else []
     reasons += [f"{', '.join(uncued)} (none of the events {', '.join(task.events)})"] if uncued else []
+    reasons += marked
     if reasons and not runs:
         raise VelleError(f"Nothing is left of --others: {'; '.join(reasons)}. Give other people's cued recordings.")
     if reasons:

@@ -17,6 +17,7 @@ from velle_device.sources.channels import (
     electrode_rows,
     find_rail_uv,
     guess_unit,
+    holds_no_signal,
     kind_of,
     parse_unit,
     unit_correction,
@@ -45,7 +46,6 @@ class EdfReader:
         self.signals = _electrodes(self.header, path)
         self._per_record = self.signals[0].n_samples
         self.rate_hz = round(self._per_record / self.header.record_s, 6)
-        self.channels = standard_names([signal.label for signal in self.signals])
         self.n_samples = self.header.n_records * self._per_record
         self._path = path
         self._file = path.open("rb")
@@ -56,6 +56,8 @@ class EdfReader:
         self.guesses: list[str] = []
         self._is_bit_reversed = False
         n_judged = min(math.ceil(JUDGED_S * self.rate_hz), self.n_samples)
+        self.signals = self._without_status(math.ceil(n_judged / self._per_record))
+        self.channels = standard_names([signal.label for signal in self.signals])
         if openbci.is_from_gui(self.header, self.signals):
             self._mend_gui_scale(unit, math.ceil(n_judged / self._per_record))
         self._scales_uv: Array = np.ones((len(self.signals), 1))
@@ -103,6 +105,16 @@ class EdfReader:
         for begin, stop in sorted(self._gaps.tolist(), reverse=True):
             end = begin if begin < end <= stop else end
         return end if end and self.n_samples - end < _MOST_PADDING_S * self.rate_hz else self.n_samples
+
+    def _without_status(self, n_records: int) -> list[Signal]:
+        """A channel whose name says nothing may show by its numbers that it is no electrode."""
+
+        def is_status(signal: Signal) -> bool:
+            values = self.read_counts([signal], 0, n_records)[0] * signal.gain + signal.offset
+            return holds_no_signal(values, abs(signal.gain))
+
+        kept = [s for s in self.signals if not (n_records and kind_of(s.label) is Kind.UNKNOWN and is_status(s))]
+        return kept or self.signals
 
     def _mend_gui_scale(self, unit: str | None, n_records: int) -> None:
         stored = self.read_counts(self.signals, 0, n_records)

@@ -12,7 +12,7 @@ from itertools import takewhile
 import numpy as np
 
 from velle_device.sources import channels as amplifiers
-from velle_device.sources.channels import Kind, kind_by_contents, kind_of, parse_unit
+from velle_device.sources.channels import Kind, kind_by_contents, kind_of, kinds_of, parse_unit
 from velle_host.readers.clock import is_unix_time
 from velle_host.readers.hints import Hints
 from velle_host.readers.text import sd_card
@@ -253,7 +253,7 @@ def _plain_table(layout: Layout, hints: Hints) -> Columns:
     names, units = zip(*map(_name_and_unit, layout.names, layout.units), strict=True)
     stated = re.search(r"\bunits?\W{1,4}([^\s,;|]+)", layout.preamble, re.IGNORECASE)
     columns = Columns(
-        [_first_guess(layout, column, name) for column, name in enumerate(names)],
+        [_first_guess(layout, column, names[column], kind) for column, kind in enumerate(kinds_of(names))],
         names,
         [unit or (parse_unit(stated[1]) if stated else None) for unit in units],
         _stated_rate_hz(layout),
@@ -278,9 +278,11 @@ def _name_and_unit(name: str, unit: str) -> tuple[str, str | None]:
     return (parts[1].strip(), parse_unit(parts[2])) if parts and parse_unit(parts[2]) else (name, parse_unit(unit))
 
 
-def _first_guess(layout: Layout, column: int, name: str) -> Kind:
-    """By the name, and by whether the first rows hold numbers, times or text."""
-    kind = kind_of(name)
+def _first_guess(layout: Layout, column: int, name: str, kind: Kind) -> Kind:
+    """By the name's kind, and by whether the first rows hold numbers, times or text."""
+    if kind is Kind.OTHER and kind_of(name) is Kind.UNKNOWN and not layout.holds_numbers(column):
+        # Emotiv's own columns are all numbers, so a person added this one.
+        return Kind.LABEL
     if name.lower() in _AXES <= {other.lower() for other in layout.names}:
         return Kind.OTHER
     if kind not in SIGNALS:
@@ -298,8 +300,9 @@ def _first_guess(layout: Layout, column: int, name: str) -> Kind:
 
 def _stated_rate_hz(layout: Layout) -> float | None:
     for column, name in enumerate(layout.names):
-        if re.match(_RATE, name, re.IGNORECASE):
+        if re.match(_RATE, name, re.IGNORECASE) and "qua" not in name.lower():
             return layout.usual_number(column)
         if openvibe := re.fullmatch(r"Time:(\d{1,6})Hz", name):
             return float(openvibe[1])
-    return layout.stated(_RATE)
+    # Emotiv writes `sampling rate:eeg_128;mot_32`, and in its older files `sampling:128`.
+    return layout.stated(r"sampling rate:[\w.;]*?eeg") or layout.stated(rf"{_RATE}|\bsampling(?= ?[:=])")

@@ -171,6 +171,7 @@ def find_layout(lines: Sequence[str], path: Path) -> Layout:
             "row for each sample."
         )
     names, units = _find_names([split(line.lstrip("%#/ "), delimiter) for line in lines[:first]], rows, path)
+    names = _listed_names(lines[:first], rows, path) or names
     padding = [""] * max(width, len(names))
     return Layout(
         path,
@@ -250,6 +251,21 @@ def _find_names(above: list[list[str]], rows: list[list[str]], path: Path) -> tu
         elif sum(kind_of(cell) is Kind.ELECTRODE and _is_short(cell) for cell in cells) > max(n_named / 2, 1):
             raise VelleError(f"{path} names {n_named} columns, and its rows have {width}. If {_BOTH_COMMAS}")
     return [], units
+
+
+def _listed_names(above: Sequence[str], rows: list[list[str]], path: Path) -> list[str]:
+    """Emotiv's TestBench lists them in one cell of its only line: `title:a, labels:COUNTER AF3 F7, chan:3`."""
+    line = next((line for line in reversed(above) if re.search(r"\w", line)), "")
+    listed = re.search(r'\blabels ?:(.*?)(?:[,;|"\t]|\s\w+:|$)', line, re.IGNORECASE)
+    names = listed[1].split() if listed else []
+    if not any(kind_of(name) is Kind.ELECTRODE for name in names):
+        return []
+    widths = [Counter(len(trim(row)) for row in rows).most_common(1)[0][0] for trim in (_trimmed, list)]
+    if not widths[0] <= len(names) <= widths[1]:
+        raise VelleError(
+            f"{path} lists {len(names)} labels, and its rows have {widths[0]} columns. List one for each column."
+        )
+    return names
 
 
 def _trimmed(cells: list[str]) -> list[str]:

@@ -16,6 +16,7 @@ from velle_device.sources.channels import MOST_G, Kind, kind_by_contents, kind_o
 from velle_host.readers.clock import Times
 from velle_host.readers.events import annotate, coded_events, find_pulses
 from velle_host.readers.hints import Hints
+from velle_host.readers.left_out import list_left_out
 from velle_host.readers.table import Table, make_recording
 from velle_host.readers.text import sd_card
 from velle_host.readers.text.cells import is_time, number_or_nan
@@ -36,6 +37,9 @@ Values = dict[int, Array]
 _TRIAL = re.compile(r"trial[ _]?(n|no|nr|num|number|id|idx|index)?", re.IGNORECASE)
 _OPENVIBE = ("Event Id", "Event Date", "Event Duration")
 _JUDGED_ROWS = 20_000
+# A battery, a contact's quality or a flag has no more values than this in a few minutes, and none as large as a rail.
+_MOST_STATUS_LEVELS = 16
+_MOST_STATUS = 1000
 # Midnight, one o'clock on a 12-hour clock, and the hour where a spreadsheet kept only minutes and seconds.
 _TURNS_S = (86400, 43200, 3600)
 # Cued trials fill far more of a recording than this, and trigger pulses far less.
@@ -65,6 +69,7 @@ def read(path: Path, hints: Hints) -> Recording:
         joins=body.joins,
         room=body.room[: len(signals)] if signals == wanted.signals else None,
         rail_uv=columns.rail_uv,
+        left_out=list_left_out(layout.names, signals, columns.kinds, otherwise="not named as an electrode"),
     )
     recording, timeline = make_recording(table, str(path), hints)
     events = [Event(timeline.onset_s(row), 0.0, label) for row, label in own_rows]
@@ -150,11 +155,32 @@ def _judge_signals(layout: Layout, columns: Columns, values: Values, read: Seque
         return named
     if not signals:
         raise _no_signal(layout)
-    signals = signals[:-3] if _ends_with_accelerometer([values[column] for column in signals]) else signals
+    kept = _without_status(signals, named, values)
+    kept = kept[:-3] if _ends_with_accelerometer([values[column] for column in kept]) else kept
+    for column in set(signals) - set(kept):
+        columns.kinds[column] = Kind.OTHER
+    signals = kept
     if signals != named:
         places = ", ".join(layout.names[column] or str(column + 1) for column in signals)
         hints.guess(f"The electrodes are the columns {places}, by their numbers", "Give --montage with _ for any other")
     return signals
+
+
+def _without_status(signals: list[int], named: Sequence[int], values: Values) -> list[int]:
+    """A status has few values, and stands before or after the electrodes. Among them it is a dead one."""
+    levels = {c: np.unique(values[c][np.isfinite(values[c])][:_JUDGED_ROWS]) for c in signals}
+    n_most = max(map(len, levels.values()))
+    live = [column for column in signals if column in named or len(levels[column]) > _MOST_STATUS_LEVELS]
+    if n_most < 4 * _MOST_STATUS_LEVELS:
+        return signals
+
+    def is_status(column: int) -> bool:
+        between = range(column, live[0]) if column < live[0] else range(live[-1], column)
+        # A dead electrode is zero, empty or at a rail, and stands with the others.
+        is_dead = not levels[column].any() or np.abs(levels[column]).max() > _MOST_STATUS
+        return not live[0] <= column <= live[-1] and not (is_dead and set(between) <= set(signals))
+
+    return [column for column in signals if not is_status(column)]
 
 
 def _ends_with_accelerometer(columns: Sequence[Array]) -> bool:
@@ -204,13 +230,15 @@ def _choose_label_columns(layout: Layout, columns: Columns, values: Values, body
         return []
     # In a board's file, what a person added comes last.
     order = -1 if columns.is_board else 1
-    # Emotiv's MarkerType comes before its MarkerValueInt.
+    # Emotiv's hardware marker is always 1, which would pass for the value 1 of its other markers.
+    hardware = [column for column in usable if "hardware" in layout.names[column].lower()]
     rank = {
-        c: (c not in named, layout.holds_numbers(c), "value" not in layout.names[c].lower(), order * c) for c in usable
+        c: (c not in named, c in hardware, layout.holds_numbers(c), "value" not in layout.names[c].lower(), order * c)
+        for c in usable
     }
     chosen = [min(changing or named, key=rank.__getitem__)]
     for other in changing:
-        are_markers = columns.kinds[chosen[0]] is columns.kinds[other] is Kind.MARKER
+        are_markers = columns.kinds[chosen[0]] is columns.kinds[other] is Kind.MARKER and other not in hardware
         if are_markers and other not in chosen and not any(np.any(marked[other] & marked[c]) for c in chosen):
             chosen.append(other)
     names = {column: layout.names[column] or str(column + 1) for column in usable}

@@ -5,29 +5,31 @@ disagree on the order of the words, so they are left for `--events` to name. Oth
 `6-spoken`, `6-artifact` or `6-spoken-artifact`, and so are used only when asked for.
 """
 
-import zlib
 from pathlib import Path
 
 import numpy as np
-from scipy.io import loadmat, whosmat
-from scipy.io.matlab import MatReadError
 
-from velle_host.readers.hints import Hints, check_samples
+from velle_host.readers.hints import Hints
+from velle_host.readers.matlab.variables import Struct, numbers
 from velle_host.readers.table import to_microvolts
 from velle_host.recordings.recording import Event, Recording
 from velle_shared.core.errors import VelleError
-from velle_shared.core.stage import Array
 
 _CHANNELS = ("F3", "F4", "C3", "C4", "P3", "P4")
 _RATE_HZ = 1024
 _TRIAL_SAMPLES = 4096
-_N_COLUMNS = len(_CHANNELS) * _TRIAL_SAMPLES + 3
+N_COLUMNS = len(_CHANNELS) * _TRIAL_SAMPLES + 3
 _MODALITIES = {1: "", 2: "-spoken"}
 _STIMULI = range(1, 12)
 
 
-def read(path: Path, hints: Hints) -> Recording:
-    rows = _load(path)
+def recognises(variables: Struct) -> bool:
+    rows = variables.get("EEG")
+    return isinstance(rows, np.ndarray) and rows.ndim in (1, 2) and rows.size > 0 and rows.shape[-1] == N_COLUMNS
+
+
+def read(variables: Struct, path: Path, hints: Hints) -> Recording:
+    rows = numbers(variables, "EEG", path).reshape(-1, N_COLUMNS)
     trials = rows[:, :-3].reshape(len(rows), len(_CHANNELS), _TRIAL_SAMPLES)
     samples_uv = trials.swapaxes(0, 1).astype(float, order="C").reshape(len(_CHANNELS), -1)
     to_microvolts(samples_uv, _RATE_HZ, [None] * len(_CHANNELS), str(path), hints)
@@ -38,23 +40,6 @@ def read(path: Path, hints: Hints) -> Recording:
     )
     joins_s = tuple((event.onset_s, event.onset_s) for event in events[1:])
     return Recording(str(path), samples_uv, _RATE_HZ, _CHANNELS, events, joins_s)
-
-
-def _load(path: Path) -> Array:
-    try:
-        with path.open("rb") as file:
-            shape = next((list(shape) for name, shape, _ in whosmat(file) if name == "EEG"), [])
-            if len(shape) != 2 or shape[1] != _N_COLUMNS or not shape[0]:
-                raise VelleError(
-                    f"{path} has no matrix EEG with {_N_COLUMNS} columns. The only .mat layout that Velle reads is "
-                    "that of Coretto's imagined speech set. Export other recordings as EDF, or as EEGLAB's .set."
-                )
-            check_samples(shape[0], shape[1], path)
-            return np.asarray(loadmat(file, variable_names=["EEG"])["EEG"], dtype=float)
-    except NotImplementedError as error:
-        raise VelleError(f"{path} is in MATLAB's format 7.3. Save it again with: save(NAME, 'EEG', '-v7')") from error
-    except (MatReadError, ValueError, TypeError, LookupError, OSError, zlib.error) as error:
-        raise VelleError(f"{path} is not a whole MATLAB file ({error}). Copy it again.") from error
 
 
 def _label(codes: list[float], place: str) -> str:
