@@ -12,7 +12,7 @@ from tools.bench_board import Wearer, spelling, typeable
 from tools.count_words import mended, pair_lines
 from velle_device.communication.page_sets.files import DAILY_NEEDS, read_page_set
 from velle_device.communication.paradigms.switch.scan import Pace
-from velle_device.communication.spelling import prediction
+from velle_device.communication.spelling import vocabulary
 from velle_device.communication.spelling.prediction import Predictor
 from velle_device.languages import LANGUAGES
 from velle_device.voice.settings import SpeechSettings
@@ -120,7 +120,7 @@ def test_an_adapted_pace_speeds_up_a_wearer_whose_scan_was_set_too_slow(tmp_path
 @pytest.mark.parametrize("language", ["en", "es", "fr", "de"])
 def test_a_language_takes_little_disk_and_memory(language):
     assert sum(path.stat().st_size for path in LANGUAGES.glob("*/*.txt")) < 2e6
-    prediction._read_vocabulary.cache_clear()
+    vocabulary.read_vocabulary.cache_clear()
     tracemalloc.start()
     try:
         Predictor(language).pieces("a")
