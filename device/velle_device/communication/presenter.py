@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Protocol
 
 from msgspec import Struct
@@ -124,6 +125,11 @@ class Presenter:
     def start_turn(self, turn: Turn, sides: Sequence[SideView], stimuli: Sequence[Stimulus]) -> None:
         self.turn, self.sides, self._stimuli = turn, tuple(sides), list(stimuli)
         self.emit(turn)
+
+    def tones_for(self, turn: Turn, soft: bool = False) -> list[Stimulus]:
+        """The tones that tell the wearer to go and to stop."""
+        go, stop = tuple[Tone, ...](("soft_go", "soft_stop") if soft else ("go", "stop"))
+        return [(turn.go_s, partial(self.voice.tone, go)), (turn.stop_s, partial(self.voice.tone, stop))]
 
     def present(self) -> bool:
         """Gives the stimuli that are due. Returns False, and gives none, if one is too late to count."""

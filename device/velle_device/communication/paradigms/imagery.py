@@ -19,7 +19,6 @@ from velle_device.communication.paradigms.trust import load_trust, save_trust, s
 from velle_device.communication.selection.menu import Split, text_of
 from velle_device.communication.selection.selector import Evidence
 from velle_device.languages import _
-from velle_device.voice.sound import Tone
 from velle_shared.core.stage import Array
 
 _NOTICE_S = 2.0
@@ -98,21 +97,17 @@ class Imagery(Paradigm):
             tuple(text_of(button) for button in menu.buttons if (button in members) == wanted)
             for wanted in (True, False)
         )
-        meanings, tones = {named: words, unnamed: other}, tuple[Tone, ...](("go", "stop"))
-        if state == "waking":
-            tones = ("soft_go", "soft_stop")
-        elif is_yes_or_no and self._sides == ("yes", "no") and menu.buttons[0].say == "yes":
+        meanings = {named: words, unnamed: other}
+        if is_yes_or_no and self._sides == ("yes", "no") and menu.buttons[0].say == "yes":
             presenter.tell(_("The other way round.") if side else _("As it is."))
-        else:
+        elif state != "waking":
             # The other side always means the rest, and saying so every time would cost a tenth of the wearer's speed.
             told = (named,) if topic.selector.n_tossed else (named, unnamed)
             presenter.tell(" ".join(f"{meanings[command]}: {_spoken(command)}." for command in told))
         go_s = presenter.earliest_go_s
         turn = Turn(presenter.t, go_s, go_s + self._listener.turn_s, options)
-        stimuli = [
-            (at_s, partial(presenter.voice.tone, tone)) for at_s, tone in zip((go_s, turn.stop_s), tones, strict=True)
-        ]
-        presenter.start_turn(turn, [SideView(command, meanings[command]) for command in self._sides], stimuli)
+        sides = [SideView(command, meanings[command]) for command in self._sides]
+        presenter.start_turn(turn, sides, presenter.tones_for(turn, soft=state == "waking"))
         if state == "waking":
             presenter.voice.tone("second" if side else "first")
         self._asked = _Asked(turn, held, side)

@@ -4,8 +4,6 @@ Every moment that the coin might have picked is read alike. A choice's likelihoo
 over the most that any choice got on average at all of them. If the signal ignores the coin, its mean is at most 1.
 """
 
-from functools import partial
-
 import numpy as np
 
 from velle_device.communication.messages import SideView, Turn
@@ -48,7 +46,7 @@ class Mouthing(Paradigm):
         super().__init__(context)
         self._listener, self._background = listener, Background()
         self.vocabulary, self.works_board = listener.commands, spells_with(listener.commands)
-        self._words: dict[str, tuple[Button, ...]] = {}
+        self._use_words({})
         self._moments_s: Array = np.empty(0)
         self._woken_s: float | None = None
         self._offered: Topic | None = None
@@ -99,7 +97,8 @@ class Mouthing(Paradigm):
         is_clear = log_odds is not None and log_odds.any() and np.exp(log_odds - log_odds.max()).sum() <= 1 / _CLEAR
         if not is_clear and waited_s < _LONGEST_ENDING_S:
             return None
-        self._woken_s, self._words = None, self._meanings(topic)
+        self._woken_s = None
+        self._use_words(self._meanings(topic))
         return (is_clear and self._pick(*span_s)) or SILENCE
 
     def _meanings(self, topic: Topic) -> dict[str, tuple[Button, ...]]:
@@ -122,7 +121,8 @@ class Mouthing(Paradigm):
         return {words.get(button) or next(left): (button,) for button in buttons}
 
     def _offer(self, topic: Topic) -> None:
-        presenter, selector, former, self._words = self.presenter, topic.selector, self._words, self._meanings(topic)
+        presenter, selector, former = self.presenter, topic.selector, self._words
+        self._use_words(self._meanings(topic))
         leader, asking = selector.leader, topic.occasion.state == "asking"
         # A coin costs seconds, so it is tossed only where the likeliest choice lacks the odds.
         tossed = asking or bool(selector.n_inquiries and selector.talking <= selector.stakes(leader).odds)
@@ -139,32 +139,31 @@ class Mouthing(Paradigm):
         self._moments_s = presenter.earliest_go_s + _APART_S * np.arange(_MOMENTS if tossed else 1)
         go_s = float(self._moments_s[self.context.coin.toss(len(self._moments_s))])
         options = {word: tuple(map(text_of, self._words.get(word, ()))) for word in self._listener.commands}
-        turn, tone = Turn(presenter.t, go_s, go_s + self._listener.turn_s, options), presenter.voice.tone
+        turn = Turn(presenter.t, go_s, go_s + self._listener.turn_s, options)
         shown = [
             (word, one) for word, some in self._words.items() for one in some if asking or (tossed and one == leader)
         ]
         sides = [SideView(word, one.label) for word, one in shown[: None if asking else 2]]
-        presenter.start_turn(turn, sides, [(go_s, partial(tone, "go")), (turn.stop_s, partial(tone, "stop"))])
+        presenter.start_turn(turn, sides, presenter.tones_for(turn))
 
-    def _options(self) -> tuple[list[tuple[Button, ...]], Array]:
-        """What the words stand for, and `(options, words)`: which words stand for each."""
-        options = [some for some in dict.fromkeys(self._words.values()) if some]
-        return options, np.array(
-            [[self._words.get(word) == some for word in self._listener.commands] for some in options]
-        )
+    def _use_words(self, words: dict[str, tuple[Button, ...]]) -> None:
+        self._words, commands = words, self._listener.commands
+        self._options = [some for some in dict.fromkeys(words.values()) if some]
+        self._members = np.array([[words.get(word) == some for word in commands] for some in self._options])
+        """`(options, words)`: which words stand for each option."""
 
     def _votes(self, go_s: float, stop_s: float) -> Array | None:
         """For each option, from 0 to 1, with none at all for rest. None if a fault hit the signal."""
         if (log_odds := self._listener.read(go_s, stop_s)) is None:
             return None
         votes = np.exp(log_odds - log_odds.max()).clip(_LEAST_VOTE) * log_odds.any()
-        return (votes * self._options()[1]).max(axis=1)
+        return (votes * self._members).max(axis=1)
 
     def _pick(self, go_s: float, stop_s: float) -> Evidence | None:
         if (votes := self._votes(go_s, stop_s)) is None:
             return None
         self._n_silences = 0 if votes.any() else self._n_silences + 1
-        return Evidence(self._options()[0], np.append(votes, 0.0)[None], tossed=False) if votes.any() else None
+        return Evidence(self._options, np.append(votes, 0.0)[None], tossed=False) if votes.any() else None
 
     def _count(self, turn: Turn) -> Evidence | None:
         read = [self._votes(go_s, go_s + self._listener.turn_s) for go_s in self._moments_s.tolist()]
@@ -173,4 +172,4 @@ class Mouthing(Paradigm):
         votes = np.array(read)
         cued, usual = votes[self._moments_s.tolist().index(turn.go_s)], max(votes.mean(axis=0).max(), _LEAST_FILLED)
         self._n_silences = 0 if cued.any() else self._n_silences + 1
-        return Evidence(self._options()[0], _LAPSE + (1 - _LAPSE) * np.append(cued / usual, 0.0)[None], tossed=True)
+        return Evidence(self._options, _LAPSE + (1 - _LAPSE) * np.append(cued / usual, 0.0)[None], tossed=True)
