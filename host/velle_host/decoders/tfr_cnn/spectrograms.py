@@ -4,6 +4,11 @@ Windows with most of a trial's activity are its word. Those with little are taug
 word, and so are words played backwards on the wrong electrodes.
 """
 
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
+from itertools import accumulate
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -58,9 +63,13 @@ def make_spectrograms(job: Job, stage: Stage) -> Crops:
     images, labels, numbers = [], [], []
     n_columns = COLUMNS_PER_STEP * Spectrogram(stage, job.layout).window_steps
     strips = in_parts(lambda run: _strip(run, stage, job), job.runs, lambda run: len(run.trusted), 0.3)
-    trials = [(run, strip, trial) for run, strip in zip(job.runs, strips, strict=True) for trial in run.trials]
-    for number, (run, strip, trial) in enumerate(trials):
-        full, empty = _windows(run, strip, trial, job, n_columns // COLUMNS_PER_STEP)
+    trials = [
+        (run, strip, trial, around)
+        for run, strip in zip(job.runs, strips, strict=True)
+        for trial, around in zip(run.trials, _surroundings(run.trials, job), strict=True)
+    ]
+    for number, (run, strip, trial, around) in enumerate(trials):
+        full, empty = _windows(run, strip, trial, around, job, n_columns // COLUMNS_PER_STEP)
         for label, steps in ((trial.label, _spread(full, _MOST_WINDOWS)), (len(job.task.commands), empty)):
             images += [strip[COLUMNS_PER_STEP * (last + 1) - n_columns :][:n_columns] for last in steps]
             labels += [label] * len(steps)
@@ -80,17 +89,25 @@ def _strip(run: CleanRun, stage: Stage, job: Job) -> Array:
     return strip.reshape(-1, *strip.shape[2:])
 
 
+def _surroundings(trials: Sequence[Trial], job: Job) -> Iterator[Trial]:
+    """Each trial with a window more on both sides, as far as that holds no other word."""
+    n_words = len(job.task.commands)
+    cued = sorted((one.start_s, one.end_s) for one in trials if one.label < n_words)
+    starts_s = [*(start_s for start_s, _ in cued), math.inf]
+    ended_s = list(accumulate((end_s for _, end_s in cued), max, initial=0.0))
+    for trial in trials:
+        begin_s = max(trial.start_s - job.window_s, ended_s[bisect_left(starts_s, trial.start_s)])
+        yield Trial(begin_s, min(trial.end_s + job.window_s, starts_s[bisect_right(starts_s, trial.start_s)]), n_words)
+
+
 def _windows(
-    run: CleanRun, strip: Array, trial: Trial, job: Job, window_steps: int
+    run: CleanRun, strip: Array, trial: Trial, around: Trial, job: Job, window_steps: int
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """The last steps of the windows that hold this trial's word, and of some near it that hold little of any."""
     inside, n_words = np.array(usable_steps(run, trial, job.task.skip_s, window_steps), np.intp), len(job.task.commands)
     if trial.label == n_words or not len(inside):
         return inside, inside[:0]
-    cued = [other for other in run.trials if other.label < n_words and other != trial]
-    begin_s = max([0.0, trial.start_s - job.window_s, *(one.end_s for one in cued if one.start_s < trial.start_s)])
-    end_s = min([trial.end_s + job.window_s, *(one.start_s for one in cued if one.start_s > trial.start_s)])
-    near = np.array(usable_steps(run, Trial(begin_s, end_s, n_words), 0.0, window_steps), np.intp)
+    near = np.array(usable_steps(run, around, 0.0, window_steps), np.intp)
 
     def activity(steps: NDArray[np.intp]) -> Array:
         ends = COLUMNS_PER_STEP * (steps + 1)
