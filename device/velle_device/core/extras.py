@@ -8,6 +8,7 @@ from pathlib import Path
 
 
 def python_command(*words: str) -> str:
+    """A shell command that runs this environment's Python."""
     return shlex.join([sys.executable, *words])
 
 

@@ -81,6 +81,7 @@ def open_pipeline(bundle: Bundle, source_rate_hz: float, rail_uv: float = RAIL_U
 
 
 def load_tested(path: Path) -> Bundle:
+    """Loads a bundle, and refuses it unless it passes its self-test on this machine."""
     bundle = load_bundle(path)
     run_self_test(bundle, str(path))
     return bundle

@@ -132,6 +132,7 @@ def _set_up_streams() -> None:
 
 
 def print_json(value: object) -> None:
+    """One line on standard output, flushed at once."""
     sys.stdout.buffer.write(msgspec.json.encode(value) + b"\n")
     sys.stdout.flush()
 

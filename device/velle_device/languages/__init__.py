@@ -33,6 +33,7 @@ def set_language(code: str, home: Path | None = None) -> None:
 
 
 def current_language() -> str:
+    """The code of the language that `_` translates into."""
     return _language
 
 

@@ -139,6 +139,7 @@ def device_unit(home: Path, user: str, groups: Sequence[str], bluetooth: bool = 
 
 
 def console_unit(home: Path, user: str, groups: Sequence[str], flags: Sequence[str]) -> str:
+    """The text of the console's systemd unit."""
     return _unit(CONSOLE_UNIT, "Velle web console", "Type=exec", ["console", "--service", *flags], home, user, groups)
 
 
@@ -206,6 +207,7 @@ def device_groups() -> list[str]:
 
 
 def can_write(user: pwd.struct_passwd, folder: Path) -> bool:
+    """Goes by the folder's mode, since the user asked about is not the one who runs this."""
     status = folder.stat()
     if status.st_uid == user.pw_uid:
         return bool(status.st_mode & 0o200)

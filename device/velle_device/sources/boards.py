@@ -56,6 +56,7 @@ class NoiseBoard:
 
 
 def cyton(port: str, settings: SourceSettings, wait: bool, board: Board = CYTON) -> LiveSource:
+    """Unless the settings name a driver, BrainFlow reads it where its library loads, and pyserial elsewhere."""
     driver = settings.driver
     if driver == "brainflow":
         need_brainflow(f"{board.name} with the driver brainflow")
@@ -69,14 +70,17 @@ def cyton(port: str, settings: SourceSettings, wait: bool, board: Board = CYTON)
 
 
 def daisy(port: str, settings: SourceSettings, wait: bool) -> LiveSource:
+    """A Cyton with 16 pins, at half the rate."""
     return cyton(port, settings, wait, DAISY)
 
 
 def ganglion(port: str, settings: SourceSettings, wait: bool) -> LiveSource:
+    """OpenBCI's board of four pins, which only BrainFlow reads."""
     return any_brainflow(str(GANGLION), replace(settings, serial_port=port or settings.serial_port), wait)
 
 
 def any_brainflow(given: str, settings: SourceSettings, wait: bool) -> LiveSource:
+    """The board with this BrainFlow id or name."""
     need_brainflow(settings.name)
     number = board_id(given)
     for board, its_number in BRAINFLOW_IDS.items():
@@ -88,6 +92,7 @@ def any_brainflow(given: str, settings: SourceSettings, wait: bool) -> LiveSourc
 
 
 def synthetic(_: str, settings: SourceSettings, wait: bool) -> LiveSource:
+    """BrainFlow's synthetic board, or plain noise where its library does not load."""
     if brainflow():
         return LiveSource(BrainFlowBoard(SYNTHETIC, settings), wait=False)
     log.warning(_NO_BRAINFLOW, "the synthetic board is plain noise from Velle itself")

@@ -47,6 +47,7 @@ def brainflow() -> Any:
 
 
 def need_brainflow(name: str) -> Any:
+    """The `board_shim` module, or an error that says how to get it for this source."""
     if brainflow() is None:
         raise VelleError(
             f"The source {name} needs BrainFlow, whose library does not load on this machine. "

@@ -150,6 +150,7 @@ class BdfWriter:
 
 
 def check_new_recording(path: Path) -> None:
+    """Refuses a path that is taken, is no `.bdf`, can't be written or has no room."""
     check_writable(path)
     if path.suffix.lower() != ".bdf":
         raise VelleError(f"A recording is a BDF+ file, so {path} must end in .bdf.")
@@ -164,6 +165,7 @@ def _field(value: object, width: int) -> bytes:
 
 
 def encode_n_records(n_records: int) -> bytes:
+    """The header's field for the count of records."""
     return _field(n_records, 8)
 
 
@@ -195,15 +197,18 @@ def encode_header(electrodes: Sequence[str], per_record: int, record_s: float, s
 
 
 def encode_samples(samples_uv: Array) -> bytes:
+    """As 24-bit little-endian counts, row after row, clipped to the file's range."""
     counts = np.rint(samples_uv * (_RANGE_COUNTS / _RANGE_UV)).clip(-_RANGE_COUNTS, _RANGE_COUNTS)
     return np.ascontiguousarray(counts, dtype="<i4").view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
 
 
 def encode_record_start(start_s: float) -> bytes:
+    """The time-keeping annotation with which each BDF+ record begins."""
     return f"+{_seconds(start_s)}\x14\x14\0".encode()
 
 
 def encode_note(onset_s: float, duration_s: float, label: str) -> bytes:
+    """One BDF+ annotation. The label is cut to 100 characters, and loses its control characters."""
     # Control characters separate the notes.
     text = re.sub(r"[\x00-\x1f]", " ", label)[:100]
     return f"+{_seconds(onset_s)}\x15{_seconds(duration_s)}\x14{text}\x14\0".encode(errors="replace")

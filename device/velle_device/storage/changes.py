@@ -91,6 +91,7 @@ def move_in(folder: Path, home: Path, names: Iterable[str]) -> None:
 
 
 def names_in(folder: Path) -> list[str]:
+    """Every file under the folder, by its path from there."""
     return [path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()]
 
 

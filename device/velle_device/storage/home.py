@@ -34,6 +34,7 @@ def expand_path(text: str) -> Path:
 
 
 def default_home() -> Path:
+    """`$VELLE_HOME`, or else `~/.velle`."""
     return expand_path(_default_home())
 
 
@@ -96,6 +97,7 @@ def home_problem(home: Path) -> str | None:
 
 
 def read_if_there(path: Path, most_bytes: int) -> bytes | None:
+    """The file's first bytes, or None if it can't be read."""
     try:
         with path.open("rb") as file:
             return file.read(most_bytes)

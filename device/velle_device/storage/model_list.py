@@ -50,10 +50,12 @@ class _List(Struct):
 
 
 def file_name(number: int, content: bytes) -> str:
+    """It holds the flash's number and a digest, so the name alone can show damage."""
     return f"{number:06}-{_digest(content)}.velle"
 
 
 def file_number(file: str) -> int:
+    """The number of the flash, from a `file_name`."""
     return int(file.partition("-")[0])
 
 
@@ -63,15 +65,18 @@ def holds(file: str, content: bytes) -> bool:
 
 
 def slot_of(route: str) -> Slot:
+    """Each switch has a slot of its own, and all other routes share the main one."""
     return "switch" if route == "jaw" else "eyelid" if route == "eyelid" else "main"
 
 
 def describe(bundle: Bundle, file: str, name: str, flashed_s: float) -> Entry:
+    """The list's entry for a bundle. `flashed_s` is Unix time."""
     date = datetime.fromtimestamp(int(flashed_s), UTC)
     return Entry(file, name, date, slot_of(bundle.route), bundle.decoder, bundle.task.classes, bundle.scores)
 
 
 def encode_list(entries: list[Entry]) -> bytes:
+    """The bytes of `models.json`."""
     return msgspec.json.format(msgspec.json.encode(_List(FORMAT_VERSION, entries)), indent=1) + b"\n"
 
 
@@ -93,6 +98,7 @@ def decode_list(content: bytes | None, folder: Path) -> list[Entry]:
 
 
 def model_files(folder: Path) -> list[Path]:
+    """Only those that are named as a flash names them."""
     return [path for path in folder.glob("*.velle") if MODEL_FILE.match(path.name)]
 
 

@@ -24,6 +24,7 @@ class _Stored(msgspec.Struct, frozen=True):
 
 
 def load_sensitivities(home: Path) -> dict[int, float]:
+    """By the model's checksum. A damaged file gives none."""
     try:
         stored = msgspec.json.decode(read_if_there(home / SENSITIVITY_FILE, _MOST_BYTES) or b"", type=_Stored)
     except ValueError:
@@ -32,6 +33,7 @@ def load_sensitivities(home: Path) -> dict[int, float]:
 
 
 def save_sensitivity(home: Path, models: tuple[int, ...], sensitivity: float) -> None:
+    """Sets it for the models with these checksums, and keeps that of the latest others."""
     others = [pair for pair in load_sensitivities(home).items() if pair[0] not in models]
     write_atomic(
         home / SENSITIVITY_FILE, msgspec.json.encode(_Stored(models, sensitivity, dict(others[-_MOST_MODELS:])))

@@ -39,6 +39,7 @@ _DECIMAL_COMMA = re.compile(r"(?m)^[ \t]*[\w.-]+[ \t]*=[ \t]*-?\d+(,)(?!\d{3}\b)
 
 
 def read_toml(path: Path, kind: type[Record]) -> Record:
+    """As `parse_toml`, from a file of bounded size."""
     try:
         with path.open("rb") as file:
             content = file.read(MOST_BYTES + 1)
@@ -50,6 +51,7 @@ def read_toml(path: Path, kind: type[Record]) -> Record:
 
 
 def parse_toml(text: str, kind: type[Record], name: str) -> Record:
+    """Into a typed record. An error gives `name` and the line."""
     document, lines = parse_leniently(text, name)
     try:
         return msgspec.convert(document, kind)

@@ -67,6 +67,7 @@ def load_days(home: Path) -> list[Day]:
 
 
 def save_days(home: Path, days: list[Day]) -> None:
+    """Also trims `days` itself: the oldest go, and the older of the rest lose their counts by level."""
     del days[:-MOST_ENTRIES]
     for day in days[:-_DETAILED_ENTRIES]:
         day.tries, day.strays = [], []

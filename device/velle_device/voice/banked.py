@@ -27,10 +27,12 @@ _LEAST_PEAK = 100
 
 
 def damaged() -> Refusal:
+    """The one refusal for a sound that can't be decoded."""
     return Refusal("It is damaged, or is no sound that Velle can play.")
 
 
 def check_size(n_bytes: int) -> None:
+    """Refuses a sound file that is over the limit."""
     if n_bytes > MOST_SOUND_BYTES:
         raise Refusal("It is larger than {n} MB.", n=MOST_SOUND_BYTES // 10**6)
 
@@ -59,6 +61,7 @@ def sound_s(home: Path, key: str) -> float | None:
 
 
 def load_sound(home: Path, key: str) -> bytes:
+    """The checked WAV of a banked message."""
     with _opened(home, key) as file:
         return checked_wav(file)
 
@@ -75,6 +78,7 @@ def checked_wav(file: IO[bytes]) -> bytes:
 
 
 def wav_of(samples: bytes, n_channels: int, rate_hz: int) -> bytes:
+    """A WAV file of these 16-bit samples."""
     content = io.BytesIO()
     with wave.open(content, "wb") as wav:
         wav.setparams((n_channels, 2, rate_hz, 0, "NONE", ""))

@@ -27,6 +27,7 @@ class VoiceChoice(Struct, frozen=True):
 
 
 def describe_voice(value: str) -> VoiceChoice:
+    """What the name of a Piper or espeak-ng voice tells of it."""
     name = value.rpartition("/")[2]
     if piper := _PIPER.match(name):
         return VoiceChoice(value, f"{piper[1]}-{piper[2]}", piper[3].replace("_", " ").title())

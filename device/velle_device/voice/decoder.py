@@ -30,6 +30,7 @@ _UNSTATED_BYTES = 0x7FFF0000
 
 
 def sound_kind(head: bytes) -> str | None:
+    """FFmpeg's name for the format that a file's first bytes show, if they show one."""
     return next((kind for kind, signature in _SIGNATURES.items() if re.match(signature, head[:4096], re.DOTALL)), None)
 
 

@@ -105,6 +105,7 @@ def add_speech_arguments(parser: ArgumentParser) -> None:
 
 
 def with_speech_flags(settings: SpeechSettings, args: Namespace) -> SpeechSettings:
+    """The settings, with what the flags of `add_speech_arguments` change."""
     voice = args.voice or ""
     return replace(
         settings,

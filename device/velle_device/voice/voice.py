@@ -272,6 +272,7 @@ class Voice:
 
 
 def open_wav_folder(settings: SpeechSettings, home: Path) -> WavFolder | None:
+    """The folder that takes the speaker's place, if one is set. A relative path is under `home`."""
     return WavFolder(home / expand_path(settings.wav_dir)) if settings.wav_dir else None
 
 
@@ -282,6 +283,7 @@ def check_voice(settings: SpeechSettings, home: Path) -> None:
 
 
 def find_espeak() -> str | None:
+    """The path of espeak-ng, or else of the older espeak."""
     return shutil.which("espeak-ng") or shutil.which("espeak")
 
 

@@ -56,6 +56,7 @@ CLEANERS = {
 
 
 def find_cleaner(name: str) -> Method:
+    """An unknown name is refused with the known ones."""
     if name not in CLEANERS:
         raise unknown("cleaner", name, CLEANERS)
     return CLEANERS[name]
@@ -73,4 +74,5 @@ def cleaner_settings(name: str, changes: Changes) -> Struct:
 def fit_cleaner(
     name: str, baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str], changes: Changes | None = None
 ) -> Stage:
+    """The stage for a bundle, from unbroken stretches of filtered signal, each `(channels, samples)`."""
     return find_cleaner(name).fit(baselines, layout, electrodes, cleaner_settings(name, changes or {}))

@@ -48,6 +48,7 @@ class Settings(Struct, frozen=True):
 
 
 def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str], chosen: Settings) -> Stage:
+    """Learns the whitener of the baseline's delay-embedded snapshots, and how loud it is when quiet."""
     delays = tuple(sorted({int(delay_s * layout.rate_hz + 0.5) for delay_s in _DELAYS_S}))
     stride = snapshot_stride(layout.rate_hz)
     reach, length = delays[-1], _PIECE_STEPS * layout.step

@@ -15,6 +15,7 @@ _LEAST_UV = 0.1
 
 
 def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str], settings: HolssaSettings) -> Stage:
+    """Learns the baseline's quiet levels, and lets ORICA settle on it."""
     pieces = usable_pieces(baselines, layout, STEPS_PER_S * layout.step)
     windows = pieces[:: -(-len(pieces) // _MOST_WINDOWS)] @ resampling(pieces.shape[2], WINDOW)
     groups_uv = np.array([split(window) for window in windows])

@@ -37,6 +37,7 @@ class Settings(Struct, frozen=True):
 
 
 def fit(baselines: Sequence[Array], layout: Layout, electrodes: Sequence[str], settings: Settings) -> Stage:
+    """The matrix that removes the baseline's eye and muscle components. Pieces with a pop are left out."""
     pieces = usable_pieces(baselines, layout, STEPS_PER_S * layout.step)
     peaks_uv = np.abs(pieces).max(axis=(1, 2))
     pieces = pieces[peaks_uv < _POP * np.median(peaks_uv)]

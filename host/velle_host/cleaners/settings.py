@@ -15,6 +15,7 @@ CLEANER = "cleaner."
 
 
 def read_settings(changes: Changes, kind: type[Settings]) -> Settings:
+    """The typed record, with text converted. A wrong setting is refused with the names of the right ones."""
     try:
         return msgspec.convert(dict(changes), kind, strict=False)
     except msgspec.ValidationError as error:

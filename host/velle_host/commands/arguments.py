@@ -69,6 +69,7 @@ def seconds(text: str) -> tuple[float, ...]:
 
 
 def seed(text: str) -> int:
+    """An argument type."""
     if not (text.isdecimal() and int(text) < 2**31):
         raise ArgumentTypeError(f"{text!r} is not a whole number from 0 to {2**31 - 1}")
     return int(text)

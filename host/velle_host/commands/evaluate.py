@@ -76,6 +76,7 @@ def _print(evaluation: "Evaluation") -> None:
 
 
 def print_columns(rows: Sequence[Sequence[object]]) -> None:
+    """Pads each column to its widest cell."""
     widths = [max(len(str(cell)) for cell in column) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())

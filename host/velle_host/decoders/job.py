@@ -142,6 +142,7 @@ def fitted_graph(
     losses: Sequence[float] = (),
     patterns: Mapping[str, Array] | None = None,
 ) -> Fitted:
+    """Quantizes a TensorFlow function from a batch of inputs to logits, with `inputs` as typical ones."""
     from velle_host.decoders.quantize import quantize, tf
 
     # A report replays every step through the float model, which is slow operation by operation.

@@ -58,6 +58,7 @@ class Network(Struct, frozen=True):
 
 
 def describe_turn(bundle: Bundle, keras: str | None, tflite: str, source: Tensor, result: Tensor) -> Network:
+    """What the whole-turn network takes and gives, for a reader of the export."""
     assert bundle.turn is not None
     settings = bundle.turn.features.read(TurnSettings)
     bands = ", ".join(f"{low:g} to {high:g}" for low, high in settings.bands_hz)
@@ -75,6 +76,7 @@ def describe_turn(bundle: Bundle, keras: str | None, tflite: str, source: Tensor
 
 
 def describe_step(bundle: Bundle, keras: str | None, tflite: str, source: Tensor, result: Tensor) -> Network:
+    """What the network of a step takes and gives, for a reader of the export."""
     return Network("step", keras, tflite, source, *_step_input(bundle), result, bundle.task.classes)
 
 

@@ -36,6 +36,7 @@ def flash(bundle_path: str | Path, target: str | Path) -> None:
 
 
 def send_bundle(path: Path, target: str | Path) -> Flashed:
+    """Flashes it. A model that is installed but can't run there is an error."""
     flashed = _send(path, target)
     if flashed.problem:
         raise VelleError(

@@ -151,6 +151,7 @@ def _encodable(name: str) -> str:
 
 
 def score_people(predictions: Sequence[Prediction], commands: Sequence[str]) -> tuple[PersonScore, ...]:
+    """One score for each person, in the order in which they first appear."""
     people = dict.fromkeys(one.person for one in predictions)
     return tuple(_score([one for one in predictions if one.person == person], commands) for person in people)
 

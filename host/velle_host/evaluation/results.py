@@ -21,6 +21,7 @@ _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[-=+@\uff0b\uff0d\uff1d\uf
 
 
 def write_results(folder: Path, whole: Evaluation | Comparison) -> None:
+    """Makes the folder if need be, and replaces each file whole."""
     scored = _scored(whole)
     trials = [{**method, **_trial(one, whole.classes)} for method, score in scored for one in score.trials]
     people = [{**method, **_person(one)} for method, score in scored for one in score.people]

@@ -23,6 +23,7 @@ def confused_pairs(confusion: NDArray[np.int64], words: Sequence[str]) -> tuple[
 
 
 def advise_on(pairs: Sequence[tuple[str, str]]) -> str:
+    """Sentences to append to a verdict, on the words that are taken for each other. With no pairs, nothing."""
     if not pairs:
         return ""
     return (

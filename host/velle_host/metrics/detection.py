@@ -28,11 +28,13 @@ _ADVICE = (
 
 
 def score_detection(traces: Sequence[Trace], task: Task) -> Scores:
+    """The score of a lone command, for which a forced choice among commands would mean nothing."""
     found, n_blind, n_stretches = _detect(traces, task)
     return score_counts(int(found.sum()), len(found), n_blind, n_stretches, task.commands[0])
 
 
 def found_trials(traces: Sequence[Trace], task: Task) -> Mask:
+    """Whether each trial that `score_detection` counts was found."""
     return _detect(traces, task)[0]
 
 

@@ -95,6 +95,7 @@ def kappa(scores: Scores, confusion: NDArray[np.int64]) -> float:
 
 
 def score_confusion(confusion: NDArray[np.int64]) -> Scores:
+    """Accuracy with its exact binomial interval, and a one-sided test against chance, from `(cues, choices)` counts."""
     n_trials, n_right = int(confusion.sum()), int(confusion.trace())
     # What blind guesses in the model's own proportions would score. With equal classes this is one
     # over their number, and a model that always names the commonest class lands exactly on it.

@@ -69,6 +69,7 @@ def idle_steps(trace: Trace, task: Task) -> Mask:
 
 
 def score_self_paced(traces: Sequence[Trace], task: Task) -> SelfPaced:
+    """What the gate sent by itself: hits and wrong commands in trials, and false ones in the idle time."""
     latencies_s = []
     n_trials = n_wrong = n_false = n_idle = 0
     for trace in traces:

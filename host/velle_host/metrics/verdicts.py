@@ -16,6 +16,7 @@ def percent_beside(low: float, chance: float) -> Callable[[float], str]:
 
 
 def spell_interval(interval: tuple[float, float], chance: float) -> str:
+    """As two percentages, with "to" between them."""
     return " to ".join(map(percent_beside(interval[0], chance), interval))
 
 

@@ -126,6 +126,7 @@ def with_gate(bundle: Bundle, gate: GateSettings) -> Bundle:
 
 
 def clean_run(run: Run, layout: Layout, sections: Array, cleaner: Stage) -> CleanRun:
+    """Plays a run through the device's own front end, and notes which steps it trusted."""
     recording = run.recording
     front_end = FrontEnd(layout, sections, cleaner, recording.rate_hz, recording.rail_uv)
     n_most = int(recording.duration_s / STEP_S) + 2

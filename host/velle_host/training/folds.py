@@ -76,6 +76,7 @@ def folds_by_person(runs: Sequence[Run], people: Sequence[str], task: Task, n_fo
 
 
 def describe_split(folds: Sequence[Fold]) -> str:
+    """One sentence on what was held out."""
     held_out = {
         "person": "person: no test trial comes from anyone that its model was trained on",
         "recording": "recording: no test trial comes from a recording that its model was trained on",

@@ -10,6 +10,8 @@ are taken against the mean of all commands, and the budget covers every command 
 
 A switch that is over its budget has its threshold raised, but not so far as to lose a tenth of its hits, since a false
 command as strong as the cued ones was a real clench. That limit is dropped at three times the budget.
+
+`tools.bench_gate` measures the constants together.
 """
 
 import math

@@ -62,6 +62,7 @@ class Strategy:
 
 
 def is_over_motor_cortex(electrode: str) -> bool:
+    """Whether it is in the FC, C or CP row, from the midline out to 5 and 6."""
     return bool(re.fullmatch(r"(FC|C|CP)[z1-6]", electrode))
 
 

@@ -61,6 +61,7 @@ class Plan:
 def make_plan(
     runs: Sequence[Run], task: Task, options: TrainOptions, pins: tuple[str, ...], others: tuple[Run, ...]
 ) -> Plan:
+    """Settles the options against the recipe, the decoder and the recordings, before anything is fitted."""
     electrodes = runs[0].recording.channels
     recipe = find_recipe(options.recipe) if options.recipe else None
     name, cleaner = methods(options)

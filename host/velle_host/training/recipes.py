@@ -71,6 +71,7 @@ RECIPES = {
 
 
 def find_recipe(name: str) -> Recipe:
+    """An unknown name is refused with the known ones."""
     if name not in RECIPES:
         raise unknown("recipe", name, RECIPES)
     return RECIPES[name]

@@ -134,6 +134,7 @@ def _cannot_run(old: Bundle, recording: Recording) -> tuple[Obstacle, str] | Non
 
 
 def missing_electrodes(bundle: Bundle, recording: Recording) -> list[str]:
+    """Those that the bundle reads and the recording lacks."""
     missing = []
     for name in bundle.electrodes:
         try:

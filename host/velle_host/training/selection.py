@@ -30,6 +30,7 @@ class Selection:
 
 
 def select_electrodes(runs: Sequence[Run], plan: Plan) -> Selection:
+    """Those that the plan's strategy names or ranks best, or else all."""
     strategy, electrodes = plan.strategy, runs[0].recording.channels
     if not (strategy.best or strategy.under):
         return Selection(strategy.named or electrodes)

@@ -67,6 +67,7 @@ def read_bundle_file(path: Path) -> bytes:
 
 
 def encode_bundle(bundle: Bundle) -> bytes:
+    """The bytes of a `.velle` file, in the oldest format that can hold this bundle."""
     arrays = {
         _FILTER: bundle.filter_sections,
         _TEST_INPUT: bundle.self_test.samples_uv,

@@ -59,11 +59,13 @@ def paradigm_of(manifest: Manifest) -> str:
 
 
 def encode_manifest(manifest: Manifest) -> bytes:
+    """As JSON, with a checksum of its own fields."""
     fields = json.loads(msgspec.json.encode(manifest))
     return json.dumps({**fields, "checksum": _checksum(fields)}, indent=1).encode()
 
 
 def decode_manifest(content: bytes, name: str) -> Manifest:
+    """Refuses one that is damaged, or whose parts disagree."""
     try:
         fields = json.loads(content)
     except (ValueError, RecursionError) as error:

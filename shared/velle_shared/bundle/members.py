@@ -30,6 +30,7 @@ def zip_members(members: Mapping[str, bytes]) -> bytes:
 
 
 def unzip_members(content: bytes) -> dict[str, bytes]:
+    """Each file's bytes by its name. Raises `DamagedError` past a limit, or for a name that is not plain."""
     try:
         archive = Archive(io.BytesIO(content), MOST_MEMBERS, MOST_BYTES)
         _check_names(archive.members)
@@ -47,12 +48,14 @@ def _check_names(entries: list[zipfile.ZipInfo]) -> None:
 
 
 def encode_array(array: Array) -> bytes:
+    """In version 1.0 of NumPy's `.npy` format."""
     content = io.BytesIO()
     np.lib.format.write_array(content, np.asarray(array, order="C"), version=(1, 0), allow_pickle=False)
     return content.getvalue()
 
 
 def decode_array(content: bytes, name: str) -> Array:
+    """Takes only finite numbers, in as many bytes as the header says. `name` is for the error."""
     stream = io.BytesIO(content)
     try:
         np.lib.format.read_magic(stream)

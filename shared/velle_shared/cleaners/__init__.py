@@ -98,6 +98,7 @@ CLEANERS: dict[str, Callable[[Stage, Layout], Cleaner]] = {
 
 
 def make_cleaner(stage: Stage, layout: Layout) -> Guarded:
+    """A fresh cleaner from a bundle's stage, behind the guard."""
     if stage.name not in CLEANERS:
         raise VelleError(f"This Velle has no cleaner called {stage.name!r}. Update Velle on this machine.")
     return Guarded(CLEANERS[stage.name](stage, layout))

@@ -38,10 +38,12 @@ def standard_names(names: Sequence[str]) -> tuple[str, ...]:
 
 
 def is_site(name: str) -> bool:
+    """Whether the name is a place on the head, such as C3."""
     return _SITE.fullmatch(standard_name(name).upper()) is not None
 
 
 def is_pin(name: str) -> bool:
+    """Whether the name only numbers an input of a board."""
     return _PIN.fullmatch(name.strip().upper()) is not None
 
 

@@ -91,6 +91,7 @@ def check_folder(path: Path) -> None:
 
 
 def make_folder(path: Path) -> None:
+    """With its parents. A failure is a `VelleError`."""
     check_folder(path)
     try:
         path.mkdir(parents=True, exist_ok=True)
@@ -123,6 +124,7 @@ def replacing(path: Path, private: bool = True) -> Iterator[Path]:
 
 
 def write_atomic(path: Path, content: bytes, private: bool = True) -> None:
+    """A stop at any moment leaves the old file or the new."""
     with replacing(path, private) as scratch:
         scratch.write_bytes(content)
 

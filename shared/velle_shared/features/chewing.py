@@ -1,4 +1,7 @@
-"""Tells a deliberate clench from chewing, which is a train of short bursts of the same muscles."""
+"""Tells a deliberate clench from chewing, which is a train of short bursts of the same muscles.
+
+`tools.bench_switch` measures the constants together, on meals that are made of real clenches.
+"""
 
 import math
 from collections import deque

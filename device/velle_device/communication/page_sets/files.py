@@ -49,6 +49,7 @@ def read_page_set(path: Path) -> PageSet:
 
 
 def read_with_warnings(path: Path) -> tuple[PageSet, list[str]]:
+    """A checked page set, and the warnings of its import if it is in the Open Board Format."""
     if not is_open_board(path):
         return check_page_set(read_toml(path, PageSet), str(path)), []
     from velle_device.communication.page_sets.obf import read_obf
@@ -58,6 +59,7 @@ def read_with_warnings(path: Path) -> tuple[PageSet, list[str]]:
 
 
 def is_open_board(path: Path) -> bool:
+    """Goes by the suffix alone."""
     return path.suffix.lower() in _OBF_SUFFIXES
 
 

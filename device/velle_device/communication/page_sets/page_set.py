@@ -155,6 +155,7 @@ def as_picture(content: bytes) -> Picture | None:
 
 
 def is_picture_key(key: str) -> bool:
+    """Whether it is a plain name of up to 100 characters, with no folder in it."""
     return bool(re.fullmatch(r"\w[\w .-]{0,99}", key))
 
 

@@ -36,10 +36,13 @@ _UNSAVED_S = 7 * 24 * 3600
 
 
 def keys_of(*page_sets: PageSet) -> set[str]:
+    """The keys of the sounds that any button plays."""
     return {button.sound for page_set in page_sets for button in page_set.buttons if button.sound}
 
 
 def without_sounds(page_set: PageSet, keys: Container[str]) -> PageSet:
+    """The page set with these sounds taken off their buttons."""
+
     def less(row: Row) -> Row:
         buttons = (
             replace(one, sound="") if isinstance(one, Button) and one.sound in keys else one for one in row.buttons
@@ -50,6 +53,7 @@ def without_sounds(page_set: PageSet, keys: Container[str]) -> PageSet:
 
 
 def decoded(content: bytes) -> bytes:
+    """One sound file of any kind as plain WAV. For several, keep a `Decoder` open."""
     with closing(Decoder()) as decoder:
         return decoder.wav(content)
 
@@ -102,6 +106,7 @@ def decode_named(keys: Iterable[str], home: Path) -> None:
 
 
 def unplayable(keys: Iterable[str], home: Path) -> set[str]:
+    """Those of the keys whose sound the home folder can't give."""
     return {key for key in keys if sound_s(home, key) is None}
 
 

@@ -68,6 +68,7 @@ class Imported(NamedTuple):
 
 
 def is_on(settings: SpeechSettings, home: Path) -> bool:
+    """Whether there is a page set to talk with. Unless the settings say, a file that is named or edited turns it on."""
     if settings.board is not None:
         return settings.board
     return bool(settings.file or os.path.exists(home / EDITED_FILE) or _edited(home).is_gone)

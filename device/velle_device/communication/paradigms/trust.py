@@ -80,6 +80,7 @@ def load_trust(home: Path, checksum: int) -> Trust:
 
 
 def save_trust(home: Path, checksum: int, settled: Sequence[float]) -> None:
+    """Keeps the log-odds of the turns that were settled with this model. A card that can't be written is no error."""
     try:
         write_atomic(home / TRUST_FILE, msgspec.json.encode(_Stored(checksum, tuple(settled))))
     except VelleError as error:

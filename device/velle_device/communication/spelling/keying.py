@@ -30,6 +30,7 @@ _TYPING_SHARE = 0.85
 
 
 def spells_with(vocabulary: Sequence[str]) -> bool:
+    """Whether a vocabulary has enough letters to spell, and words for space, undo and speak."""
     words = [word.casefold() for word in vocabulary]
     return {SPACE, UNDO, SPEAK} <= set(words) and sum(len(word) == 1 for word in words) >= _FEWEST_LETTERS
 

@@ -74,6 +74,7 @@ def read_draft(home: Path) -> str:
 
 
 def save_draft(home: Path, text: str) -> None:
+    """Keeps the unfinished sentence across a restart."""
     _write(home / _DRAFT, f"{text}\n")
 
 

@@ -52,6 +52,7 @@ def written(text: str, types: str) -> str:
 
 
 def unaccented(letter: str) -> str:
+    """The first letter without its accent."""
     return unicodedata.normalize("NFD", letter)[:1]
 
 

@@ -66,6 +66,7 @@ class Header:
 
 
 def read_header(path: Path) -> Header:
+    """Of an EDF or BDF file. If its recorder never closed it, the whole records that are there count."""
     try:
         with path.open("rb") as file:
             fixed = file.read(_BLOCK)

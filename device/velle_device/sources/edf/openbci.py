@@ -24,6 +24,7 @@ _MOST_DENSITY_BEYOND_RAIL = 2.0
 
 
 def is_from_gui(header: Header, electrodes: Sequence[Signal]) -> bool:
+    """Whether the header is as the OpenBCI GUI writes it."""
     return header.sample_bytes == 3 and all(
         signal.label == f"EEG {pin}"
         and signal.transducer == "AgAgCl electrode"

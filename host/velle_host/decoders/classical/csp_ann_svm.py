@@ -57,6 +57,7 @@ class Memory:
 
 
 def empty_memory(n_features: int) -> Memory:
+    """That of an SVM that has learned nothing yet."""
     return Memory(np.empty((0, n_features), np.float32), np.empty(0, np.intp), np.empty(0, np.intp))
 
 
@@ -74,6 +75,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def fit(job: Job) -> Fitted:
+    """CSP features, through a network's hidden layer, into an SVM that a later fit can add to."""
     settings = read_settings(job.settings, Settings)
     if job.earlier is None:
         stage, crops, patterns = fit_csp(job, settings.filters)
@@ -99,6 +101,7 @@ def fit(job: Job) -> Fitted:
 
 
 def fit_network(crops: Crops, settings: Settings, seed: int) -> "MLPClassifier":
+    """One hidden layer of tanh units, with the classes weighed alike."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.neural_network import MLPClassifier
     from sklearn.utils.class_weight import compute_sample_weight

@@ -101,6 +101,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def fit_svm(crops: Crops, kernel: str, settings: Settings) -> "SVC":
+    """With the classes weighed alike. The setting `gamma` is divided by the number of features."""
     from sklearn.svm import SVC
 
     gamma = settings.gamma / crops.inputs.shape[1]

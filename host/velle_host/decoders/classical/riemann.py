@@ -31,6 +31,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def fit(job: Job) -> Fitted:
+    """Logistic regression on the tangent vectors of each band's covariance."""
     settings = read_settings(job.settings, Settings)
     covariances = trial_covariances(job, _BANKS_HZ[settings.bands])
     whiteners = usual_whiteners(covariances)
@@ -54,6 +55,7 @@ def fit(job: Job) -> Fitted:
 
 
 def fit_regression(crops: Crops, settings: Settings) -> "LogisticRegression":
+    """A trial's crops overlap, so the penalty counts them together as one example."""
     from sklearn.linear_model import LogisticRegression
 
     c = settings.c * len(np.unique(crops.trials)) / len(crops.trials)

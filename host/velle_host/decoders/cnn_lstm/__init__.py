@@ -13,6 +13,7 @@ from velle_shared.decision.turns import N_SLOTS
 
 
 def fit(job: Job) -> Fitted:
+    """Fine-tunes the network of a step, and that of a whole turn where there are turns to learn from."""
     # TensorFlow takes seconds to load, and a mistake in the options or the trials should be told before that.
     settings, examples = read_settings(job.settings, Settings), gather_examples(job)
     from velle_host.decoders.cnn_lstm.network import build

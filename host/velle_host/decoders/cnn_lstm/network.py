@@ -88,6 +88,7 @@ def build(weights: Weights, n_steps: int) -> Model:
 
 
 def logits(weights: Weights, inputs: Array) -> Array:
+    """`(examples, steps, features)` in, `(examples, classes)` out, in floating point."""
     model = build(weights, inputs.shape[1])
     parts = (inputs[first : first + _MOST_AT_ONCE] for first in range(0, len(inputs), _MOST_AT_ONCE))
     return np.concatenate([model(part.astype(np.float32)).numpy() for part in parts]).astype(float)

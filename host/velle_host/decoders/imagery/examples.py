@@ -53,6 +53,7 @@ class Examples:
 
 
 def gather_examples(job: Job) -> Examples:
+    """What both imagery decoders learn from: the wearer's steps and turns, with all that carries over to them."""
     rows, n_commands = choose_sources(job), len(job.task.commands)
     sources = [job.electrodes[row] for row in rows]
     stage = fit_bands(job, job.runs, rows)

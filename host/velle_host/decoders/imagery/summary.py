@@ -24,6 +24,7 @@ class Summary:
 
 
 def summarise(crops: Crops, n_classes: int) -> Summary:
+    """Each class's mean and count of trials, and the noise's covariance, from crops averaged over their steps."""
     windows = crops.inputs.mean(axis=1, dtype=np.float64)
     _, first, trial_of = np.unique(crops.trials, return_index=True, return_inverse=True)
     trial_means = np.add.reduceat(windows, first) / np.bincount(trial_of)[:, None]

@@ -32,6 +32,7 @@ _summaries: WeakKeyDictionary[CleanRun, dict[tuple[object, ...], Summary]] = Wea
 
 
 def with_others(own: Summary, job: Job, rows: NDArray[np.intp]) -> Summary:
+    """Adds other people's class means, which count for only a few trials, and a share of their noise."""
     window_steps = round(job.window_s / STEP_S)
     others = [
         _summary_of(run, job, rows)
@@ -69,6 +70,7 @@ def with_earlier(own: Summary, earlier: Bundle, sources: list[str]) -> Summary:
 
 
 def earlier_turns(job: Job, sources: Sequence[str]) -> list[Turns]:
+    """The class means that the earlier bundle remembers, on these sources, if it has any."""
     if job.earlier is None or job.earlier.turn is None or "class_means" not in job.earlier.turn.features.arrays:
         return []
     stage, n_commands = job.earlier.turn.features, len(job.task.commands)
@@ -79,6 +81,7 @@ def earlier_turns(job: Job, sources: Sequence[str]) -> list[Turns]:
 
 
 def others_turns(job: Job, rows: NDArray[np.intp]) -> list[Turns]:
+    """Other people's class means, from those of their runs that have every command."""
     n_commands = len(job.task.commands)
     read = [read_turns([run], job.layout, rows, n_commands)[1] for run in job.others]
     if not (whole := [turns for turns in read if len(set(turns.labels.tolist())) == n_commands]):

@@ -98,6 +98,7 @@ def command_trust(turns: Turns, scores: Array, commands: Sequence[str]) -> Array
 
 
 def turn_stage(reference_uv2: Array, layout: Layout, settings: TurnSettings) -> Stage:
+    """The whole-turn features as a bundle stores them. `reference_uv2` is `(bands, electrodes, electrodes)`."""
     n_pairs = len(settings.rows) * (len(settings.rows) + 1) // 2
     sections = [signal.butter(_ORDER, band, "bandpass", fs=layout.rate_hz, output="sos") for band in settings.bands_hz]
     return Stage.of(

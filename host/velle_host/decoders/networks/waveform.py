@@ -12,6 +12,7 @@ from velle_shared.features.waveform import WaveformSettings
 
 
 def waveform_settings(window_s: float, layout: Layout, top_hz: float) -> WaveformSettings:
+    """Keeps as few samples as still carry `top_hz`."""
     return WaveformSettings(round(window_s / STEP_S), every=max(1, int(layout.rate_hz / 2 / top_hz)))
 
 

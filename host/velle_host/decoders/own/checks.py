@@ -78,6 +78,7 @@ def _gives_probabilities(model: Model, outputs: Array) -> bool:
 
 
 def check_fresh(label: str, first: Model, second: Model) -> None:
+    """Refuses a function whose two models share weights."""
     if set(map(id, first.trainable_variables)) & set(map(id, second.trainable_variables)):
         raise VelleError(
             f"{label} returns the same weights each time, so every fold would have learned its own test trials. "
@@ -86,6 +87,7 @@ def check_fresh(label: str, first: Model, second: Model) -> None:
 
 
 def check_learns(label: str, model: Model, input_shape: tuple[int, ...]) -> None:
+    """Refuses a model whose gradient is NaN, or reaches none of its weights."""
     with tf.GradientTape() as tape:
         logits = model(tf.constant(typical_windows(input_shape)), training=True)
         loss = tf.add_n([-tf.reduce_mean(tf.nn.log_softmax(logits)[:, 0]), *model.losses])
@@ -136,6 +138,7 @@ def digest_model(model: Model, graph: Any) -> str:
 
 
 def unconverted(label: str, error: UnconvertedError) -> VelleError:
+    """The error that names the operators that TFLite lacks, with what to use where that is known."""
     hints = "".join(hint for name, hint in _INSTEAD.items() if name in error.operators)
     return VelleError(
         f"{label} needs {', '.join(error.operators)}, which TensorFlow can't convert to int8 TFLite."

@@ -36,6 +36,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def fit(job: Job) -> Fitted:
+    """Learns detectors that tell each command from rest. The bundle keeps only the measures that they read."""
     read_settings(job.settings, Settings)
     if not job.task.rest:
         raise VelleError("A switch must learn what rest looks like. Name the events of rest with --rest.")
@@ -65,6 +66,7 @@ def fit(job: Job) -> Fitted:
 
 
 def muscle_filter(rate_hz: float) -> Array:
+    """Second-order sections that pass what lies above 28 Hz, but for the mains."""
     # When an electrode shifts, its hum spreads past the notches.
     no_hum = (
         signal.butter(3, (45, 66), "bandstop", fs=rate_hz, output="sos")

@@ -38,6 +38,7 @@ class Blinks(NamedTuple):
 
 
 def eyelid_stage(settings: EyelidSettings, rate_hz: float) -> Stage:
+    """Its low-pass is a Bessel filter, which keeps the shape of a blink."""
     # A Bessel filter takes out alpha without ringing after the lid's swing.
     return Stage.of("eyelid", settings, lid=signal.bessel(4, 6, fs=rate_hz, output="sos", norm="mag"))
 

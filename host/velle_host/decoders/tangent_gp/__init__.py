@@ -22,6 +22,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 def fit(job: Job) -> Fitted:
+    """Fits a linear read-out of a step, and one of a whole turn where there are turns to learn from."""
     shrinkage, commands = read_settings(job.settings, Settings).shrinkage, job.task.commands
     examples, turn, expected = gather_examples(job), None, None
     if examples.turns:

@@ -2,6 +2,7 @@
 
 Its mean is a ridge regression on the people of pretraining. It is averaged, by marginal likelihood, over priors that
 differ in their symmetry, their bands, the size of the rebound, and whether that mean is used at all.
+`tools.bench_decoders` measures the constants together.
 """
 
 from collections.abc import Sequence

@@ -76,6 +76,7 @@ def _fit(deep: bool, job: Job) -> Fitted:
 
 
 def spectrogram_images(job: Job) -> Images:
+    """The features fitted to this wearer's levels, and the training images that they give."""
     edges_hz = _FAST_BANDS_HZ if job.layout.rate_hz >= _FAST.rate_hz else _SLOW_BANDS_HZ
     stage = fit_levels(job, SpectrogramSettings(round(job.window_s / STEP_S), edges_hz))
     return Images(stage, make_spectrograms(job, stage), edges_hz, FIRST_MUSCLE_ROW)

@@ -28,6 +28,7 @@ _TELLING_KAPPA = 0.5
 
 
 def make_images(job: Job, form: TfrSettings) -> Crops:
+    """The time-frequency images of the job's trials, as the device would make them."""
     imager, step = Imager(form, job.layout), job.layout.step
     images, labels, numbers = [], [], []
     trials = [(run, trial) for run in job.runs for trial in run.trials]

@@ -142,6 +142,7 @@ def six_blocks(input_shape: tuple[int, ...], n_classes: int, l2: float) -> Model
 def train_six_blocks(
     crops: Crops, l2: float, n_classes: int, n_updates: int, learning_rate: float, seed: int
 ) -> tuple[Model, list[float]]:
+    """The trained network and its losses, from balanced batches at a constant learning rate."""
     with seeded(seed):
         model = six_blocks(crops.inputs.shape[1:], n_classes, l2)
     batches = balanced_batches(crops, n_classes, np.random.default_rng(seed))

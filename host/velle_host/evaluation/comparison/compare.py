@@ -48,6 +48,7 @@ class CompareOptions:
 def run_comparison(
     recordings: Sequence[Recording], common: TrainOptions, options: CompareOptions, progress: bool = False
 ) -> Comparison:
+    """Scores every method on the same folds. If pretraining saw the recordings, all go without it."""
     runs, plans = _plans(name_apart(recordings), common, options)
     _, fairness = without_leak(runs, max(plans, key=lambda plan: plan.start is not None))
     if fairness:

@@ -67,6 +67,7 @@ class Outcome(Struct, frozen=True):
 
 
 def fit_and_replay(fold: Fold, plan: Plan, budget_s: float) -> Outcome:
+    """One method on one fold: fits it, and replays the held-out runs as the device would."""
     # Imported here, so that its seconds are not put down to whichever method a worker happens to fit first.
     import_module("velle_host.decoders.quantize")
     started_s = time.thread_time()
@@ -153,6 +154,7 @@ def _check_workers(has_velle: Mapping[str, bool], dask: str) -> None:
 
 
 def default_folder() -> Path:
+    """Where finished fits are kept, in the user's cache."""
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "velle" / "compare"
 
 

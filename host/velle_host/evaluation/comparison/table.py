@@ -116,6 +116,7 @@ def _settings(plan: Plan) -> dict[str, float | str]:
 
 
 def spell_settings(settings: Changes) -> str:
+    """As `name=value,name=value`."""
     return ",".join(f"{name}={value}" for name, value in settings.items())
 
 

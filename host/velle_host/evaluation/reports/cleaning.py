@@ -21,6 +21,7 @@ _TOP_HZ = 62
 
 
 def write_cleaning_report(path: Path, cleaning: Cleaning, activity: Activity) -> None:
+    """The page of `velle clean --report`."""
     with matplotlib.rc_context(PLAIN_TEXT):
         sections = [
             _traces(cleaning, activity),

@@ -18,6 +18,7 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#
 
 
 def write_comparison_report(outputs: Outputs, comparison: Comparison) -> None:
+    """The page and plots of `velle compare`: all methods, and the best one in detail."""
     rows, best = comparison.rows, comparison.rows[0]
     assert best.result is not None
     failures = "".join(f" {row.name} failed. {row.problem}" for row in rows if row.problem)

@@ -19,6 +19,7 @@ from velle_shared.bundle import Bundle
 def write_evaluation_report(
     outputs: Outputs, name: str, bundle: Bundle, runs: Sequence[Run], traces: Sequence[Trace], evaluation: Evaluation
 ) -> None:
+    """The page and plots of `velle evaluate`."""
     method = (
         f"The quantized {bundle.decoder} model, run as the device runs it. For the learning curves, and for float "
         "against int8, give --report to velle train."

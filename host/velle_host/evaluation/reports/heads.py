@@ -26,6 +26,7 @@ _FEWEST_FOR_A_MAP = 3
 
 
 def power_changes(bundle: Bundle, runs: Sequence[Run]) -> list[Section]:
+    """Maps of how each class changes the power at each electrode, in decibels."""
     task, layout = bundle.task, bundle.layout
     cleaned = [clean_run(run.pick(bundle.electrodes), layout, bundle.filter_sections, bundle.cleaner) for run in runs]
     present = {trial.label for run in cleaned for trial in run.trials if usable_steps(run, trial, task.skip_s, 1)}

@@ -33,6 +33,7 @@ _BATCH = 64
 def learning_curves(
     by_trials: Sequence[tuple[float, Scores]], losses: Sequence[float], turn_losses: Sequence[float] = ()
 ) -> Section:
+    """Held-out accuracy against the number of trials, beside each network's training loss."""
     curves = [(title, curve) for title, curve in zip(LOSS_TITLES, (losses, turn_losses), strict=True) if len(curve)]
     n_plots = 1 + len(curves)
     figure = Figure(figsize=(1.5 + 3.2 * n_plots, 3.2), layout="constrained")
@@ -54,6 +55,7 @@ def learning_curves(
 
 
 def loss_axes(figure: Figure, place: tuple[int, int, int], title: str) -> Axes:
+    """Empty axes for a loss against whole numbers of updates."""
     axes = figure.add_subplot(*place, title=title, xlabel="Update", ylabel="Training loss")
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True))
     return axes
@@ -67,6 +69,7 @@ def plot_losses(axes: Axes, losses: Sequence[float], colour: str) -> None:
 
 
 def mean_images(fitted: Fitted) -> list[Section]:
+    """Each class's mean input, for a decoder that reads images."""
     if not fitted.images:
         return []
     n_columns, (across, up) = min(len(fitted.images), _COLUMNS), fitted.image_axes

@@ -22,11 +22,13 @@ _SCALES = np.geomspace(0.25, 4, 21).tolist()
 
 
 def choice_sections(score: Evaluation | Result, commands: Sequence[str], method: str) -> list[Section]:
+    """The figures of the forced choice, its confusion matrix, and its scores by command."""
     confusion = np.array(score.confusion)
     return [_figures(score, method), _confusion(confusion, commands), _by_command(confusion, commands)]
 
 
 def by_person(score: Evaluation | Result, text: str = "") -> list[Section]:
+    """A table of each person's score, if there are several people."""
     if len(score.people) < 2:
         return []
     rows = [

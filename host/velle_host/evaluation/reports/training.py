@@ -23,6 +23,7 @@ _MOST_CANDIDATES = 10
 
 
 def write_training_report(outputs: Outputs, name: str, training: Training) -> None:
+    """The page and plots of `velle train`, from the held-out folds."""
     bundle, fitted = training.bundle, training.final.fitted
     assert bundle.scores is not None
     evaluation = summarise(training.held_out, bundle.task)

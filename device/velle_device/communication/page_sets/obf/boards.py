@@ -279,6 +279,7 @@ def is_set(flag: Any) -> bool:
 
 
 def field_of(record: Any, key: str) -> Any:
+    """A field of parsed JSON, or None where the record is no object."""
     return record.get(key) if isinstance(record, dict) else None
 
 
@@ -295,6 +296,7 @@ def _member_name(path: str) -> str:
 
 @contextmanager
 def explained(path: Path) -> Iterator[None]:
+    """Turns the errors of reading this archive into a `VelleError` that names it."""
     try:
         yield
     except OSError as error:

@@ -36,6 +36,7 @@ def reactions(slowness: float) -> tuple[Array, Array]:
 
 
 def n_moments(slowness: float, needs_much: bool) -> int:
+    """How many steps the wait for a cue may last. More of them make a press at the right one worth more."""
     return round((_LONG_WAIT_S if needs_much else _SHORT_WAIT_S) * slowness / STEP_S)
 
 

@@ -20,6 +20,7 @@ _Row = tuple[str, Sequence[int]]
 
 
 def lay_out(menu: Menu, settings: SpeechSettings) -> list[Group]:
+    """The rows in the order of the scan: the leading ones, then any guesses, then the rest."""
     guessed = _Rows(menu, settings).quickest(menu.starts_word) if menu.guesses else ()
     return [*menu.groups[: menu.n_leading], *guessed, *menu.groups[menu.n_leading :]]
 
