@@ -144,6 +144,8 @@ def kind_by_contents(values: Array) -> Kind:
     if len(moves) > max(8, len(steps) / _MOST_ROWS_A_PACKET):
         if is_whole and _turns_like_a_counter(known, moves):
             return Kind.COUNTER
+        if is_whole and _turns_like_a_counter(-known, -moves):
+            return Kind.OTHER
         # The milliseconds of each second, or a timer that overflows.
         if np.mean(moves > 0) > 0.9 and np.any(moves < 0) and np.all(moves[moves < 0] < -np.ptp(known) / 2):
             return Kind.OTHER

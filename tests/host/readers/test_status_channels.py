@@ -95,8 +95,16 @@ def test_a_counter_that_turns_at_any_number_is_no_electrode_and_shows_a_loss(tmp
 
 @pytest.mark.parametrize(
     "status",
-    [ROWS // 8 % 25, ROWS * 1000 // 128 % 1000, 192 + 0 * ROWS, 90 - ROWS // 900, 3.9 - ROWS // 900 / 100, ROWS % 2],
-    ids=["packet", "milliseconds", "constant", "percentage", "volts", "toggle"],
+    [
+        ROWS // 8 % 25,
+        ROWS * 1000 // 128 % 1000,
+        192 + 0 * ROWS,
+        90 - ROWS // 900,
+        3.9 - ROWS // 900 / 100,
+        ROWS % 2,
+        -ROWS % 50,
+    ],
+    ids=["packet", "milliseconds", "constant", "percentage", "volts", "toggle", "countdown"],
 )
 @pytest.mark.parametrize("is_first", [False, True])
 def test_a_status_column_with_no_name_is_no_electrode_and_no_label(tmp_path, status, is_first):
@@ -109,6 +117,11 @@ def test_a_status_column_with_no_name_is_no_electrode_and_no_label(tmp_path, sta
 def test_a_dead_electrode_keeps_its_pin_and_zeros_after_the_clock_do_not(tmp_path):
     recording = read_recording(write_table(tmp_path / "a.csv", [*EEG, 0 * ROWS, UNIX_S, 0 * ROWS]))
     assert len(recording.channels) == 6
+
+
+def test_an_unused_marker_after_a_whole_board_is_no_ninth_electrode(tmp_path):
+    columns = [ROWS % 25, *EEG, *EEG[:3, ::-1], 0 * ROWS, UNIX_S]
+    assert len(read_recording(write_table(tmp_path / "a.csv", columns)).channels) == 8
 
 
 def test_an_edf_s_counter_under_an_unknown_name_is_told_by_its_numbers(tmp_path):

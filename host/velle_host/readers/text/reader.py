@@ -40,6 +40,7 @@ _JUDGED_ROWS = 20_000
 # A battery, a contact's quality or a flag has no more values than this in a few minutes, and none as large as a rail.
 _MOST_STATUS_LEVELS = 16
 _MOST_STATUS = 1000
+_BOARD_SIZES = (4, 8, 16)
 # Midnight, one o'clock on a 12-hour clock, and the hour where a spreadsheet kept only minutes and seconds.
 _TURNS_S = (86400, 43200, 3600)
 # Cued trials fill far more of a recording than this, and trigger pulses far less.
@@ -176,9 +177,10 @@ def _without_status(signals: list[int], named: Sequence[int], values: Values) ->
 
     def is_status(column: int) -> bool:
         between = range(column, live[0]) if column < live[0] else range(live[-1], column)
-        # A dead electrode is zero, empty or at a rail, and stands with the others.
+        # A dead electrode is zero, empty or at a rail, and stands with the others, within one board.
         is_dead = not levels[column].any() or np.abs(levels[column]).max() > _MOST_STATUS
-        return not live[0] <= column <= live[-1] and not (is_dead and set(between) <= set(signals))
+        is_extra = len(live) in _BOARD_SIZES[1:] and len(signals) not in _BOARD_SIZES and not levels[column].any()
+        return not live[0] <= column <= live[-1] and (is_extra or not (is_dead and set(between) <= set(signals)))
 
     return [column for column in signals if not is_status(column)]
 
@@ -189,7 +191,7 @@ def _ends_with_accelerometer(columns: Sequence[Array]) -> bool:
     if len(peaks) < 4 or not peaks[-3:].max() <= MOST_G < peaks[:-3].max() / 3:
         return False
     # Three columns of zeros are dead channels, unless a whole board's channels come before them.
-    return bool(peaks[-3:].any()) or len(peaks) - 3 in (4, 8, 16)
+    return bool(peaks[-3:].any()) or len(peaks) - 3 in _BOARD_SIZES
 
 
 def _no_signal(layout: Layout) -> VelleError:
