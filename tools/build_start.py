@@ -36,7 +36,7 @@ from tools.pretraining import (
 from tools.protocols import MOTOR_STRIP, P_CHANNELS, P_PEOPLE, Split
 from velle_host.decoders.cnn_lstm.network import Weights, build, logits
 from velle_host.decoders.imagery.examples import levelling
-from velle_host.decoders.imagery.start import BUILTIN_START, Start, encode_start, load_start
+from velle_host.decoders.imagery.start import BUILTIN_PRETRAINED, Pretrained, encode_pretrained, load_pretrained
 from velle_host.decoders.imagery.transfer import remember
 from velle_host.decoders.imagery.turns import calibration, ranging
 from velle_host.decoders.job import MOTOR_IMAGERY, Fitted
@@ -64,13 +64,13 @@ _NAMED = Task({"left": "left", "right": "right"}, ("rest",))
 _CALIBRATION_FOLDS = 4
 
 
-def build_start(names: Sequence[str]) -> Start:
+def pretrain_on(names: Sequence[str]) -> Pretrained:
     montages = tuple(
         pretrain([read_person(name, electrodes) for name in names], electrodes)
         for electrodes in (P_CHANNELS, MOTOR_STRIP)
     )
     saw = {name: text for person in names for name, text in _fingerprints(person).items()}
-    return Start(montages, tuple(saw), tuple(saw.values()), CREDIT)
+    return Pretrained(montages, tuple(saw), tuple(saw.values()), CREDIT)
 
 
 @cache
@@ -79,12 +79,12 @@ def _fingerprints(person: str) -> dict[str, str]:
     return {name: fingerprint(run.recording.pick(["C3"])) for name, run in runs_of(person).items()}
 
 
-def build_hands(names: Sequence[str], start: Start) -> Bundle:
-    """The networks of the start that these people gave, as they are but for the scale of their logits."""
+def build_hands(names: Sequence[str], weights: Pretrained) -> Bundle:
+    """The pretrained networks that these people gave, as they are but for the scale of their logits."""
     people, montage, pretrained = (
         [read_person(name, P_CHANNELS) for name in names],
-        start.montages[0],
-        start.carried_to(P_CHANNELS),
+        weights.montages[0],
+        weights.carried_to(P_CHANNELS),
     )
     assert pretrained is not None
     step = _step(people, Weights(*pretrained.step_network), montage.step_covariance)
@@ -150,7 +150,7 @@ def start_without(person: str, variant: str = "") -> Path:
     path = Path(os.environ.get("VELLE_STARTS") or "build/starts") / variant / f"start-without-{person}.npz"
     if not path.exists():
         path.parent.mkdir(parents=True, exist_ok=True)
-        write_atomic(path, encode_start(build_start([name for name in everyone() if name != person])))
+        write_atomic(path, encode_pretrained(pretrain_on([name for name in everyone() if name != person])))
     return path
 
 
@@ -159,7 +159,7 @@ def without(person: str) -> tuple[Path, Path]:
     start = start_without(person)
     hands = start.with_name(f"hands-without-{person}.velle")
     if not hands.exists():
-        save_bundle(build_hands([name for name in everyone() if name != person], load_start(start)), hands)
+        save_bundle(build_hands([name for name in everyone() if name != person], load_pretrained(start)), hands)
     return start, hands
 
 
@@ -180,10 +180,10 @@ def main() -> None:
         f"With no calibration, on {len(P_PEOPLE)} people who were each left out of its training, it was "
         f"{scores.accuracy:.0%} right in {scores.n_trials} trials (chance 50%). Some people get no control at all."
     )
-    write_atomic(BUILTIN_START, encode_start(build_start(everyone())))
+    write_atomic(BUILTIN_PRETRAINED, encode_pretrained(pretrain_on(everyone())))
     BUILTIN_FOLDER.mkdir(exist_ok=True)
     scored = replace(
-        build_hands(everyone(), load_start(BUILTIN_START)), scores=structs.replace(scores, verdict=verdict)
+        build_hands(everyone(), load_pretrained(BUILTIN_PRETRAINED)), scores=structs.replace(scores, verdict=verdict)
     )
     save_bundle(scored, BUILTIN_FOLDER / "hands.velle")
     print(verdict)

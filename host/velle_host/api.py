@@ -69,7 +69,7 @@ def train(
         others: Other people's recordings of the same task.
         earlier: A bundle to go on from.
         against: A bundle to compare the new one with, without starting from it.
-        start: Whether to use the built-in start, or the file of another.
+        start: Whether to use the built-in pretrained weights, or a file of others.
         false_per_min: The budget of false commands that the gate is fitted to.
         seed: The same seed and recordings give the same bundle.
         report: An HTML file to write, with tables and plots.

@@ -124,9 +124,11 @@ def add_learning_arguments(parser: ArgumentParser) -> None:
         "--no-start",
         dest="start",
         action="store_false",
-        help="leave out the built-in start, which was learned on other people's left and right hands",
+        help="leave out the pretrained weights, which were learned on other people's left and right hands",
     )
-    start.add_argument("--start", type=Path, default=True, metavar="FILE", help="use another start in its place")
+    start.add_argument(
+        "--start", type=Path, default=True, metavar="FILE", help="use other pretrained weights in their place"
+    )
     parser.add_argument(
         "--set", type=settings, default={}, metavar="NAME=VALUE,...", help="the settings of the decoder and the cleaner"
     )

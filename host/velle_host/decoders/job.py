@@ -9,7 +9,7 @@ import numpy as np
 
 from velle_host.cleaners.filter_design import EEG_BAND_HZ
 from velle_host.cleaners.settings import read_settings as read_settings
-from velle_host.decoders.imagery.start import Start
+from velle_host.decoders.imagery.start import Pretrained
 from velle_host.recordings.trials import Trial
 from velle_shared.bundle import Bundle, SignalSettings, Task, TurnReadout
 from velle_shared.core.stage import Array, Layout, Mask, Stage
@@ -49,7 +49,7 @@ class Job:
     """Other people's recordings of the same task, to start from."""
     earlier: Bundle | None = None
     """An earlier bundle of this wearer, to start from."""
-    start: Start | None = None
+    pretrained: Pretrained | None = None
     """What was learned of left against right hand on other people."""
     top_hz: float = MOTOR_IMAGERY.needs_hz
     """The highest frequency that the model may rely on."""
@@ -84,8 +84,8 @@ class Fitted:
     """What the images' columns stand for, and their rows."""
     turn: TurnReadout | None = None
     float_turn_logits: Callable[[Array], Array] | None = None
-    started: bool = False
-    """`Job.start` went into this fit."""
+    is_pretrained: bool = False
+    """`Job.pretrained` went into this fit."""
     turn_losses: Sequence[float] = ()
     """As `losses`, for the network that reads the whole turn."""
 
@@ -125,7 +125,7 @@ class Decoder:
     """Whether `fit` learns from `Job.others`. If not, `--others` is refused."""
     uses_earlier: bool = False
     """Whether `fit` starts from `Job.earlier`. If not, `--from` is refused."""
-    uses_start: bool = False
+    uses_pretrained: bool = False
     paradigm: str = "imagery"
     """That of its bundles. Any model of one command is a switch."""
     rehearse: Callable[[Layout, SignalSettings, float, int], str] | None = None

@@ -32,7 +32,7 @@ class VelleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     Each epoch is a trial from its cue on. It is played alone through the causal signal path and the quantized
     model, so no prediction depends on another epoch. The other arguments are those of `train`. `start` is off by
-    default, since epochs are too short to tell whether the built-in start has seen them.
+    default, since epochs are too short to tell whether pretraining has seen them.
     """
 
     def __init__(

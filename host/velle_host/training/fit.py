@@ -53,7 +53,7 @@ def fit_bundle(runs: Sequence[Run], plan: Plan) -> tuple[Bundle, Fitted]:
         keras_file=fitted.keras_file,
         paradigm=find_decoder(plan.decoder).paradigm if len(plan.task.commands) > 1 else "switch",
     )
-    for source in (plan.options.earlier, plan.start if fitted.started else None):
+    for source in (plan.options.earlier, plan.pretrained if fitted.is_pretrained else None):
         if source and source.start_saw:
             saw = tuple(dict.fromkeys((*bundle.start_saw, *source.start_saw)))
             bundle = replace(bundle, start_saw=saw, credit=source.credit)
@@ -77,7 +77,7 @@ def make_job(runs: Sequence[Run], plan: Plan) -> tuple[Job, Array, Stage]:
         settings=plan.decoder_settings,
         others=[_clean_other(other, electrodes, plan, sections) for other in plan.others],
         earlier=plan.options.earlier,
-        start=plan.start,
+        pretrained=plan.pretrained,
         top_hz=plan.signal.needs_hz,
     )
     return job, sections, cleaner

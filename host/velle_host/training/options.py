@@ -49,7 +49,7 @@ class TrainOptions:
     others: Sequence["Recording"] = ()
     earlier: "Bundle | None" = None
     start: bool | str | Path = True
-    """Whether to use the built-in start, or the file of another."""
+    """Whether to use the built-in pretrained weights, or a file of others."""
 
 
 @dataclass(frozen=True)

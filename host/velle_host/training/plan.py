@@ -10,7 +10,7 @@ import numpy as np
 from velle_host.cleaners import CLEANERS, cleaner_settings, find_cleaner
 from velle_host.cleaners.settings import CLEANER, Changes, read_settings
 from velle_host.decoders import DECODERS, DEFAULT_DECODER, find_decoder
-from velle_host.decoders.imagery.start import Start, load_start
+from velle_host.decoders.imagery.start import Pretrained, load_pretrained
 from velle_host.recordings.trials import Run, Trial
 from velle_host.training.options import Strategy, TrainOptions, read_strategy
 from velle_host.training.recipes import find_recipe, follow
@@ -38,7 +38,7 @@ class Plan:
     pins: tuple[str, ...]
     others: tuple[Run, ...]
     options: TrainOptions
-    start: Start | None = None
+    pretrained: Pretrained | None = None
     notches: bool = True
     digests: tuple[str, ...] = ()
     """Of a researcher's own network, which can change under the same name."""
@@ -87,7 +87,7 @@ def make_plan(
         pins=pins,
         others=others,
         options=options,
-        start=load_start(options.start) if options.start and decoder.uses_start else None,
+        pretrained=load_pretrained(options.start) if options.start and decoder.uses_pretrained else None,
         notches=not recipe or recipe.notches,
     )
     cleaner_settings(cleaner, plan.cleaner_settings)

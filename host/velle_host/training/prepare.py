@@ -56,7 +56,7 @@ def prepare(recordings: Sequence[Recording], options: TrainOptions) -> tuple[lis
     # The gaps of an electrode that is left out must not cost the others their signal.
     recordings = [replace(recording, breaks_s=lasting_breaks(recording)) for recording in recordings]
     wanted = tuple(options.channels or recordings[0].channels)
-    picked = [recording if recording.channels == wanted else recording.pick(wanted) for recording in recordings]
+    picked = [view_of(recording, wanted) for recording in recordings]
     runs = [Run(recording, find_trials(recording, task)) for recording in picked]
     for recording in picked:
         if n_marked := count_marked_trials(recording, task):
@@ -73,10 +73,10 @@ def prepare(recordings: Sequence[Recording], options: TrainOptions) -> tuple[lis
 
 def without_leak(runs: Sequence[Run], plan: Plan) -> tuple[Plan, str]:
     """The plan under which these runs can be scored fairly, and what a verdict must then add."""
-    start = plan.start if plan.start and plan.start.carried_to(runs[0].recording.channels) else None
-    if start is None or not any(start_saw(run.recording, start.start_saw) for run in runs):
+    pretrained = plan.pretrained if plan.pretrained and plan.pretrained.carried_to(runs[0].recording.channels) else None
+    if pretrained is None or not any(start_saw(run.recording, pretrained.start_saw) for run in runs):
         return plan, ""
-    return replace(plan, start=None), " The built-in start has seen these recordings, so this score is without it."
+    return replace(plan, pretrained=None), " Pretraining has seen these recordings, so this score is without it."
 
 
 def _check_counts(runs: Sequence[Run], task: Task) -> None:

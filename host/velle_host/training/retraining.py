@@ -25,7 +25,7 @@ _Z_95 = 1.959964
 # Two models whose difference surely lies within this many points are as good as each other.
 _ALIKE_POINTS = 10
 _MOST_TRIALS_ASKED = 400
-_SHARED_START = " The built-in start behind the old model has seen these recordings, so this is not a wholly fair test."
+_SHARED_PRETRAINING = " The old model's pretraining has seen these recordings, so this is not a wholly fair test."
 
 
 def compare_with_old(
@@ -55,7 +55,7 @@ def compare_with_old(
     old_right = right_trials(replay_all(old, relabelled), old.task)
     result = judge(old_right, right_trials([trace for _, trace in pairs], task), scores, trusted)
     if any(start_saw(run.recording, old.start_saw) for run in runs if run.recording.name not in seen):
-        return structs.replace(result, verdict=result.verdict + _SHARED_START)
+        return structs.replace(result, verdict=result.verdict + _SHARED_PRETRAINING)
     return result
 
 
@@ -145,7 +145,7 @@ def missing_electrodes(bundle: Bundle, recording: Recording) -> list[str]:
 
 
 def _learned(old: Bundle, recording: Recording) -> bool:
-    """A ready model, which has no wearer's recordings, was trained on those of its start."""
+    """A ready model, which has no wearer's recordings, was trained on those of its pretraining."""
     if old.trained_on:
         return find_seen(recording, old.trained_on) is not None
     return start_saw(recording, old.start_saw)

@@ -76,7 +76,7 @@ def _train(recordings: Sequence[Recording], options: TrainOptions, old: Bundle |
         new = [run for run in runs if run not in known]
         fair_plan, fairness = without_leak(new, plan)
         if options.earlier and any(start_saw(run.recording, options.earlier.start_saw) for run in new):
-            fairness = " The earlier bundle's built-in start has seen these recordings, so expect less in use."
+            fairness = " The earlier bundle's pretraining has seen these recordings, so expect less in use."
     folds = [replace(fold, train=(*known, *fold.train)) for fold in make_folds(new, plan.task)]
     n_fits = len(folds) + 1
     budget_s = options.search_s / n_fits

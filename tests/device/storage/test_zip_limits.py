@@ -11,7 +11,7 @@ from tests.memory import peak_under_mb
 from tools.bench_limits import write_lying_zip
 from velle_device.communication.page_sets.obf import read_obf
 from velle_device.control.backup import restore_backup
-from velle_host.decoders.imagery.start import load_start
+from velle_host.decoders.imagery.start import load_pretrained
 from velle_shared import VelleError, load_bundle
 from velle_shared.bundle.members import zip_members
 from velle_shared.core.archives import Archive, ArchiveError
@@ -20,7 +20,7 @@ READERS = {
     "manifest.json": load_bundle,
     "board.obf": read_obf,
     "velle-backup.json": lambda path: restore_backup(path.parent / "home", path.read_bytes()),
-    "credit.npy": load_start,
+    "credit.npy": load_pretrained,
 }
 
 

@@ -13,7 +13,7 @@ from velle_host.decoders import find_decoder
 from velle_host.decoders.cnn_lstm import fit
 from velle_host.decoders.crops import make_crops
 from velle_host.decoders.imagery.prior import mirror_images, weight_prior
-from velle_host.decoders.imagery.start import load_start
+from velle_host.decoders.imagery.start import load_pretrained
 from velle_host.decoders.job import CleanRun, Job
 from velle_host.recordings.trials import Trial
 from velle_shared.bundle import Task
@@ -154,7 +154,9 @@ def test_descent_moves_every_weight_of_both_networks_and_the_recurrence_is_used(
 
 @pytest.mark.parametrize("units", [1, 5, 40])
 def test_units_are_the_lstms(job, units, tmp_path):
-    model = opened(fit(replace(job, start=load_start(True), settings={"units": units})).turn.keras_file, tmp_path)
+    model = opened(
+        fit(replace(job, pretrained=load_pretrained(True), settings={"units": units})).turn.keras_file, tmp_path
+    )
     assert model.get_layer("lstm").units == units
 
 

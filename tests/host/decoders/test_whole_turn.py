@@ -1,4 +1,4 @@
-"""The whole-turn read-out, its built-in start, and `builtin:hands`."""
+"""The whole-turn read-out, its pretrained weights, and `builtin:hands`."""
 
 import json
 import subprocess
@@ -13,7 +13,7 @@ from sklearn.metrics import roc_auc_score
 from tests.support import assert_refused, device, messages, succeeded, velle, write_edf
 from velle_device.core.model import open_pipeline, run_self_test
 from velle_host import evaluate, read_recording, train
-from velle_host.decoders.imagery.start import BUILTIN_START, encode_start, load_start
+from velle_host.decoders.imagery.start import BUILTIN_PRETRAINED, encode_pretrained, load_pretrained
 from velle_host.metrics.forced_choice import score_choices
 from velle_host.metrics.replay import replay
 from velle_host.recordings.recording import Event, Recording
@@ -155,25 +155,27 @@ def test_an_earlier_bundle_and_other_people_teach_the_read_out(decoder):
 
 def test_a_start_file_with_linear_weights_alone_still_teaches_the_network(tmp_path):
     """Released files hold no network."""
-    start = load_start(True)
-    linear = tuple(replace(montage, turn_network=(), step_network=()) for montage in start.montages)
-    (path := tmp_path / "linear.npz").write_bytes(encode_start(replace(start, montages=linear)))
+    pretrained = load_pretrained(True)
+    linear = tuple(replace(montage, turn_network=(), step_network=()) for montage in pretrained.montages)
+    (path := tmp_path / "linear.npz").write_bytes(encode_pretrained(replace(pretrained, montages=linear)))
     own = rhythmic_run(0, 8, {"left": (C4, 0.7), "right": (C3, 0.7)})
     bundle = fitted(own, start=path, settings={"updates": 0})[0]
     assert accuracy(bundle, rhythmic_run(1, 20, {"left": (C4, 0.5), "right": (C3, 0.5)})) > 0.75
 
 
 def test_electrodes_with_no_place_get_no_start():
-    assert load_start(True).carried_to(["ch1", "ch2"]) is None
-    assert load_start(True).carried_to(["C3", "Cz", "O2"]) is None
+    assert load_pretrained(True).carried_to(["ch1", "ch2"]) is None
+    assert load_pretrained(True).carried_to(["C3", "Cz", "O2"]) is None
 
 
 def test_what_ships_is_small():
-    assert BUILTIN_START.stat().st_size + (BUILTIN_FOLDER / "hands.velle").stat().st_size < 1_000_000
+    assert BUILTIN_PRETRAINED.stat().st_size + (BUILTIN_FOLDER / "hands.velle").stat().st_size < 1_000_000
 
 
-def test_a_file_that_is_no_start_is_refused(unseen_path, tmp_path):
-    assert_refused(velle("train", unseen_path, "--start", unseen_path, "-o", tmp_path / "m.velle"), "is not a start")
+def test_a_file_of_no_pretrained_weights_is_refused(unseen_path, tmp_path):
+    assert_refused(
+        velle("train", unseen_path, "--start", unseen_path, "-o", tmp_path / "m.velle"), "holds no pretrained weights"
+    )
 
 
 def test_builtin_hands_is_taken_wherever_a_bundle_is(unseen_path, tmp_path):

@@ -27,7 +27,7 @@ def fit(job: Job) -> Fitted:
         turn = fitted_network(turns.features, build(tuned.weights, N_SLOTS), ranging(turns.own.slots), tuned.losses)
     tuned, windows = tune_step(examples, trust, settings, rng), examples.crops.inputs
     step = fitted_network(examples.features, build(tuned.weights, windows.shape[1]), windows, tuned.losses)
-    return replace(step.with_turn(turn), patterns=examples.patterns, started=examples.pretrained is not None)
+    return replace(step.with_turn(turn), patterns=examples.patterns, is_pretrained=examples.pretrained is not None)
 
 
 DECODER = Decoder(
@@ -37,5 +37,5 @@ DECODER = Decoder(
     search={"shrinkage": Between(30.0, 1000.0), "units": Between(12, 32), "learning_rate": Between(0.003, 0.03)},
     uses_others=True,
     uses_earlier=True,
-    uses_start=True,
+    uses_pretrained=True,
 )

@@ -62,7 +62,7 @@ def gather_examples(job: Job) -> Examples:
     remembered = own if job.earlier is None else with_earlier(own, job.earlier, sources)
     return Examples(
         sources=sources,
-        pretrained=job.start.carried_to(sources) if job.start and n_commands > 1 else None,
+        pretrained=job.pretrained.carried_to(sources) if job.pretrained and n_commands > 1 else None,
         features=remember(stage, remembered, rows),
         crops=crops,
         own=own,

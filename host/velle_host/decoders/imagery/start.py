@@ -16,7 +16,7 @@ from velle_shared.core.archives import Archive
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import Array
 
-BUILTIN_START = Path(__file__).with_name("start.npz")
+BUILTIN_PRETRAINED = Path(__file__).with_name("start.npz")
 _LINEAR = ("turn", "step", "turn_covariance", "step_covariance")
 _NETWORKS = ("turn_network", "step_network")
 _N_NETWORK_ARRAYS = 7
@@ -55,7 +55,7 @@ class Montage:
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class Pretrained:
     """The weights on each montage, and the public recordings that they were learned from."""
 
     montages: tuple[Montage, ...]
@@ -105,14 +105,14 @@ def start_saw(recording: Recording, names: Sequence[str]) -> bool:
     """Whether this is one of the public recordings with these names, however it was renamed, cut or saved."""
     if not names:
         return False
-    builtin = load_start(True)
+    builtin = load_pretrained(True)
     known = dict(zip(builtin.start_saw, builtin.fingerprints, strict=True))
     return find_seen(recording, [known[name] for name in names if name in known]) is not None
 
 
-def encode_start(start: Start) -> bytes:
-    arrays = {name: np.array(getattr(start, name)) for name in ("start_saw", "fingerprints", "credit")}
-    for number, montage in enumerate(start.montages):
+def encode_pretrained(pretrained: Pretrained) -> bytes:
+    arrays = {name: np.array(getattr(pretrained, name)) for name in ("start_saw", "fingerprints", "credit")}
+    for number, montage in enumerate(pretrained.montages):
         arrays |= {f"{number}.{name}": np.array(getattr(montage, name)) for name in ("electrodes", *_LINEAR)}
         for name in _NETWORKS:
             arrays |= {f"{number}.{name}.{place}": part for place, part in enumerate(getattr(montage, name))}
@@ -121,17 +121,17 @@ def encode_start(start: Start) -> bytes:
     return content.getvalue()
 
 
-def load_start(which: bool | str | Path) -> Start:
-    """The built-in start, or the one in this file."""
+def load_pretrained(which: bool | str | Path) -> Pretrained:
+    """The built-in weights, or those in this file."""
     return _builtin() if isinstance(which, bool) else _read(Path(which))
 
 
 @cache
-def _builtin() -> Start:
-    return _read(BUILTIN_START)
+def _builtin() -> Pretrained:
+    return _read(BUILTIN_PRETRAINED)
 
 
-def _read(path: Path) -> Start:
+def _read(path: Path) -> Pretrained:
     try:
         with path.open("rb") as file:
             archive = Archive(file, most_bytes=_MOST_BYTES)
@@ -144,11 +144,13 @@ def _read(path: Path) -> Start:
         n_montages = sum(name.endswith(".electrodes") for name in stored)
         montages = tuple(_read_montage(stored, number) for number in range(n_montages))
         names, fingerprints = (tuple(stored[name].tolist()) for name in ("start_saw", "fingerprints"))
-        return Start(montages, names, fingerprints, str(stored["credit"]))
+        return Pretrained(montages, names, fingerprints, str(stored["credit"]))
     except OSError as error:
-        raise VelleError(f"Can't read the start {path}: {error.strerror}. Check the path.") from error
+        raise VelleError(f"Can't read the pretrained weights {path}: {error.strerror}. Check the path.") from error
     except (ValueError, KeyError, TypeError, EOFError, MemoryError) as error:
-        raise VelleError(f"{path} is not a start. Make one with `python -m tools.build_start`.") from error
+        raise VelleError(
+            f"{path} holds no pretrained weights. Make them with `python -m tools.build_start`."
+        ) from error
 
 
 def _read_montage(stored: Mapping[str, Array], number: int) -> Montage:

@@ -38,7 +38,7 @@ def fit(job: Job) -> Fitted:
     matrix, bias = levelling(inputs.mean(axis=1) @ weights + shifts[labels], labels, len(commands))
     n_steps = inputs.shape[1]
     step = _dense(examples.features, np.tile(weights @ matrix / n_steps, (n_steps, 1, 1)), bias, inputs)
-    return replace(step.with_turn(turn), patterns=examples.patterns, started=examples.pretrained is not None)
+    return replace(step.with_turn(turn), patterns=examples.patterns, is_pretrained=examples.pretrained is not None)
 
 
 def _dense(features: Stage, weights: Array, bias: Array, typical: Array) -> Fitted:
@@ -59,5 +59,5 @@ DECODER = Decoder(
     search={"shrinkage": Between(30.0, 1000.0)},
     uses_others=True,
     uses_earlier=True,
-    uses_start=True,
+    uses_pretrained=True,
 )

@@ -50,9 +50,9 @@ def run_comparison(
 ) -> Comparison:
     """Scores every method on the same folds. If pretraining saw the recordings, all go without it."""
     runs, plans = _plans(name_apart(recordings), common, options)
-    _, fairness = without_leak(runs, max(plans, key=lambda plan: plan.start is not None))
+    _, fairness = without_leak(runs, max(plans, key=lambda plan: plan.pretrained is not None))
     if fairness:
-        plans = [replace(plan, start=None) for plan in plans]
+        plans = [replace(plan, pretrained=None) for plan in plans]
     folds = _split(runs, plans[0].task, options)
     store, budget_s = FoldCache(options.cache or default_folder()), common.search_s / len(folds)
     keys = [[store.key(fold, plan, budget_s) for fold in folds] for plan in plans]

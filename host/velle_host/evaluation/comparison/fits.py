@@ -176,7 +176,12 @@ class FoldCache:
         def digests(runs: Sequence[Run]) -> list[str]:
             return [self._digest(run) for run in runs]
 
-        data = (digests(fold.train), digests(fold.test), digests(plan.others), plan.start and plan.start.digest)
+        data = (
+            digests(fold.train),
+            digests(fold.test),
+            digests(plan.others),
+            plan.pretrained and plan.pretrained.digest,
+        )
         return hashlib.sha256(repr((_code(), method_key(plan), budget_s, data)).encode()).hexdigest()
 
     def load(self, key: str) -> Outcome | None:
