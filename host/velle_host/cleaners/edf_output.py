@@ -10,9 +10,7 @@ import edfio
 import numpy as np
 
 from velle_host.cleaners.filter_design import EEG_BAND_HZ
-from velle_host.readers.events import BAD_CHANNEL
-from velle_host.readers.rejections import REJECTED
-from velle_host.recordings.recording import Event, Recording
+from velle_host.recordings.recording import BAD_CHANNEL, REJECTED, Event, Recording
 from velle_shared.core.errors import VelleError
 
 log = logging.getLogger(__name__)

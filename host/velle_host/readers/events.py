@@ -9,15 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from velle_device.sources.channels import find_rail_uv
-from velle_host.recordings.recording import Event, Recording
+from velle_host.recordings.recording import BAD_CHANNEL, Event, Recording
 from velle_shared.core.stage import Array
 from velle_shared.quality.watch import RAIL_UV
 
 log = logging.getLogger(__name__)
 
 TRIGGER_BITS = 0xFFFF
-BAD_CHANNEL = "bad channel"
-"""An annotation of these words and an electrode's name marks it. EDF has no other place to."""
 # Codes that change more often than this are a flashing speller's, or noise.
 _MOST_CHANGES_HZ = 10
 # Times the ninth decile of the noise. Noise alone reaches 3 in an hour.

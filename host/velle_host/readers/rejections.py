@@ -12,8 +12,6 @@ import numpy as np
 from velle_host.recordings.recording import Event, Recording
 from velle_host.recordings.trials import SHORTEST_EVENT_S
 
-REJECTED = "rejected trial"
-"""The mark that a reader gives a trial, and that `velle clean` writes."""
 GDF_CUES = ("769", "770", "771", "772")
 GDF_UNKNOWN_CUE = "783"
 

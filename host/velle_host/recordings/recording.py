@@ -23,6 +23,10 @@ _MOST_DOUBLES = 2**22
 ROUNDING_S = 0.02
 MARKED_BAD = "marked bad"
 """The fault of an electrode that its file marks."""
+BAD_CHANNEL = "bad channel"
+"""An annotation of these words and an electrode's name marks it. EDF has no other place to."""
+REJECTED = "rejected trial"
+"""The mark that a reader gives a trial, and that `velle clean` writes."""
 PAGE_SAMPLES = 2**16
 """How many of a channel's samples are worked on at a time, where all at once would be a large copy."""
 

@@ -39,13 +39,14 @@ def with_table(tmp_path, content, cues=(), name="t.csv"):
         "sample,duration,label\n200,4,left\n1050,4,right\n",
         "sample,end,label\n200,600,left\n1050,1450,right\n",
         "position,duration,channel,type,name\n200,400,-1,769,left\n1050,400,-1,770,right\n",
+        "name,type,duration,position\nleft,769,400,200\nright,770,400,1050\n",
         "timestamp,duration,label\n1700000002,4,left\n1700000010.5,4,right\n",
         "timestamp,duration,label\n1700000002000,4,left\n1700000010500,4,right\n",
         "time,duration,label\n2023-11-15T03:43:22+05:30,4,left\n2023-11-15T03:43:30.5+05:30,4,right\n",
         "time,duration,label\n2023-11-15 04:43:22,4,left\n2023-11-15 04:43:30.5,4,right\n",
         "start,end,label\n23:13:22,23:13:26,left\n23:13:30.5,23:13:34.5,right\n",
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_times_in_any_unit_and_zone_fall_in_the_same_place(tmp_path, table):
     assert with_table(tmp_path, table).events == HANDS
@@ -111,9 +112,10 @@ def test_a_label_for_each_sample_gives_its_stretches(tmp_path):
         ({"classlabel": [1, 2, 1]}, ["783"] * 4, "3 labels and no times, and .* has 4 cues"),
         ({"classlabel": [1, 2, 2]}, ["769", "770", "769"], "differ from the classes"),
         ({"a": [1, 2], "b": [1, 2]}, ["783"] * 2, "no vector of labels. It holds: a, b"),
+        ("position,duration,channel,type,name\n", [], "no event with a label"),
         (b"PK\3\4\1\2 a workbook", [], "not text"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_the_wrong_file_is_refused_with_the_cause(tmp_path, content, cues, words):
     with pytest.raises(VelleError, match=words):

@@ -44,7 +44,7 @@ def labels_in_text(lines: Sequence[str]) -> list[str] | None:
     cells = cells[1:] if cells and _letters(cells[0]) in _NAMES else cells
     if len(cells) == 1:
         row = cells[0].replace(",", " ").replace(";", " ").split()
-        cells = row if len(row) > 3 else cells
+        cells = row if len(row) > 3 and all(map(is_number, row)) else cells
     labels = [label_text(cell) for cell in cells]
     is_words = all(label.replace(" ", "").replace("_", "").isalpha() for label in labels if label) and len(labels) > 1
     is_codes = all(is_missing(one) or (is_number(one) and one.lstrip("-").isdecimal()) for one in labels)

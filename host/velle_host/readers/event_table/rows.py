@@ -7,7 +7,6 @@ from pathlib import Path
 
 from velle_host.readers.event_table.times import LENGTHS, UNIT, Column, parse_column, place
 from velle_host.readers.hints import Hints
-from velle_host.readers.rejections import REJECTED
 from velle_host.readers.text.cells import (
     COMMENT,
     DELIMITERS,
@@ -17,7 +16,7 @@ from velle_host.readers.text.cells import (
     label_text,
     split,
 )
-from velle_host.recordings.recording import Event, Recording
+from velle_host.recordings.recording import REJECTED, Event, Recording
 from velle_shared.core.errors import VelleError
 
 log = logging.getLogger(__name__)
@@ -28,7 +27,7 @@ _DURATIONS = (*LENGTHS, "end", "end time", "stop", "offset")
 _LABELS = ("trial type", "label", "description", "event", "event type", "class", "condition", "type", "value", "marker")
 _LAST_LABELS = ("marker value", "name", "typ", "code")
 _FLAGS = ("rejected", "reject", "is rejected", "artifact", "artifacts", "artefact", "bad", "is bad")
-_SIGVIEWER = ["position", "duration", "channel", "type", "name"]
+_SIGVIEWER = {"position", "type", "name"}
 
 
 def read_events(lines: Sequence[str], recording: Recording, path: Path, hints: Hints) -> list[Event]:
@@ -106,7 +105,7 @@ def _find(names: Sequence[str], choices: Sequence[str]) -> int | None:
 def _label_columns(names: list[str], times: Sequence[int | None], chosen: str | None, path: Path) -> list[int]:
     if chosen and _words(chosen) in names:
         return [names.index(_words(chosen))]
-    choices = ("name", "type") if names[: len(_SIGVIEWER)] == _SIGVIEWER else _LABELS
+    choices = ("name", "type") if _SIGVIEWER.issubset(names) else _LABELS
     known = [names.index(name) for name in choices if name in names]
     known = known or [names.index(name) for name in _LAST_LABELS if name in names]
     others = [column for column, name in enumerate(names) if name and column not in times and name not in _FLAGS]

@@ -36,6 +36,7 @@ _NOT_TEXT = {
     b"\xd0\xcf\x11\xe0": "a workbook. Save the sheet as CSV",
     b"\x1f\x8b": "compressed. Unpack it",
 }
+_LISTED = re.compile(r'\blabels ?:(.*?)(?:[,;|"\t]|\s\w+:|$)', re.IGNORECASE)
 _JUDGED_ROWS = 200
 _JUDGED_CELLS = 25
 _BOTH_COMMAS = "commas are both its decimal mark and its separator, save it again with semicolons between the columns."
@@ -171,7 +172,8 @@ def find_layout(lines: Sequence[str], path: Path) -> Layout:
             "row for each sample."
         )
     names, units = _find_names([split(line.lstrip("%#/ "), delimiter) for line in lines[:first]], rows, path)
-    names = _listed_names(lines[:first], rows, path) or names
+    if not names or _LISTED.search(" ".join(names)):
+        names = _listed_names(lines[:first], rows, path) or names
     padding = [""] * max(width, len(names))
     return Layout(
         path,
@@ -255,8 +257,7 @@ def _find_names(above: list[list[str]], rows: list[list[str]], path: Path) -> tu
 
 def _listed_names(above: Sequence[str], rows: list[list[str]], path: Path) -> list[str]:
     """Emotiv's TestBench lists them in one cell of its only line: `title:a, labels:COUNTER AF3 F7, chan:3`."""
-    line = next((line for line in reversed(above) if re.search(r"\w", line)), "")
-    listed = re.search(r'\blabels ?:(.*?)(?:[,;|"\t]|\s\w+:|$)', line, re.IGNORECASE)
+    listed = next(filter(None, map(_LISTED.search, above)), None)
     names = listed[1].split() if listed else []
     if not any(kind_of(name) is Kind.ELECTRODE for name in names):
         return []
