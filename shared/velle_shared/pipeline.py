@@ -18,6 +18,7 @@ from velle_shared.core.stage import STEP_S, STEPS_PER_S, Array, Layout, LeavesOu
 from velle_shared.decision import Decision
 from velle_shared.decision.deciders import Parts, make_deciders
 from velle_shared.features import Features, make_features, spare_electrodes
+from velle_shared.features.ssvep import Ssvep
 from velle_shared.filtering.filters import BlockFilter, OffsetRemover
 from velle_shared.filtering.resample import Resampler, Stepper
 from velle_shared.quality.watch import RAIL_UV, Fault, QualityWatch
@@ -199,6 +200,11 @@ class Pipeline:
     @property
     def features(self) -> Features:
         return self._features
+
+    def read_latest(self, n_steps: int) -> Array | None:
+        """The probabilities for a window of this length, of features that can read any. None if a fault hit it."""
+        assert isinstance(self._features, Ssvep)
+        return self._predict(self._features.read(n_steps)) if self._trusted_steps >= n_steps else None
 
     def find(self, kind: type[Kind]) -> Kind | None:
         """The decider of this class, if the paradigm has one."""

@@ -32,7 +32,8 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: ArgumentParser) -> None:
     add_settings_arguments(parser)
     parser.add_argument("-o", "--output", type=Path, metavar="OUT.bdf", help="default: a new file in the home folder")
-    parser.add_argument("--task", choices=CALIBRATIONS, default="hands")
+    # Only the console can show flicker.
+    parser.add_argument("--task", choices=[task for task in CALIBRATIONS if task != "flicker"], default="hands")
     parser.add_argument("--labels", type=names, default=(), metavar="yes,no", help="cues in place of the task's own")
     parser.add_argument("--trials", type=count, metavar="N", help="of each cue (default: about five minutes in all)")
 

@@ -91,6 +91,8 @@ class SideView(Struct, frozen=True):
 
     command: str
     meaning: str
+    choices: tuple[str, ...] = ()
+    """Each of them by name, where the wearer picks by sight."""
 
 
 class TurnView(Struct, frozen=True):
@@ -114,3 +116,5 @@ class TurnView(Struct, frozen=True):
     """The one side is a choice that a switch selects or confirms."""
     by_mouth: bool = False
     """Each choice has a mouthed word of its own."""
+    by_sight: bool = False
+    """Each side is a target that flickers at the rate which its command names."""

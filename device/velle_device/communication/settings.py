@@ -4,6 +4,9 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from velle_shared.bundle.flicker import check_rates
+from velle_shared.core.errors import VelleError
+
 _DAY_MINUTES = 24 * 60
 
 
@@ -25,6 +28,21 @@ class CallSettings(Struct, frozen=True, forbid_unknown_fields=True):
     repeat_s: Annotated[float, Meta(ge=5, le=600)] = 10.0
     text: Annotated[str, Meta(max_length=200)] = ""
     """What a long clench says. Without it: "I need help.", in the device's language."""
+
+
+class FlickerSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    """The `[flicker]` table."""
+
+    on: bool = False
+    """Flicker can cause seizures, so nothing flashes until a carer has turned this on."""
+    rates_hz: Annotated[tuple[float, ...], Meta(min_length=3, max_length=3)] = (13.0, 17.0, 21.0)
+    """Of the built-in model. A trained one has its own."""
+
+    def __post_init__(self) -> None:
+        try:
+            check_rates(self.rates_hz)
+        except VelleError as error:
+            raise ValueError(str(error).removesuffix(".")) from error
 
 
 class TurnSettings(Struct, frozen=True, forbid_unknown_fields=True):

@@ -74,6 +74,11 @@ class Device:
             raise DeviceAwayError
         return reply.checked()
 
+    def tell(self, request: Request) -> None:
+        """For what needs no reply, and is moot if the device is away."""
+        with suppress(DeviceAwayError):
+            self._send(request)
+
     async def keep_attached(self) -> None:
         """A service that goes is only waited for: it is restarting, and would find its board taken."""
         while True:

@@ -21,7 +21,7 @@ from velle_device.console.stage import Stage, StageView
 from velle_device.console.stored import Stored
 from velle_device.console.training import Trainer, Training
 from velle_device.control.electrode_table import Grade, grade
-from velle_device.control.protocol import Electrode, GetStatus, Practise, Status
+from velle_device.control.protocol import Electrode, GetStatus, Practise, ReportDrawn, SetScreen, Status
 from velle_device.core.refusal import Refusal
 from velle_device.languages import current_language, set_language
 from velle_device.runtime.settings import SettingsFile
@@ -88,6 +88,8 @@ class State(Struct, frozen=True, tag="state"):
     training: Training | None
     language: str
     versions: dict[str, str]
+    screen: int | None
+    """The one page that may flicker."""
 
 
 class PageSocket:
@@ -136,6 +138,7 @@ class Hub:
         self.trainer = Trainer(home, self.show)
         self._previews: dict[int, Preview] = {}
         self._trying: dict[int, asyncio.Event] = {}
+        self._screen: int | None = None
         self._stale = asyncio.Event()
         overridden = any(not flag.startswith("--settings=") for flag in settings.device_flags)
         file = replace(settings.settings or SettingsFile(home), home=home)
@@ -146,8 +149,9 @@ class Hub:
         if status and status.language != current_language():
             set_language(status.language, self.home)
         contacts = list(map(Contact.of, status.electrodes)) if status else []
+        versions = self.stored.versions()
         state = State(
-            status, contacts, self.stage.view, self.trainer.latest, current_language(), self.stored.versions()
+            status, contacts, self.stage.view, self.trainer.latest, current_language(), versions, self._screen
         )
         line = msgspec.json.encode(state)
         for page in self.pages.values():
@@ -177,6 +181,7 @@ class Hub:
         self._previews.pop(page, None)
         self.stage.stop(page)
         self._end_try(page)
+        self._end_screen(page)
 
     async def obey(self, request: requests.Request, page: int) -> object:
         """The answer for the page, once the work is over. That is minutes for a calibration."""
@@ -194,10 +199,10 @@ class Hub:
                 return await asyncio.to_thread(self._preview, request, page)
             case requests.TryOut(on):
                 await self._try_out(on, page)
-            case requests.Train():
-                await self.trainer.train(request.files)
-            case requests.InstallAnyway():
-                await self.trainer.install_anyway()
+            case requests.BeScreen() | ReportDrawn():
+                await self._obey_screen(request, page)
+            case requests.Train() | requests.InstallAnyway():
+                await self.trainer.obey(request)
             case _ if isinstance(request, requests.ForDevice):
                 await self.device.ask(request)
                 self.show()
@@ -228,6 +233,7 @@ class Hub:
             self._stale.set()
 
     def on_lost(self) -> None:
+        self._screen = None
         self.stage.stop()
 
     def _preview(self, request: requests.StartPreview | requests.PressPreview, page: int) -> PreviewView:
@@ -238,6 +244,22 @@ class Hub:
         else:
             self._previews[page].press_at(request.row, request.place)
         return self._previews[page].view()
+
+    async def _obey_screen(self, request: requests.BeScreen | ReportDrawn, page: int) -> None:
+        if isinstance(request, ReportDrawn):
+            if page == self._screen:
+                await self.device.ask(request)
+        elif request.on:
+            await self.device.ask(SetScreen(on=True))
+            self._screen = page
+        if page not in self.pages or request == requests.BeScreen(on=False):
+            self._end_screen(page)
+        self.show()
+
+    def _end_screen(self, page: int) -> None:
+        if page == self._screen:
+            self._screen = None
+            self.device.tell(SetScreen(on=False))
 
     async def _try_out(self, on: bool, page: int) -> None:
         """Commands don't act while any page is trying the switch."""

@@ -14,6 +14,7 @@ from velle_device.control.protocol import (
     MeasureImpedance,
     OpenPairing,
     Press,
+    ReportDrawn,
     Say,
     SetAwake,
     SetPaused,
@@ -25,13 +26,13 @@ from velle_device.control.protocol import (
 from velle_device.core.refusal import Reason
 from velle_device.storage.model_list import Slot
 
-Builtin = Literal["switch", "blink", "hands"]
+Builtin = Literal["switch", "blink", "hands", "flicker"]
 
 
 class Calibrate(Struct, frozen=True, tag="calibrate"):
     """Records a run of cues."""
 
-    task: Literal["hands", "words", "alphabet", "switch", "eyelid", "eyebrow"]
+    task: Literal["hands", "words", "alphabet", "switch", "eyelid", "eyebrow", "flicker"]
     n_each: Annotated[int, Meta(ge=1, le=200)]
     words: tuple[Label, ...] = ()
 
@@ -142,6 +143,12 @@ class TryOut(Struct, frozen=True, tag="try_out"):
     on: bool
 
 
+class BeScreen(Struct, frozen=True, tag="be_screen"):
+    """Makes this page the one that shows a flicker's targets, in place of any other, or ends that."""
+
+    on: bool
+
+
 class UseBuiltin(Struct, frozen=True, tag="use_builtin"):
     """Installs a built-in model."""
 
@@ -206,6 +213,8 @@ Request = (
     | TakeOver
     | DeleteRecording
     | TryOut
+    | BeScreen
+    | ReportDrawn
     | ListRecordings
     | Train
     | InstallAnyway

@@ -24,9 +24,10 @@ from velle_device.control.protocol import (
     StartRecording,
     StopRecording,
 )
-from velle_device.core.refusal import Refusal, refusing
+from velle_device.core.refusal import FlickerOffError, Refusal, refusing
 from velle_device.storage.recorder import new_recording_path
 from velle_shared.bundle.contents import REST
+from velle_shared.bundle.flicker import commands_at
 from velle_shared.pipeline import Command
 
 _MOST_WORDS = 60
@@ -153,6 +154,8 @@ class StageView(Struct, frozen=True):
     """How far it had come, once it has ended."""
     models: tuple[RunningModel, ...] = ()
     """Those that a game has judged."""
+    targets: tuple[str, ...] = ()
+    """The cues that are shown as flicker."""
 
 
 class Stage:
@@ -163,6 +166,7 @@ class Stage:
         self._sink: CueRecorder | PracticeGame | None = None
         self._run: CueRun | None = None
         self._ended: CueView | None = None
+        self._targets: tuple[str, ...] = ()
         self._page = 0
         self._t = 0.0
 
@@ -170,8 +174,11 @@ class Stage:
     def view(self) -> StageView | None:
         cue = self._run.view if self._run else None
         if isinstance(self._sink, PracticeGame):
-            return StageView("game", self._page, cue, self._sink.score(self._t), None, self._ended, self._sink.models)
-        return StageView("calibration", self._page, cue, None, self._sink.path.name) if self._sink else None
+            score = self._sink.score(self._t)
+            return StageView("game", self._page, cue, score, None, self._ended, self._sink.models, self._targets)
+        if self._sink is None:
+            return None
+        return StageView("calibration", self._page, cue, None, self._sink.path.name, targets=self._targets)
 
     @property
     def in_game(self) -> bool:
@@ -183,15 +190,18 @@ class Stage:
             raise Refusal("Give between 2 and 60 words, with commas between them.")
         if request.task == "alphabet" and not words:
             words = await asyncio.to_thread(alphabet_in_use, self._device.home)
+        if request.task == "flicker":
+            words = commands_at((await self._device.ask(GetStatus())).flicker_hz)
         with refusing("Each word must differ from the others, and “rest” and “bad” can't be used."):
             cues = make_cues(CALIBRATIONS[request.task], request.n_each, words)
         # It ends as `velle-device record`'s names do, so that one pattern finds every calibration.
         path = new_recording_path(self._device.home, f"{request.task}-cued")
-        await self._play(cues, CueRecorder(self._device, path), page)
+        await self._play(cues, CueRecorder(self._device, path), page, words if request.task == "flicker" else ())
 
     async def practise(self, page: int) -> None:
         game = PracticeGame(self._device, (await self._device.ask(GetStatus())).models)
-        await self._play(game.cues, game, page)
+        targets = [label for model in game.models if model.route == "flicker" for label in model.commands]
+        await self._play(game.cues, game, page, targets)
 
     def steer(self, request: Shown | Steer, page: int) -> None:
         """Any page may stop a run, in case the one that shows it is out of reach."""
@@ -224,12 +234,14 @@ class Stage:
             self._sink.hear(command)
             self._changed()
 
-    async def _play(self, cues: list[Cue], sink: CueRecorder | PracticeGame, page: int) -> None:
+    async def _play(self, cues: list[Cue], sink: CueRecorder | PracticeGame, page: int, targets: Sequence[str]) -> None:
+        if targets and not (self._device.status and self._device.status.flicker_on):
+            raise FlickerOffError
         if self._run:
             raise Refusal("Cues are already being shown on another page. Finish there first.")
         tail_s = REBOUND_S if isinstance(sink, CueRecorder) else 0.0
         run = CueRun(cues, sink, self._moved, tail_s)
-        self._run, self._sink, self._page = run, sink, page
+        self._run, self._sink, self._page, self._targets = run, sink, page, tuple(targets)
         try:
             await sink.begin()
             self._moved()

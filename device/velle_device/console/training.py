@@ -11,7 +11,15 @@ from typing import Literal, Self
 from msgspec import Struct, structs
 
 from velle_device.console.recordings import describe, find_recording
-from velle_device.console.requests import DropBuiltin, ForModels, RemoveModel, RollBack, UseBuiltin
+from velle_device.console.requests import (
+    DropBuiltin,
+    ForModels,
+    InstallAnyway,
+    RemoveModel,
+    RollBack,
+    Train,
+    UseBuiltin,
+)
 from velle_device.control.cues import key_of
 from velle_device.core.program import MISTAKE
 from velle_device.core.refusal import Reason, Refusal, reason_of
@@ -97,6 +105,9 @@ class Trainer:
         self._held: tuple[bytes, str] | None = None
         self.available = all(map(find_spec, _HOST_LIBRARIES))
         self.latest: Training | None = None
+
+    async def obey(self, request: Train | InstallAnyway) -> None:
+        await (self.train(request.files) if isinstance(request, Train) else self.install_anyway())
 
     async def train(self, files: Sequence[str]) -> None:
         """Holds back a model that may be at chance, or behind the one in use: it must not push out a better one."""

@@ -102,6 +102,14 @@ CALIBRATIONS = {
         N_("At each cue, raise your eyebrows for about a second. After the low tone, relax and blink as usual."),
         "switch",
     ),
+    "flicker": Calibration(
+        ("13Hz", "17Hz", "21Hz"),
+        5.0,
+        (3.25, 4.0),
+        8,
+        N_("Look at the light that has a ring around it, for as long as it flickers."),
+        "ssvep",
+    ),
 }
 
 

@@ -117,6 +117,19 @@ class SetAwake(Struct, frozen=True, tag="set_awake"):
     awake: bool
 
 
+class SetScreen(Struct, frozen=True, tag="set_screen"):
+    """While on, and the client is connected, it shows a flicker's targets. It is refused while flicker is off."""
+
+    on: bool
+
+
+class ReportDrawn(Struct, frozen=True, tag="report_drawn"):
+    """Whether the screen drew the whole of the flicker's turn that began at `go_s`. If not, that counts for nothing."""
+
+    go_s: float
+    whole: bool
+
+
 class TakeBack(Struct, frozen=True, tag="take_back"):
     """The last answer or phrase by turns was not meant, so nothing is to be learned from it."""
 
@@ -172,6 +185,8 @@ Request = (
     | Ask
     | CancelQuestion
     | SetAwake
+    | SetScreen
+    | ReportDrawn
     | TakeBack
     | Acknowledge
     | ReloadBoard
@@ -254,6 +269,9 @@ class Status(Struct, frozen=True):
     """Each output's name, which is its key in `problems`."""
     voice_test: VoiceTest | None = None
     """How the latest `TestVoice` has fared."""
+    flicker_on: bool = False
+    flicker_hz: tuple[float, ...] = ()
+    """The rates that the settings give."""
 
 
 class Reply(Struct, frozen=True, tag="reply"):

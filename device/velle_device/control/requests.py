@@ -23,6 +23,7 @@ class Requests:
         self._cued: Recorder | None = None
         self._recording_client: object = None
         self._practising_client: object = None
+        self._screen_client: object = None
         self._impedances_ohm: dict[int, float] = {}
         self._measured_s = 0.0
 
@@ -37,6 +38,8 @@ class Requests:
         """A carer who walks away must not leave the wearer without commands."""
         if client is self._recording_client:
             self._stop_recording()
+        if client is self._screen_client:
+            self._runtime.set_screen(False)
         if client is self._practising_client:
             self._runtime.practising = False
 
@@ -60,7 +63,7 @@ class Requests:
                 ask.RunningModel(
                     decoder=bundle.decoder,
                     commands=decoder.commands,
-                    electrodes=bundle.electrodes or wiring.names,
+                    electrodes=decoder.bundle.electrodes or wiring.names,
                     rate_hz=bundle.signal.rate_hz,
                     verdict=bundle.scores.verdict if bundle.scores else None,
                     checksum=decoder.checksum,
@@ -89,6 +92,8 @@ class Requests:
             page_set_file=runtime.settings.speech.file if talker.page_set else None,
             outputs=runtime.outputs.names,
             voice_test=talker.voice_test,
+            flicker_on=runtime.settings.flicker.on,
+            flicker_hz=runtime.settings.flicker.rates_hz,
         )
 
     def tick(self, step_uv: Array) -> ask.Tick:
@@ -137,6 +142,11 @@ class Requests:
                 runtime.decoding.set_sensitivity(sensitivity, model)
             case ask.SetPaused(paused, for_s):
                 runtime.conversation.pause.set(runtime.t, paused, for_s)
+            case ask.SetScreen(on):
+                runtime.set_screen(on)
+                self._screen_client = client if on else None
+            case ask.ReportDrawn(go_s, whole):
+                runtime.conversation.context.screen.report(go_s, whole)
             case ask.Acknowledge():
                 runtime.conversation.bell.end("acknowledged")
 

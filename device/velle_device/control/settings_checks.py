@@ -29,7 +29,7 @@ _HOST_NAME = re.compile(r"(?=.{1,254}$)((?!-)[\w-]{1,63}(?<!-)\.)*(?!-|\d+\.?$)[
 
 
 def check_change(new: Settings, old: Settings, home: Path) -> None:
-    commands = named_commands(ModelStore(home).current(), new.speech)
+    commands = named_commands(ModelStore(home).current(), new.speech, new.flicker.rates_hz)
     if _paths(new) - _paths(old):
         raise Refusal("A file or folder can be named only in the settings file itself.")
     speech = replace(new.speech, board=is_on(new.speech, home))

@@ -62,7 +62,7 @@ def show_settings(home: Path, path: Path | None = None) -> ShownSettings:
         "languages": available_languages(home),
         "voices": voice_choices(settings.speech.voice, home),
         "sound_devices": sound_cards(),
-        "commands": named_commands(bundles, settings.speech),
+        "commands": named_commands(bundles, settings.speech, settings.flicker.rates_hz),
         "routes": [bundle.route for bundle in bundles],
     }
     return ShownSettings(values, next(iter(faults), None), choices, version)

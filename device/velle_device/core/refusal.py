@@ -36,3 +36,10 @@ def refusing(text: str, /, **values: str | int) -> Iterator[None]:
 
 def reason_of(error: BaseException) -> Reason | None:
     return error.reason if isinstance(error, Refusal) else None
+
+
+class FlickerOffError(Refusal):
+    """Something would have flashed that no carer has allowed."""
+
+    def __init__(self) -> None:
+        super().__init__("Flicker is off. Read the warning under Settings, and turn it on there.")

@@ -16,6 +16,8 @@ from velle_device.sources.source import Source
 from velle_device.storage.sensitivity import load_sensitivities, save_sensitivity
 from velle_device.voice.settings import SpeechSettings
 from velle_shared.bundle import Bundle
+from velle_shared.bundle.flicker import on_electrodes, with_rates
+from velle_shared.core.electrodes import standard_name
 from velle_shared.core.stage import Array
 from velle_shared.decision.gate import Gate
 from velle_shared.pipeline import Pipeline, Step
@@ -68,8 +70,14 @@ class Decoder:
 class Decoding:
     """Runs the models side by side on one source. Raises `VelleError` if they don't fit it, or its `pins`."""
 
-    def __init__(self, bundles: Sequence[Bundle], source: Source, pins: Sequence[str], home: Path) -> None:
+    def __init__(
+        self, bundles: Sequence[Bundle], source: Source, pins: Sequence[str], home: Path, rates_hz: Sequence[float] = ()
+    ) -> None:
         self.bundles = tuple(bundles)
+        worn = [*(source.channels or ()), *map(standard_name, pins)]
+        bundles = [
+            on_electrodes(with_rates(one, rates_hz), worn or one.electrodes[: source.n_channels]) for one in bundles
+        ]
         self.wiring = wire(source, pins, bundles)
         self.decoders = [
             Decoder(bundle, list(rows), open_pipeline(bundle, source.rate_hz, source.rail_uv))
@@ -90,7 +98,7 @@ class Decoding:
     def name_commands(self, speech: SpeechSettings) -> None:
         for decoder in self.decoders:
             decoder.commands = decoder.listener.commands = _commands_of(decoder.bundle, speech)
-        self.commands = named_commands(self.bundles, speech)
+        self.commands = named_commands([decoder.bundle for decoder in self.decoders], speech)
         self.switch = tuple(label for decoder in self._switches for label in decoder.commands)
         """The commands of any switch."""
 
@@ -162,8 +170,11 @@ class Decoding:
             save_sensitivity(self._home, tuple(decoder.checksum for decoder in chosen), sensitivity)
 
 
-def named_commands(bundles: Sequence[Bundle], speech: SpeechSettings) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(label for bundle in bundles for label in _commands_of(bundle, speech)))
+def named_commands(
+    bundles: Sequence[Bundle], speech: SpeechSettings, rates_hz: Sequence[float] = ()
+) -> tuple[str, ...]:
+    each = (_commands_of(with_rates(bundle, rates_hz), speech) for bundle in bundles)
+    return tuple(dict.fromkeys(label for commands in each for label in commands))
 
 
 def _commands_of(bundle: Bundle, speech: SpeechSettings) -> tuple[str, ...]:

@@ -14,10 +14,10 @@ from velle_device.communication.conversation import Senses
 from velle_device.communication.conversation.pause import check_pause, check_pause_commands
 from velle_device.communication.conversation.stored import LIVE_FILE, REPLAY_FILE
 from velle_device.communication.messages import Labelled, OutputAsked, Spoken
-from velle_device.communication.paradigms.paradigm import Gesture
+from velle_device.communication.paradigms.paradigm import Gesture, Screen
 from velle_device.communication.talker import Talker
 from velle_device.core.messages import Call, Models, StateName
-from velle_device.core.refusal import Refusal
+from velle_device.core.refusal import FlickerOffError, Refusal
 from velle_device.languages import _
 from velle_device.outputs import Outputs
 from velle_device.runtime.decoding import Decoding, named_commands
@@ -35,6 +35,7 @@ from velle_shared.pipeline import Command
 
 # A relaxed source may already have planned its next two looks, of two steps each.
 _WARNING_S = 4 * STEP_S
+_NO_SCREEN = "No page is showing the flicker's targets. In the console, turn flicker on and choose the wearer's screen."
 
 
 class Runtime:
@@ -64,7 +65,7 @@ class Runtime:
         self.ended = False
         """The source has no more samples."""
         self._acting = False
-        decoding = Decoding(bundles, source, settings.pins, home)
+        decoding = Decoding(bundles, source, settings.pins, home, settings.flicker.rates_hz)
         decoding.name_commands(settings.speech)
         if not forgiving:
             check_pause_commands(settings.pause, decoding.commands)
@@ -84,6 +85,8 @@ class Runtime:
         self.outputs = Outputs(settings.outputs, decoding.commands, self.talker.actions, home)
         self.reporter = Reporter(emit, self.talker.announce)
         self._notices = Notices(self.talker.announce)
+        self.conversation.context.screen = Screen(assumed=not source.live)
+        self._screen_is_open = False
         self.follower = Follower(home if source.live else None, today)
         self.conversation.on_settled = self.follower.take_choice
         self._use_source(source)
@@ -194,17 +197,21 @@ class Runtime:
 
     def use(self, bundles: Sequence[Bundle]) -> None:
         """Switches to other models. If they don't fit the source or its pins, the present ones stay."""
-        self._use_decoding(Decoding(bundles, self.source, self.settings.pins, self.home))
+        self._use_decoding(
+            Decoding(bundles, self.source, self.settings.pins, self.home, self.settings.flicker.rates_hz)
+        )
         self.reporter.emit(Models(self.t, tuple(bundle.decoder for bundle in bundles), self.decoding.commands))
 
     def apply(self, settings: Settings, source: Source, forgiving: bool = False) -> None:
         """Takes other settings, and the source that they name. If they are refused, nothing changes."""
         decoding = self.decoding
-        if source is not self.source or settings.pins != self.settings.pins:
+        rates_hz = settings.flicker.rates_hz
+        reads_alike = settings.pins == self.settings.pins and rates_hz == self.settings.flicker.rates_hz
+        if source is not self.source or not reads_alike:
             if self.recorders:
                 raise Refusal("The board and its pins can't change during a recording. End that first.")
-            decoding = Decoding(decoding.bundles, source, settings.pins, self.home)
-        commands = named_commands(decoding.bundles, settings.speech)
+            decoding = Decoding(decoding.bundles, source, settings.pins, self.home, rates_hz)
+        commands = named_commands(decoding.bundles, settings.speech, rates_hz)
         if not forgiving and settings.pause != self.settings.pause:
             check_pause(settings.pause, commands)
         self.talker.apply(settings.speech, settings.sound, settings.language, forgiving, commands)
@@ -215,6 +222,13 @@ class Runtime:
         if source is not self.source:
             self._use_source(source)
         self._use_decoding(decoding)
+
+    def set_screen(self, is_open: bool) -> None:
+        """A page has become the wearer's screen, or has stopped being it."""
+        if is_open and not self.settings.flicker.on:
+            raise FlickerOffError
+        self._screen_is_open = is_open
+        self._share_commands()
 
     def reload_pages(self) -> None:
         self.talker.reload()
@@ -238,12 +252,23 @@ class Runtime:
 
     def _share_commands(self) -> None:
         """While one model is deaf, the other takes over the page set and the pause."""
-        every = self.decoding.decoders
+        every, screen = self.decoding.decoders, self.conversation.context.screen
+        screen.is_there = screen.assumed or (self._screen_is_open and self.settings.flicker.on)
         hearing = [decoder for place, decoder in enumerate(every) if place not in self._notices.deaf] or every
         commands = tuple(dict.fromkeys(label for decoder in hearing for label in decoder.commands))
         self.talker.set_commands(commands)
         listeners = [decoder.listener for decoder in every if decoder in hearing or not decoder.is_switch]
         self.conversation.use(listeners, main_hears=not all(decoder.is_switch for decoder in hearing))
+        main = self.conversation.main
+        is_unseen = (
+            main and not main.is_available and (self.conversation.board is main or self.settings.speech.switch_wakes)
+        )
+        self.reporter.problem(
+            self.t,
+            "screen",
+            _NO_SCREEN if is_unseen else None,
+            _("No screen is showing your targets. Please open the console."),
+        )
         fault = self.conversation.pause.fit(self.settings.pause, commands, self.conversation.context.switch_commands)
         self.reporter.problem(self.t, "pause", fault, _("Your pause sequence can't be used now."))
 

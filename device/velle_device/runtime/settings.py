@@ -11,7 +11,7 @@ from typing import Annotated
 from msgspec import Meta, Struct, field
 from msgspec.structs import replace
 
-from velle_device.communication.settings import CallSettings, PauseSettings, TurnSettings
+from velle_device.communication.settings import CallSettings, FlickerSettings, PauseSettings, TurnSettings
 from velle_device.core.program import names
 from velle_device.outputs import OutputSettings
 from velle_device.sources.settings import SourceSettings, add_source_arguments, with_source_flags
@@ -38,6 +38,7 @@ class Settings(Struct, frozen=True, forbid_unknown_fields=True):
     """Of all that the wearer hears and spells. Without one: the page set's own."""
     sound: SoundSettings = field(default_factory=SoundSettings)
     call: CallSettings = field(default_factory=CallSettings)
+    flicker: FlickerSettings = field(default_factory=FlickerSettings)
 
     def __post_init__(self) -> None:
         first = self.language.replace("_", "-").partition("-")[0]

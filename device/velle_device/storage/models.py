@@ -20,7 +20,7 @@ from velle_shared.core.errors import VelleError, unknown
 from velle_shared.core.files import write_atomic
 
 KEPT_PER_SLOT = 5
-BUILTIN_MODELS: dict[str, Slot] = {"switch": "switch", "blink": "eyelid", "hands": "main"}
+BUILTIN_MODELS: dict[str, Slot] = {"switch": "switch", "blink": "eyelid", "hands": "main", "flicker": "main"}
 
 _log = logging.getLogger(__name__)
 

@@ -15,9 +15,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "what",
         nargs="?",
-        choices=("hands", "speech", "mouthing"),
+        choices=("hands", "speech", "mouthing", "flicker"),
         help="hands: imagery becomes commands and speech (the default); speech: jaw clenches work the phrase board; "
-        "mouthing: silently mouthed words spell a sentence",
+        "mouthing: silently mouthed words spell a sentence; flicker: looks at three lights choose",
     )
     parser.add_argument("--wav-dir", type=Path, metavar="DIR", help="write the speech here, in place of the speaker")
     parser.add_argument("--console", action="store_true", help="serve the web console on the simulated wearer")
@@ -31,13 +31,18 @@ def run(args: Namespace) -> None:
         raise VelleError("This demo only prints. Give --wav-dir to `velle demo speech` or `velle demo --console`.")
     with TemporaryDirectory(prefix="velle-demo-") as folder:
         if args.console:
-            from velle_host.simulation.demo.console import run_console_demo
+            from velle_host.simulation.demo.console import run_console_demo, run_flicker_console_demo
 
-            run_console_demo(Path(folder), _DEFAULT_PORT if args.port is None else args.port, args.wav_dir)
+            serve = run_flicker_console_demo if args.what == "flicker" else run_console_demo
+            serve(Path(folder), _DEFAULT_PORT if args.port is None else args.port, args.wav_dir)
         elif args.what == "speech":
             from velle_host.simulation.demo.speech import run_speech_demo
 
             run_speech_demo(Path(folder), args.wav_dir)
+        elif args.what == "flicker":
+            from velle_host.simulation.demo.flicker import run_flicker_demo
+
+            run_flicker_demo()
         elif args.what == "mouthing":
             from velle_host.simulation.demo.mouthing import run_mouthing_demo
 

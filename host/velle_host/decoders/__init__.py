@@ -24,6 +24,7 @@ DECODERS = {
     "csp-svm-rbf": "classical.csp_svm:RBF",
     "csp-ann-svm": "classical.csp_ann_svm",
     "riemann": "classical.riemann",
+    "ssvep": "ssvep",
     "switch": "switch",
     "tangent-gp": "tangent_gp",
     "tfr-cnn": "tfr_cnn",

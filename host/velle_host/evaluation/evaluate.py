@@ -23,6 +23,7 @@ from velle_host.recordings.fingerprint import check_distinct, find_seen
 from velle_host.recordings.recording import Recording, find_bad_electrodes, view_of
 from velle_host.recordings.trials import Run, event_labels, find_trials, relabel, with_recorders_labels
 from velle_shared.bundle import Bundle, Task
+from velle_shared.bundle.flicker import on_electrodes
 from velle_shared.core.errors import VelleError, unknown
 from velle_shared.pipeline import Command
 
@@ -85,7 +86,7 @@ def evaluation_runs(
     task = _renamed_task(task, event_labels(recordings), events, rest, trial_s)
     runs = []
     for recording in name_apart(recordings):
-        picked = view_of(recording, bundle.electrodes or recording.channels)
+        picked = view_of(recording, on_electrodes(bundle, recording.channels).electrodes or recording.channels)
         if not allow_seen and find_seen(picked, bundle.trained_on) is not None:
             raise VelleError(
                 f"This bundle was trained on {recording.name}, or on some of its signal, so a score on it would be "

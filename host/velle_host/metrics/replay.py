@@ -11,6 +11,7 @@ from velle_device.core.model import Model
 from velle_host.recordings.progress import in_parts, track
 from velle_host.recordings.trials import Run, Trial, lasting_breaks, turn_spans
 from velle_shared.bundle import Bundle, Task
+from velle_shared.bundle.flicker import on_electrodes
 from velle_shared.core.stage import STEP_S, Array, Mask
 from velle_shared.decision.gate import Gate, GateSettings
 from velle_shared.decision.turns import Reading, TurnReader
@@ -35,6 +36,7 @@ class Trace:
 
 def replay(bundle: Bundle, run: Run, predict: Predict | None = None, predict_turn: Predict | None = None) -> Trace:
     """`predict` and `predict_turn` stand in for the bundle's own models, to compare the two."""
+    bundle = on_electrodes(bundle, run.recording.channels)
     recording = run.pick(bundle.electrodes or run.recording.channels).recording
     check_rate(recording.rate_hz, bundle.signal.needs_hz, recording.name)
     predict_turn = predict_turn or (Model(bundle.turn.model) if bundle.turn else None)

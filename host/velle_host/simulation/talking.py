@@ -1,14 +1,15 @@
 """How a simulated wearer talks: what to aim for in a scan, and which side to take in a turn."""
 
 import re
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
 from velle_device import Communicator
-from velle_device.communication.messages import PageView
+from velle_device.communication.messages import PageView, RowView
 from velle_device.communication.spelling.writing import number_may_go_on
-from velle_host.simulation.wearer import RATE_HZ, SimulatedWearer
+from velle_host.simulation.wearer import ELECTRODES, RATE_HZ, SimulatedWearer
 from velle_shared.bundle.contents import REST
 from velle_shared.core.stage import Array
 
@@ -111,8 +112,8 @@ class SimulatedBody:
 
     rate_hz = RATE_HZ
 
-    def __init__(self, seed: int) -> None:
-        self._wearer = SimulatedWearer(seed)
+    def __init__(self, seed: int, electrodes: Sequence[str] = ELECTRODES) -> None:
+        self._wearer = SimulatedWearer(seed, electrodes)
         self._planned, self._t = (REST, 0.0, 0.0), 0.0
 
     def plan(self, side: str, go_s: float, stop_s: float) -> None:
@@ -162,3 +163,20 @@ class TurnTaker:
     def stir(self) -> None:
         self._free_s, self._n_uncued = self.t + _UNCUED_EVERY_S, self._n_uncued + 1
         self.body.plan(("left", "right")[self._n_uncued % 2], self.t + 1, self.t + 1 + _UNCUED_S)
+
+
+class Looker(TurnTaker):
+    """Looks at the flicker that stands for the goal. A goal that is none of the device's phrases is spelled."""
+
+    def _follow(self, messages: list[Message], goal: str) -> None:
+        for turn in (message for message in messages if message["type"] == "turn"):
+            wanted = self._aim([text for texts in turn["options"].values() for text in texts], goal)
+            for side in (side for side, texts in turn["options"].items() if wanted in texts):
+                self.body.plan(side, turn["go_s"], turn["stop_s"])
+
+    def _aim(self, offered: list[str], goal: str) -> str:
+        if "wake" in offered or (goal in offered and not self.device.sentence):
+            return "wake" if "wake" in offered else goal
+        page = "Home" if "Spell" in offered else "Spelling" if "E" in offered else ""
+        rows = (RowView("", tuple(offered)),)
+        return next_in_spelling(PageView("scanning", page, rows, None, None, self.device.sentence, ""), goal)

@@ -1,5 +1,6 @@
 """A simulated wearer. It is far easier to decode than a person, and no score on it says anything of people."""
 
+import re
 import zlib
 from collections.abc import Sequence
 
@@ -14,14 +15,17 @@ from velle_shared.core.stage import Array
 RATE_HZ = 250
 ELECTRODES = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 FOREHEAD = ("Fp1", "Fp2")
+OCCIPUT = ("Oz", "O1", "O2", "PO3", "POz", "PO7", "PO8", "PO4")
 MOUTH = "mouth "
 """Before a word, it makes the intent to mouth that word."""
 # Left to right and back to front, in steps of one row of the 10-10 system.
 _PLACES = {
     **dict(zip(ELECTRODES, [(-2, 1), (2, 1), (-2, 0), (0, 0), (2, 0), (-2, -1), (0, -1), (2, -1)], strict=True)),
     **dict(zip(FOREHEAD, [(-1, 4), (1, 4)], strict=True)),
+    **dict(zip(OCCIPUT, [(0, -4), (-1, -4), (1, -4), (-1, -3), (0, -3), (-2, -3), (2, -3), (1, -3)], strict=True)),
 }
 _BLINK = np.hanning(75) ** 2
+_FLICKER_UV = 2.5
 _BLINKS_PER_S = 0.2
 # Seconds since imagery ended, and beta's amplitude then as a multiple of its resting one.
 _REBOUND = ((0.6, 1.0, 1.8, 2.4), (1.0, 1.7, 1.7, 1.0))
@@ -39,6 +43,10 @@ class _Filter:
         return filtered
 
 
+def is_look(intent: str) -> bool:
+    return bool(re.fullmatch(r"[\d.]+Hz", intent))
+
+
 class SimulatedWearer:
     """Background EEG, blinks, mains hum and offsets, with whatever the wearer now intends.
 
@@ -48,7 +56,8 @@ class SimulatedWearer:
     above its resting level on the side where it had weakened.
 
     `long-blink` shuts the eyes for as long as it lasts, and `eyebrow` gives muscle signal and a slow shift. Both
-    show best on `FOREHEAD`, which `electrodes` may name beside or in place of `ELECTRODES`.
+    show best on `FOREHEAD`, which `electrodes` may name beside or in place of `ELECTRODES`. A rate
+    such as `13Hz` is a look at that flicker, and shows on `OCCIPUT`.
     """
 
     def __init__(self, seed: int = 0, electrodes: Sequence[str] = ELECTRODES) -> None:
@@ -98,6 +107,7 @@ class SimulatedWearer:
             + self._muscle(noise[2, :n_rows]) * (70 * effort[2] + 25 * muscle + 50 * forehead)
             + 120 * movement
             + 80 * forehead
+            + self._looking(time_s)
             + 25 * np.sin(2 * np.pi * 50 * time_s)
             + 1.5 * noise[3, :n_rows]
         )
@@ -105,6 +115,12 @@ class SimulatedWearer:
     def _spread(self, x: float, y: float, width: float) -> Array:
         """How strongly a source at this place reaches each electrode, as a column."""
         return np.exp(-((self._places - (x, y)) ** 2).sum(axis=1, keepdims=True) / (2 * width**2))
+
+    def _looking(self, time_s: Array) -> Array | float:
+        if not is_look(self.intent):
+            return 0.0
+        phases = 2 * np.pi * float(self.intent.removesuffix("Hz")) * time_s
+        return self._spread(0, -4, 1.5) * (_FLICKER_UV * np.sin(phases) + _FLICKER_UV / 2 * np.sin(2 * phases))
 
     def _mouthing(self, time_s: Array) -> tuple[Array | float, Array | float]:
         """At each electrode and time: the muscles' effort, from 0 to 1, and the jaw's movement, from -1 to 1."""

@@ -50,7 +50,12 @@ def _turns(parts: Parts) -> list[Decider]:
     return [Gate(parts.gate), *([TurnReader(parts.turn[0], parts.layout, parts.turn[1])] if parts.turn else [])]
 
 
-DECIDERS: dict[str, Callable[[Parts], list[Decider]]] = {"switch": _switch, "imagery": _turns, "mouthing": _turns}
+DECIDERS: dict[str, Callable[[Parts], list[Decider]]] = {
+    "switch": _switch,
+    "imagery": _turns,
+    "mouthing": _turns,
+    "flicker": _turns,
+}
 
 
 def make_deciders(paradigm: str, parts: Parts) -> list[Decider]:

@@ -12,6 +12,7 @@ from velle_shared.features.eyelid import Eyelid
 from velle_shared.features.levels import Levels
 from velle_shared.features.muscle import Muscle
 from velle_shared.features.spectrogram import Spectrogram
+from velle_shared.features.ssvep import Ssvep
 from velle_shared.features.tfr import Tfr
 from velle_shared.features.waveform import Waveform
 
@@ -37,6 +38,7 @@ FEATURES: dict[str, Callable[[Stage, Layout], Features]] = {
     "levels": Levels,
     "muscle": Muscle,
     "spectrogram": Spectrogram,
+    "ssvep": Ssvep,
     "tangent": Tangent,
     "tfr": Tfr,
     "waveform": Waveform,
@@ -45,7 +47,7 @@ FEATURES: dict[str, Callable[[Stage, Layout], Features]] = {
 
 def spare_electrodes(features: Features, n_channels: int) -> int:
     """How many may be off. A clench or a blink shows on any one electrode, while imagery lies in how they differ."""
-    if isinstance(features, ReadsJaw | Eyelid):
+    if isinstance(features, Ssvep | ReadsJaw | Eyelid):
         return n_channels - 1
     return n_channels // 3 if isinstance(features, LeavesOut) else 0
 

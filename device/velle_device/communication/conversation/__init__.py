@@ -130,13 +130,13 @@ class Conversation:
     def use(self, listeners: Sequence[Listener], main_hears: bool = True) -> None:
         """Takes the models that hear. An open question goes on with them."""
         context, board, replier = self.context, self.board, self.replier
-        self._main_hears = main_hears
         context.switches = tuple(one.commands for one in listeners if one.paradigm == "switch")
         listener = next((one for one in listeners if one.paradigm != "switch"), None)
         if listener is not self._listener:
             self._drop("word")
             self._listener, self.main = listener, PARADIGMS[listener.paradigm](context, listener) if listener else None
             context.slow_commands = listener.commands if listener else ()
+        self._main_hears = main_hears and bool(self.main and self.main.is_available)
         if self.replier is not replier:
             self._drop("resume")
             if question := self._drop("question"):
@@ -170,6 +170,7 @@ class Conversation:
             self.switch.start_over()
         if (question := self.topics.get("question")) and t >= question.ends_s:
             self._tell_answer(self._close("question", None), None)
+        self._offer_to_begin()
         self._advance(seconds)
 
     def hear(self, gestures: Sequence[Gesture]) -> None:
@@ -197,6 +198,7 @@ class Conversation:
         self._refuse_in_pause()
         if self.replier is None:
             raise Refusal("No model that can answer is running. Install a switch, or a model of two commands.")
+        self._refuse_unless_available(self.replier)
         self.answer = None
         self._open_question(menu, self.presenter.t + seconds_for(menu))
 
@@ -221,6 +223,7 @@ class Conversation:
         topic = self.topics.get("board")
         if awake and (topic is None or topic.occasion.state == "waking"):
             self._refuse_in_pause()
+            self._refuse_unless_available(self.board)
             self.presenter.tell(_("Listening."))
             self._open_board()
         elif topic and not awake:
@@ -241,6 +244,17 @@ class Conversation:
             if self.navigator and self.board is self.main:
                 self.navigator.forget_phrase()
                 self.navigator.store_history()
+
+    def _offer_to_begin(self) -> None:
+        """For a wearer who has no gesture of their own to wake the device with, or to end a pause."""
+        main, t = self.main, self.presenter.t
+        if self.slot:
+            self.backoff.busy_s = t
+        elif main and main.offers_every_s and main.is_available and self.backoff.is_offer_due(t, main.offers_every_s):
+            if self.pause.on and self.replier is main:
+                self._open_resuming()
+            elif self.board is main and not (self.pause.on or self.is_assisted):
+                self._open_waking(occasions.WAKING)
 
     def _advance(self, seconds: float, by_key: bool = False) -> None:
         slot = self.slot
@@ -332,7 +346,7 @@ class Conversation:
                 self.presenter.tell(_("Listening."))
                 self._open_board(board.presence(occasions.CHOOSING) * self.switch.background.credit(t))
         elif board.by_turns and not board.vocabulary:
-            if self.backoff.allows(t):
+            if self.backoff.allows(t) and not board.offers_every_s:
                 self._open_waking(occasions.WAKING)
         elif t >= self.presenter.free_s or not board.by_turns:
             board.woken(gesture)
@@ -405,7 +419,9 @@ class Conversation:
 
     def _rest(self, topic: Topic) -> None:
         if topic.paradigm.by_turns and self.navigator:
-            self.backoff.failed(self.presenter.t)
+            # An offer that nobody took up made no sound, and is no reason to make fewer.
+            if not (topic.paradigm.offers_every_s and topic.occasion.state == "waking"):
+                self.backoff.failed(self.presenter.t)
             self.navigator.go_home()
         is_stray = topic.paradigm.vocabulary and topic.occasion.state == "choosing"
         if topic.occasion.state != "waking" and not is_stray:
@@ -504,6 +520,12 @@ class Conversation:
     def _refuse_in_pause(self) -> None:
         if self.pause.on:
             raise Refusal("All commands are paused. Resume them first.")
+
+    def _refuse_unless_available(self, paradigm: Paradigm) -> None:
+        if not paradigm.is_available:
+            raise Refusal(
+                "No screen is showing the targets. Turn flicker on, and choose the wearer's screen under Talk."
+            )
 
     def _standing(self, call: str | None) -> Standing:
         return Standing(call, self.pause.on, self.pause.left_s(self.presenter.t) or None)

@@ -35,10 +35,15 @@ class Backoff:
     def __init__(self) -> None:
         self._failures, self._failed_s = 0.0, -math.inf
         self.night = False
+        self.busy_s = 0.0
+        """When the device last put anything to the wearer."""
 
     def allows(self, t: float) -> bool:
         wait_s = _WAITS_S[round(self._count(t))]
         return t >= self._failed_s + (_NIGHT_WAIT_S if self.night and wait_s else wait_s)
+
+    def is_offer_due(self, t: float, every_s: float) -> bool:
+        return not self.night and t >= self.busy_s + every_s and self.allows(t)
 
     def failed(self, t: float) -> None:
         self._failures, self._failed_s = min(self._count(t) + 1, len(_WAITS_S) - 1), t

@@ -32,6 +32,7 @@ def turn_view(conversation: Conversation) -> TurnView | None:
         answer=conversation.answer,
         can_take_back=bool(main and main.can_take_back),
         by_mouth=bool(main and main.vocabulary),
+        by_sight=bool(main and main.offers_every_s and conversation.board is main),
     )
     if topic is None or (slot == "board" and topic.paradigm is conversation.switch):
         return view
@@ -40,7 +41,10 @@ def turn_view(conversation: Conversation) -> TurnView | None:
         view = replace(view, sides=conversation.presenter.sides, go_s=turn.go_s, stop_s=turn.stop_s)
     if topic.paradigm is conversation.switch:
         command = (*conversation.context.switch_commands, "")[0]
-        return replace(view, sides=(SideView(command, conversation.switch.offered(topic)),), by_switch=True)
+        return replace(
+            view, sides=(SideView(command, conversation.switch.offered(topic)),), by_switch=True, by_sight=False
+        )
+    view = replace(view, by_sight=topic.paradigm.offers_every_s is not None)
     chances = topic.selector.chances if view.state != "waking" else {}
     return replace(
         view, leaders=tuple((one.label, round(chances[one], 3)) for one in nlargest(3, chances, chances.__getitem__))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from velle_device.communication.paradigms.flicker import Flicker
 from velle_device.communication.paradigms.imagery import Imagery
 from velle_device.communication.paradigms.listener import Listener
 from velle_device.communication.paradigms.mouthing import mouthing
@@ -12,4 +13,5 @@ PARADIGMS: dict[str, Callable[[Context, Listener], Paradigm]] = {
     "switch": lambda context, listener: Switch(context),
     "imagery": Imagery,
     "mouthing": mouthing,
+    "flicker": Flicker,
 }

@@ -12,7 +12,7 @@ from velle_shared.decision.turns import REBOUND_S, Span, TurnReader
 from velle_shared.decision.words import find_word
 from velle_shared.pipeline import Pipeline, Step
 
-IMAGERY_S = 4.0
+IMAGERY_S, FLICKER_S = 4.0, 5.0
 # The probability of any word: under the first a turn was silent, and under the second its reading counts for less.
 _SPOKEN, _CLEARLY_SPOKEN = 0.4, 0.75
 # Training fits a sharpness within its own sittings, and a new one is read less surely.
@@ -56,6 +56,8 @@ class ModelListener:
 
     @property
     def turn_s(self) -> float:
+        if self.paradigm == "flicker":
+            return FLICKER_S
         return IMAGERY_S if self._bundle.signal.needs_hz <= 30 else max(self._first_window_s + 2 * STEP_S, 2.0)
 
     @property
@@ -65,13 +67,15 @@ class ModelListener:
     def hear(self, t: float, step: Step) -> None:
         """A model that started late counts its own time."""
         self._late_s = t - step.t
-        if not self.reads_turns and self.paradigm != "switch":
+        if not self.reads_turns and self.paradigm not in ("switch", "flicker"):
             self._votes.append((step.t, step.ready, step.probabilities))
             if len(self._votes) > (self.turn_s + MEMORY_S) * STEPS_PER_S:
                 self._votes.popleft()
 
     def read(self, go_s: float, stop_s: float) -> Array | None:
         go_s, stop_s = go_s - self._late_s, stop_s - self._late_s
+        if self.paradigm == "flicker":
+            return self._read_look(stop_s - go_s)
         if self._reader:
             reading = self._reader.read(Span(go_s, stop_s))
             return reading.log_odds if reading.share == 1 else None
@@ -85,6 +89,14 @@ class ModelListener:
         log_odds, spoken = find_word(probabilities, len(self.commands))
         sharpness = min(self._bundle.gate.sharpness, _MOST_SHARPNESS) * min(spoken / _CLEARLY_SPOKEN, 1.0) ** 2
         return sharpness * log_odds * (spoken > _SPOKEN)
+
+    def _read_look(self, seconds: float) -> Array | None:
+        """A flicker's turn is read up to now. Its log-odds are against rest, or with no such class, their mean."""
+        chances = self._pipeline.read_latest(round((seconds - self._bundle.task.skip_s) * STEPS_PER_S))
+        if chances is None:
+            return None
+        logs = np.log(chances + 1e-12)
+        return logs[:-1] - logs[-1] if self.has_rest else logs - logs.mean()
 
     def _vote(self, choice: int) -> Array:
         """By the model's held-out accuracy. Rest favours no command."""

@@ -55,6 +55,21 @@ class Coin:
         return self._random.randrange(n_sides)
 
 
+class Screen:
+    """The page that the wearer looks at. A replay or a program has none to ask, and takes it for granted."""
+
+    def __init__(self, assumed: bool = True) -> None:
+        self.assumed = self.is_there = assumed
+        self._report: tuple[float, bool] | None = None
+
+    def report(self, go_s: float, whole: bool) -> None:
+        self._report = go_s, whole
+
+    def drew(self, go_s: float) -> bool | None:
+        """Whether it showed the whole of the turn that began then. None until it has said."""
+        return self.assumed or (self._report[1] if self._report and self._report[0] == go_s else None)
+
+
 @dataclass
 class Context:
     """What the conversation shares with its paradigms, and keeps up to date."""
@@ -63,6 +78,7 @@ class Context:
     home: Path
     settings: SpeechSettings = field(default_factory=SpeechSettings)
     coin: Coin = field(default_factory=Coin)
+    screen: Screen = field(default_factory=Screen)
     cues: Wording = field(default_factory=Wording)
     roles: Roles = field(default_factory=Roles)
     switches: tuple[tuple[str, ...], ...] = ()
@@ -108,12 +124,19 @@ class Paradigm(ABC):
     """Its commands are words, which `speak_labels` has it confirm."""
     vocabulary: tuple[str, ...] = ()
     """Its commands, where each stands for a choice of its own. The first one given is then a choice, and no waking."""
+    offers_every_s: float | None = None
+    """The wearer can't begin by themselves, so a resting device gives them a chance this often."""
     can_take_back = False
     problem: str | None = None
     """Why it asks the wearer for more than usual."""
 
     def __init__(self, context: Context) -> None:
         self.context, self.presenter = context, context.presenter
+
+    @property
+    def is_available(self) -> bool:
+        """It has all that it needs to put an inquiry."""
+        return True
 
     @abstractmethod
     def presence(self, occasion: Occasion) -> Array:

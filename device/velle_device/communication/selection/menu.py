@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +84,19 @@ class Menu:
 
         first, end, words = max(self._runs(below, int(probabilities.argmax())), key=worth)
         return Split(self.buttons[first:end], words)
+
+    def deal(self, chances: Mapping[Button, float], n_shares: int) -> list[Split]:
+        """Up to this many runs of choices, in their order, with probabilities as even as can be."""
+        probabilities = np.array([chances[button] for button in self.buttons])
+        below, leader, end = np.append(0, np.cumsum(probabilities)), int(probabilities.argmax()), len(probabilities)
+        near = below.searchsorted(np.linspace(0, 1, 2 * n_shares + 1)[1:-1]).tolist()
+        cuts = sorted(
+            {leader, leader + 1, *near, *(cut - 1 for cut in near), *range(min(n_shares, end))} & set(range(1, end))
+        )
+        options = ((0, *some, end) for some in combinations(cuts, min(n_shares - 1, len(cuts))))
+        edges = min(options, key=lambda edges: np.square(np.diff(below[list(edges)])).sum())
+        runs = (self.buttons[first:last] for first, last in pairwise(edges))
+        return [Split(run, _run_of([self.name(button) for button in run])) for run in runs]
 
     def _runs(self, below: Array, leader: int) -> Iterator[tuple[int, int, str]]:
         yield leader, leader + 1, _short(self.name(self.buttons[leader]))

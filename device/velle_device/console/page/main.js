@@ -15,6 +15,7 @@ import "./views/stage.js";
 import "./views/practise.js";
 import "./views/talk.js";
 import "./views/turns.js";
+import "./views/screen.js";
 import "./views/editor.js";
 import "./views/history.js";
 import "./views/models.js";
@@ -45,7 +46,8 @@ addEventListener("hashchange", () => {
 
 // Loading again would end a run of cues, lose an edit, or silence a call, so a new language waits for those.
 on("state", (state) => {
-  const busy = byId("stage").open || state.device?.call || document.querySelector("#editor:not([hidden]), .changed");
+  const busy = byId("stage").open || byId("screen").open || state.device?.call ||
+    document.querySelector("#editor:not([hidden]), .changed");
   if (language && state.language !== language && !busy) location.reload();
 });
 

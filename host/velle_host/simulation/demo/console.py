@@ -2,6 +2,7 @@
 
 import logging
 import random
+from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
@@ -14,22 +15,24 @@ from velle_device.control.protocol import Tick
 from velle_device.sources.cyton_wire import CYTON
 from velle_device.storage.models import ModelStore
 from velle_host.simulation.emulator.board import Emulator
-from velle_host.simulation.wearer import MOUTH, SimulatedWearer, simulate_run
+from velle_host.simulation.wearer import ELECTRODES, MOUTH, OCCIPUT, SimulatedWearer, is_look, simulate_run
 from velle_shared.bundle import save_bundle
 from velle_shared.bundle.contents import REST
 from velle_shared.core.errors import VelleError
 
 log = logging.getLogger(__name__)
 
-_ACTS = ("left", "right", "clench", REST)
+_ACTS = ("left", "right", "clench", "long-blink", "eyebrow", REST)
 _CLENCH_S = 0.5
 _WISH = "drink"
+_QUIET_S = 30.0
 
 
 class Follower:
     """Sets a simulated wearer's intent from the page's cues and the device's turns.
 
-    They answer a question at random, and after each Wake they ask for a drink. They never wake the device themselves.
+    They answer a question at random, and after each Wake they ask for a drink. Only by flicker do they
+    wake the device themselves.
     """
 
     def __init__(self, wearer: SimulatedWearer) -> None:
@@ -40,9 +43,10 @@ class Follower:
         self._answer = "yes"
         self._wish: str | None = None
         self._has_spoken = False
+        self._chose_s = -_QUIET_S
 
     def see_cue(self, label: str) -> None:
-        self._cued = self._wearer.intent = label if label in _ACTS else MOUTH + key_of(label)
+        self._cued = self._wearer.intent = _intent(key_of(label))
 
     def hear(self, kind: str, line: bytes) -> None:
         if kind == "tick":
@@ -62,15 +66,17 @@ class Follower:
             return
         if sorted(offered) == ["no", "yes"]:
             wanted = self._answer
+        elif "wake" in offered and is_look(next(iter(turn.options))) and turn.t > self._chose_s + _QUIET_S:
+            wanted = "wake"
         elif self._has_spoken or "wake" in offered:
             return
         else:
             if self._wish not in offered:
                 self._wish = next((text for text in offered if _WISH in text.lower()), min(offered, default=""))
-            wanted = self._wish or ""
+            wanted, self._chose_s = self._wish or "", turn.t
         for side, texts in turn.options.items():
             if wanted in texts:
-                self._planned = (side if side in _ACTS else MOUTH + side, turn.go_s, turn.stop_s)
+                self._planned = (_intent(side), turn.go_s, turn.stop_s)
 
     def _step(self, tick: Tick) -> None:
         state = tick.turns.state if tick.turns else "resting"
@@ -82,6 +88,17 @@ class Follower:
         self._state = state
         intent, go_s, stop_s = self._planned
         self._wearer.intent = intent if go_s <= tick.t < stop_s else self._cued
+
+
+def _intent(command: str) -> str:
+    return command if command in _ACTS or is_look(command) else MOUTH + command
+
+
+def run_flicker_console_demo(folder: Path, port: int, wav_dir: Path | None = None) -> None:
+    """Flicker is off here as anywhere, until it is turned on in Settings."""
+    log.info("The wearer here is simulated, but the flicker is real. Read the warning under Settings first.")
+    ModelStore(folder).install_builtin("flicker")
+    serve_simulated_wearer(folder, port, wav_dir=wav_dir, electrodes=OCCIPUT)
 
 
 def run_console_demo(folder: Path, port: int, wav_dir: Path | None = None) -> None:
@@ -96,8 +113,10 @@ def run_console_demo(folder: Path, port: int, wav_dir: Path | None = None) -> No
     serve_simulated_wearer(folder / "device", port, wav_dir=wav_dir)
 
 
-def serve_simulated_wearer(home: Path, port: int, speed: float = 1.0, wav_dir: Path | None = None) -> None:
-    wearer = SimulatedWearer(seed=3)
+def serve_simulated_wearer(
+    home: Path, port: int, speed: float = 1.0, wav_dir: Path | None = None, electrodes: Sequence[str] = ELECTRODES
+) -> None:
+    wearer = SimulatedWearer(3, electrodes)
     sound = [f"--wav-dir={wav_dir.absolute()}"] if wav_dir else []
     with Emulator(wearer.read, CYTON, speed) as emulator:
         flags = (f"--source=cyton:{emulator.port}", "--board", *sound)

@@ -33,6 +33,7 @@ const PROBLEMS = new Map([
     "switch",
     _("The switch keeps firing by itself, so the wearer must confirm several times. Look for spasms or a loose electrode."),
   ],
+  ["screen", _("No screen is showing the flicker, so the wearer can't choose. Pick their screen under Talk.")],
   ["voice", _("The voice is not working. Check the speaker, and test it in Settings.")],
   ["banked message", _("A recording can't be played, so the synthetic voice stands in. Add it again in Edit phrases.")],
   ["home", _("The device can't save changes.")],

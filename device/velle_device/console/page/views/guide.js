@@ -32,10 +32,24 @@ const WAYS = {
       "Velle reads out the rows. The wearer gives a long blink on hearing the right one, again on the phrase, and once more just after “Confirm”.",
     ),
   },
+  flicker: {
+    route: "flicker",
+    name: _("Flicker"),
+    about: _("They can look at one of three lights on a tablet. Not for anyone with epilepsy."),
+    asking: _(
+      "First choose the wearer's screen, below. The wearer looks at the light that stands for their answer, each time that the lights flicker.",
+    ),
+    speaking: _(
+      "The wearer looks at the lone light to begin. Each phrase then has a number, and they look at the light with that number. The numbers change at every turn.",
+    ),
+  },
   hands: {
     route: "imagery",
     name: _("Imagined movement"),
     about: _("They can move nothing. It is slow, and does not work for everyone."),
+    asking: _(
+      "Velle says which hand means yes. The wearer imagines squeezing the hand that they mean, from the high tone to the low one. This repeats until Velle is sure.",
+    ),
     speaking: _(
       "Agree on a phrase, and press Wake. Each turn names some phrases and a hand. The other hand means anything else. It takes a few minutes.",
     ),
@@ -121,6 +135,12 @@ const CARDS = {
         {},
         _("Fp1 and Fp2 are on the forehead, 2 cm above the eyebrows: Fp1 over the left eye, and Fp2 over the right."),
       ),
+      pins.some(([, name]) => name === "Oz") &&
+      el(
+        "p",
+        {},
+        _("Oz is in the middle of the back of the head, 3.5 cm above the bony bump. The others are beside and above it."),
+      ),
       ...lines(
         _("Put a clip on each earlobe: one goes to the pin SRB, and the other to BIAS. Then switch the board on."),
       ),
@@ -136,7 +156,7 @@ const CARDS = {
     isSwitch() ? _("Try the switch") : _("Try a question"),
     isSwitch() ? lines(WAYS[guide.model].trying) : lines(
       _("Ask aloud a yes-or-no question whose answer you know, and press the button."),
-      _("Velle says which hand means yes. The wearer imagines squeezing the hand that they mean, from the high tone to the low one. This repeats until Velle is sure."),
+      WAYS[guide.model].asking,
     ),
     [
       !isSwitch() && action(_("Ask a question"), () => byId("ask").click(), { class: "main" }),

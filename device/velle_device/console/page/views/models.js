@@ -16,6 +16,7 @@ const NOTICE_S = 1.5;
 const BUILT_IN = new Map([
   ["builtin:switch", _("Built-in jaw switch")],
   ["builtin:blink", _("Built-in eyelid switch")],
+  ["builtin:flicker", _("Built-in flicker")],
   ["builtin:hands", _("Built-in imagined movement")],
 ]);
 
@@ -151,7 +152,7 @@ on("view", () => {
   refresh();
 });
 on("state", draw);
-for (const model of ["switch", "blink", "hands"]) {
+for (const model of ["switch", "blink", "flicker", "hands"]) {
   byId(`use-${model}`).addEventListener("click", () => change("use_builtin", { model }, installed));
 }
 byId("choose-model").addEventListener("click", () =>

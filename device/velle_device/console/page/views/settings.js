@@ -198,9 +198,27 @@ function nightCard({ turns }) {
   }
   return {
     title: _("Night hours"),
-    hint: _("For imagined movement: a resting device sounds its soft tones less often. The wearer can still wake it."),
+    hint: _(
+      "With imagined movement, a resting device sounds its soft tones less often. With flicker it shows no light, so only a switch or a carer can wake it.",
+    ),
     fields: [checked(hours, fault)],
     tests: [[_("Test"), test]],
+  };
+}
+
+function flickerCard({ flicker }) {
+  const limits = { min: 7, max: 23, decimals: true, required: true };
+  const rates = flicker.rates_hz.map((hz, at) => number("", _("Light {n}", { n: at + 1 }), hz, limits));
+  return {
+    title: _("Flicker"),
+    hint: _(
+      "Flickering light can cause a seizure, even in someone who has never had one. Does the wearer, or anyone who will see the screen, have epilepsy? Have they or a close relative ever had a seizure? If so, or if you don't know, leave it off and ask their doctor. Stop at once for twitching, dizziness or a headache.",
+    ),
+    fields: [
+      tick("flicker.on", _("I have asked, and the answers are no. Turn flicker on"), flicker.on),
+      group("flicker.rates_hz", _("Flashes a second"), rates, (values) => values),
+    ],
+    tests: [],
   };
 }
 
@@ -250,6 +268,7 @@ const cards = ({ values, choices }) => [
     tests: [[_("Test"), testBell]],
   },
   nightCard(values),
+  flickerCard(values),
 ];
 
 const shown = [];

@@ -3,6 +3,7 @@
 import { ask, latest, look, on, tell } from "../connection.js";
 import { byId, el, fill, icon, pill, setNote, setText, whenChanged } from "../dom.js";
 import { setSound, soundCue, tone } from "../sound.js";
+import { DROPPED_FRAMES, Targets } from "../targets.js";
 import { _, capital, keyAndWord, minutes, named } from "../words.js";
 import { signalWarning } from "./calibrate.js";
 import { hasSignal } from "./condition.js";
@@ -24,6 +25,18 @@ const steer = (control) => ask("steer", { control });
 let showing = null;
 let wakeLock = null;
 
+// Longer than any trial, which the next cue ends.
+const LONGEST_FLICKER_S = 7;
+let warning = "";
+let pausedByHand = false;
+
+// A trial that was not drawn whole would teach the wrong thing.
+const targets = new Targets(byId("stage-targets"), (whole, finished) => {
+  warning = finished && !whole ? DROPPED_FRAMES : "";
+  if (warning && latest.state.stage.kind === "calibration") steer("redo");
+  if (!whole && showing) steer("pause");
+});
+
 const isTrial = (label) => Boolean(label) && label !== "rest";
 
 /** However a trial ends, a wearer who is not looking must hear that it has. */
@@ -31,8 +44,13 @@ function endTrial() {
   if (isTrial(showing?.label)) tone("stop");
 }
 
-function showCue({ serial, label, n_done }) {
+function showCue({ serial, label, n_done }, flickering) {
   endTrial();
+  targets.stop(label === "rest");
+  const isLook = flickering.includes(label);
+  byId("stage-targets").hidden = !flickering.length || label === null;
+  byId("cue").classList.toggle("below", !byId("stage-targets").hidden);
+  targets.set(flickering.map((command) => ({ command, shown: true, ringed: command === label })));
   const hint = label === null
     ? _("Take your time.")
     : label === "rest"
@@ -41,8 +59,12 @@ function showCue({ serial, label, n_done }) {
   byId("cue").dataset.kind = isTrial(label) ? "trial" : "rest";
   fill(
     byId("cue"),
-    icon(label === null ? "pause" : ICONS.get(label) ?? "talk"),
-    el("p", { id: "cue-word", dir: "auto" }, label === null ? _("Paused") : capital(named(keyAndWord(label)[1]))),
+    byId("stage-targets").hidden && icon(label === null ? "pause" : ICONS.get(label) ?? "talk"),
+    el(
+      "p",
+      { id: "cue-word", dir: "auto" },
+      label === null ? _("Paused") : isLook ? "" : capital(named(keyAndWord(label)[1])),
+    ),
     el("p", { id: "cue-hint", class: "quiet" }, hint),
   );
   setText(byId("stage-pause"), label === null ? _("Resume") : _("Pause"));
@@ -50,7 +72,8 @@ function showCue({ serial, label, n_done }) {
   // This runs as the frame is drawn, and never in a tab that is out of sight.
   requestAnimationFrame(() => {
     look("shown", { serial });
-    if (isTrial(label)) soundCue(keyAndWord(label)[1]);
+    if (isLook && showing?.serial === serial) targets.start(LONGEST_FLICKER_S);
+    else if (isTrial(label)) soundCue(keyAndWord(label)[1]);
   });
 }
 
@@ -72,6 +95,7 @@ async function keepAwake() {
 function close() {
   endTrial();
   showing = null;
+  targets.stop(false);
   dialog.close();
   wakeLock?.release();
 }
@@ -96,20 +120,32 @@ on("state", (state) => {
     dialog.showModal();
     keepAwake();
   }
-  if (stage.cue.serial !== showing?.serial) showCue(stage.cue);
+  if (stage.cue.serial !== showing?.serial) showCue(stage.cue, stage.targets);
+  if (!state.device?.flicker_on) targets.stop(false);
   showing = stage.cue;
   const { n_done, n_trials, left_s, label } = showing;
   Object.assign(byId("stage-progress"), { max: n_trials, value: n_done });
   setText(byId("stage-count"), _("{n} of {total} done", { n: n_done, total: n_trials }));
   setText(byId("stage-left"), capital(_("{time} left", { time: minutes(left_s) })));
-  setNote(byId("stage-warning"), signalWarning(state));
+  setNote(byId("stage-warning"), signalWarning(state) || warning);
   byId("stage-game").hidden = stage.kind !== "game";
   byId("stage-redo").hidden = stage.kind === "game";
   if (label !== null && !hasSignal(state.device)) steer("pause");
   if (stage.score) showScore(stage.score, label);
 });
 
-on("tick", ({ evidence }) => showing && showEvidence(evidence));
+on("tick", ({ evidence }) => {
+  if (!showing) return;
+  showEvidence(evidence);
+  targets.keep();
+});
+for (const type of ["pointerdown", "keydown"]) {
+  addEventListener(type, (event) => {
+    if (event instanceof KeyboardEvent && event.repeat) return;
+    pausedByHand = Boolean(showing) && !byId("stage-targets").hidden;
+    if (pausedByHand) targets.isFlickering ? targets.stop(false) : steer("pause");
+  }, { capture: true });
+}
 
 on("lost", () => {
   byId("elsewhere-run").hidden = true;
@@ -119,7 +155,11 @@ on("lost", () => {
   close();
 });
 
-byId("stage-pause").addEventListener("click", () => steer(showing.label === null ? "resume" : "pause"));
+byId("stage-pause").addEventListener("click", () => {
+  // The touch that has just stopped a flicker must not start it again.
+  if (!pausedByHand) steer(showing.label === null ? "resume" : "pause");
+  pausedByHand = false;
+});
 byId("finish-elsewhere").addEventListener("click", () => steer("stop"));
 byId("take-over").addEventListener("click", () => {
   setSound(byId("sound").checked);

@@ -22,7 +22,9 @@ function hint({ state, select, step }) {
 }
 
 const turnsHint = (turns) =>
-  turns?.by_mouth
+  turns?.by_sight
+    ? _("The wearer looks at the light that stands for their choice, until Velle is sure.")
+    : turns?.by_mouth
     ? _("Mouth one word between the tones. “Space” takes a word that is guessed, and “speak” says the sentence.")
     : _("Velle offers two sides in turns, until it is sure.");
 

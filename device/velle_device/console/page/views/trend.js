@@ -9,6 +9,7 @@ const ROUTES = {
   eyelid: _("Eyelid switch"),
   imagery: _("Imagined movement"),
   mouthing: _("Mouthing"),
+  flicker: _("Flicker"),
 };
 const FINDINGS = {
   contact: _("{route}: the signal has changed overnight. Check that each electrode is firm and in its usual place."),
@@ -19,7 +20,7 @@ const FINDINGS = {
 };
 const NEXT = { jaw: ["blink", _("Try the eyelid switch")], eyelid: ["hands", _("Try imagined movement")] };
 
-const [WIDTH, HEIGHT, LEFT, BOTTOM] = [320, 150, 44, 128];
+const [WIDEST, HEIGHT, LEFT, RIGHT, BOTTOM] = [440, 150, 40, 38, 128];
 const DAY_MS = 86400000;
 const GRID_DB = 6;
 const RECENT_DAYS = 7;
@@ -31,11 +32,14 @@ const total = (days, key) => days.reduce((sum, day) => sum + (day[key] ?? 0), 0)
 
 /** A dot for each day's strength, over a bar for the share of its tries that were missed. */
 function plot(days, name) {
-  const [first, last] = [dayOf(days[0]), Math.max(dayOf(days.at(-1)), dayOf(days[0]) + RECENT_DAYS)];
+  // Drawn at the size it is shown, so that its labels don't shrink on a phone.
+  const width = Math.min(byId("trend-routes").clientWidth || WIDEST, WIDEST);
+  const [right, last] = [width - RIGHT, dayOf(days.at(-1))];
+  const first = Math.min(dayOf(days[0]), last - RECENT_DAYS);
   const levels = days.map(({ strength_db }) => strength_db);
   const low = GRID_DB * Math.floor(Math.min(...levels) / GRID_DB);
   const high = Math.max(GRID_DB * Math.ceil(Math.max(...levels) / GRID_DB), low + 2 * GRID_DB);
-  const x = (day) => LEFT + 4 + ((day - first) / (last - first)) * (WIDTH - LEFT - 8);
+  const x = (day) => LEFT + 4 + ((day - first) / (last - first)) * (right - LEFT - 8);
   const y = (db) => BOTTOM - ((db - low) / (high - low)) * (BOTTOM - 10);
   const stepDb = GRID_DB * Math.ceil((high - low) / GRID_DB / 5);
   const grid = Array.from({ length: Math.floor((high - low) / stepDb) + 1 }, (_none, at) => low + at * stepDb);
@@ -50,17 +54,18 @@ function plot(days, name) {
     "svg",
     {
       class: "trend",
-      viewBox: `0 0 ${WIDTH} ${HEIGHT}`,
+      viewBox: `0 0 ${width} ${HEIGHT}`,
       role: "img",
       "aria-label": _("{route}: {from} dB at first, and {to} dB now", ends),
     },
     grid.flatMap((
       db,
-    ) => [svg("path", { d: `M${LEFT} ${y(db)}H${WIDTH}` }), svg("text", { x: 0, y: y(db) + 4 }, `${db} dB`)]),
+    ) => [svg("path", { d: `M${LEFT} ${y(db)}H${right}` }), svg("text", { x: 0, y: y(db) + 4 }, `${db} dB`)]),
+    [0, 0.5, 1].map((share) => svg("text", { x: right + 4, y: y(low + share * (high - low)) + 4 }, percent(share))),
     days.map(bar),
     days.map((day) => svg("circle", { cx: x(dayOf(day)), cy: y(day.strength_db), r: 2.5 })),
     svg("text", { x: LEFT, y: HEIGHT - 4 }, dateName(first)),
-    svg("text", { x: WIDTH, y: HEIGHT - 4, "text-anchor": "end" }, dateName(last)),
+    svg("text", { x: right, y: HEIGHT - 4, "text-anchor": "end" }, dateName(last)),
   );
 }
 

@@ -5,7 +5,7 @@ import { byId, el, fill, icon, isUsable, setText, setUsable, whenChanged } from 
 import { _, capital, named, percent } from "../words.js";
 import { isEditing } from "./talk.js";
 
-const TOPICS = {
+export const TOPICS = {
   waking: _("Waking up"),
   choosing: _("Choosing a phrase"),
   spelling: _("Spelling"),
@@ -16,12 +16,14 @@ const ANSWERS = new Map([["yes", _("Yes")], ["no", _("No")], ["none of these", _
 // An older answer might be taken for that of a question which was put since.
 const ANSWER_SHOWN_S = 60;
 
+export const answerWords = (text) => (text ? ANSWERS.get(text) ?? capital(text) : _("Couldn't tell"));
+
 let awake = false;
 // On a phone the turns begin below the fold, so the page goes to them once after Ask or Wake.
 let pressed = false;
 
 /** What the wearer is to do now: a name for the style sheet, the words, and how much of the turn has passed. */
-function phase({ state, go_s, stop_s, by_switch, by_mouth }, t, deviceState) {
+function phase({ state, go_s, stop_s, by_switch, by_mouth, by_sight }, t, deviceState) {
   if (deviceState === "paused") return ["rest", _("Paused"), 0];
   if (state === "resting") return ["rest", _("Resting"), 0];
   if (by_switch && go_s === null) return ["go", _("Select the answer when it comes"), 0];
@@ -32,7 +34,7 @@ function phase({ state, go_s, stop_s, by_switch, by_mouth }, t, deviceState) {
   if (t < go_s) return ["ready", _("Get ready: {n}", { n: Math.ceil(go_s - t) }), 0];
   return [
     "go",
-    by_mouth || state === "confirming" ? _("Mouth it now") : _("Imagine it now"),
+    by_sight ? _("Look at it now") : by_mouth || state === "confirming" ? _("Mouth it now") : _("Imagine it now"),
     (t - go_s) / (stop_s - go_s),
   ];
 }
@@ -79,7 +81,7 @@ const showAnswer = whenChanged((answer, bySwitch) => {
       el(
         "p",
         { class: "row apart" },
-        el("b", {}, text ? ANSWERS.get(text) ?? capital(text) : _("Couldn't tell")),
+        el("b", {}, answerWords(text)),
         text && sure,
       ),
       el(
@@ -119,14 +121,17 @@ on("tick", ({ t, state, turns }) => {
     byId("turn-topic"),
     state === "paused"
       ? ""
-      : TOPICS[turns.state] ?? (turns.by_mouth
+      : TOPICS[turns.state] ?? (turns.by_sight
+        ? _("The wearer can begin by looking at the light when it comes.")
+        : turns.by_mouth
         ? _("The wearer can begin by mouthing a word.")
         : _("The wearer can wake it by imagining a movement.")),
   );
   byId("turn-clock").firstChild.style.transform = `scaleX(${passed})`;
   showSides(
     turns.sides,
-    !turns.by_switch && (turns.state === "asking" || !(turns.by_mouth || turns.state === "confirming")),
+    !turns.by_switch && !turns.by_sight &&
+      (turns.state === "asking" || !(turns.by_mouth || turns.state === "confirming")),
   );
   showEvidence(turns);
   if (pressed && busy) {
