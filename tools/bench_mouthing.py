@@ -34,7 +34,7 @@ _WARM_UP_S, _LEAST_LIMIT_S, _LIMIT_A_LETTER_S = 60.0, 60.0, 15.0
 _EDGE_S, _IDLE_S = 0.1, 1800.0
 
 
-class _SplicedMouth(SplicedWearer):
+class SplicedMouth(SplicedWearer):
     """A fade with corners clicks, and beside a resting jaw's faint muscle signal a click is loud."""
 
     fade = np.sin(np.pi / 2 * np.sin(np.linspace(0, np.pi / 2, len(SplicedWearer.fade))) ** 2)
@@ -54,7 +54,7 @@ def word_pieces(recordings: Sequence[Recording]) -> Pieces:
 
 def new_wearer(bundle: Bundle, pieces: Pieces, rate_hz: int, seed: int) -> Mouther:
     rng = np.random.default_rng(seed)
-    wearer = Mouther(Communicator([bundle], rate_hz), _SplicedMouth(pieces, rate_hz, 0.0, rng), rng)
+    wearer = Mouther(Communicator([bundle], rate_hz), SplicedMouth(pieces, rate_hz, 0.0, rng), rng)
     wearer.live(_WARM_UP_S)
     return wearer
 

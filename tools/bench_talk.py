@@ -32,7 +32,7 @@ RATE_HZ = 160
 N_QUESTIONS, N_PHRASES, NIGHT_S = 12, 6, 1800.0
 _WARM_UP_S, _QUESTION_S, _PHRASE_S = 60.0, 240.0, 480.0
 # A trial is cut from this long before its cue until its rebound is over. Rest is calm once that has passed.
-_LEAD_S, _TRIAL_S, _CALM_AFTER_S = 0.6, 7.2, 2.6
+LEAD_S, _TRIAL_S, _CALM_AFTER_S = 0.6, 7.2, 2.6
 _SEAM = RATE_HZ // 10
 
 Pieces = dict[str, list[Array]]
@@ -101,7 +101,7 @@ def physionet_pieces(paths: Sequence[Path]) -> Pieces:
         pieces["run"].append(run_uv)
         for event in recording.events:
             name = (P_OPTIONS.events or {}).get(event.label, "rest")
-            span_s = (_CALM_AFTER_S, event.duration_s) if name == "rest" else (-_LEAD_S, _TRIAL_S)
+            span_s = (_CALM_AFTER_S, event.duration_s) if name == "rest" else (-LEAD_S, _TRIAL_S)
             first, last = (round((event.onset_s + time_s) * RATE_HZ) for time_s in span_s)
             if last <= run_uv.shape[1]:
                 pieces[name].append(run_uv[:, first:last])
@@ -112,7 +112,7 @@ def talk(bundle: Bundle, paths: Sequence[Path], share: int, seed: int) -> Result
     """One part in `share` of a person's tries."""
     rng = np.random.default_rng(seed)
     body, result = (
-        SplicedWearer(physionet_pieces(paths), RATE_HZ, _LEAD_S, rng),
+        SplicedWearer(physionet_pieces(paths), RATE_HZ, LEAD_S, rng),
         Result([], [], [], [], NIGHT_S / share),
     )
 

@@ -29,7 +29,7 @@ _LIMIT_S, _MISSED = 120.0, 0.1
 # From this long before a clench's command, for this long.
 _CLENCH_S = (0.45, 0.7)
 # Short clenches any closer than this are taken for chewing.
-_RELAXING_S = 1.5
+RELAXING_S = 1.5
 
 
 def count(switch: Bundle, paths: Sequence[Path], n_forms: int) -> Counter[str]:
@@ -71,7 +71,7 @@ def call_for_help(
             leaves = (prompt == "Back" and before != "Stop") or prompt == "Leave" or (prompt == "Undo" != last)
             wanted, heard_s, before = leaves or prompt in ("Resting", "Urgent", "Help"), t, prompt
             if (wanted or (prompt == "Confirm" and is_meant)) and rng.random() >= _MISSED:
-                last, pressed_s = prompt, max(t + STEP_S + reaction_s(rng), pressed_s + _RELAXING_S)
+                last, pressed_s = prompt, max(t + STEP_S + reaction_s(rng), pressed_s + RELAXING_S)
                 clench_uv, first = clenches_uv[int(rng.integers(len(clenches_uv)))], round(pressed_s * run.rate_hz)
                 samples_uv[:, first : first + clench_uv.shape[1]] += clench_uv
     return np.inf
