@@ -16,6 +16,7 @@ function show(answer) {
     const click = () => (pressed = pressed.then(async () => show(await ask("press_preview", { row, place }))));
     return el("button", { click, dir: "auto" }, label);
   };
+  if (byId("preview-page").textContent !== page) dialog.scrollTop = 0;
   setText(byId("preview-page"), page);
   setText(byId("preview-said"), said.length ? _("Says: {text}", { text: said.at(-1) }) : _("Nothing said yet"));
   setText(byId("preview-sentence"), sentence && _("Sentence so far: {text}", { text: sentence }));
