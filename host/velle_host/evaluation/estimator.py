@@ -100,13 +100,14 @@ class VelleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self.classes_[choices]
 
     def _epochs(self, given: Any) -> list[Recording]:
-        rate_hz, names = self.rate_hz, self.electrodes
+        rate_hz, names, marked = self.rate_hz, self.electrodes, list[str]()
         if isinstance(given, list) and given and isinstance(given[0], mne.BaseEpochs):
             # scikit-learn's splitters hand over a list of single epochs.
             return [epoch for one in given for epoch in self._epochs(one)]
         if isinstance(given, mne.BaseEpochs):
             rows = mne.pick_types(given.info, eeg=True, emg=True, exclude=())
             rate_hz, names = given.info["sfreq"], [given.ch_names[row] for row in rows]
+            marked = [name for name in given.info["bads"] if name in names]
             given = 1e6 * given.get_data(rows, verbose="error")[:, :, given.times >= 0]
         samples = np.asarray(given, dtype=np.float64)
         if samples.ndim != 3 or not samples.size or (names is not None and len(names) != samples.shape[1]):
@@ -116,7 +117,8 @@ class VelleClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         scale = 1e6 if np.nanmedian(np.nanstd(samples, axis=2)) < _VOLTS_UNDER else 1.0
         numbered = [f"ch{number}" for number in range(1, samples.shape[1] + 1)]
         channels = tuple(map(standard_name, numbered if names is None else names))
-        return [Recording("the set of epochs", epoch * scale, rate_hz, channels) for epoch in samples]
+        bad = tuple(map(standard_name, marked))
+        return [Recording("the set of epochs", one * scale, rate_hz, channels, marked_bad=bad) for one in samples]
 
 
 def _trial(epoch: Recording, label: int) -> Run:

@@ -21,7 +21,14 @@ from velle_host.metrics.self_paced import SelfPaced, score_self_paced
 from velle_host.metrics.talking import Talking, expect_talking
 from velle_host.recordings.fingerprint import check_distinct, find_seen
 from velle_host.recordings.recording import Recording, find_bad_electrodes, view_of
-from velle_host.recordings.trials import Run, event_labels, find_trials, relabel, with_recorders_labels
+from velle_host.recordings.trials import (
+    Run,
+    count_marked_trials,
+    event_labels,
+    find_trials,
+    relabel,
+    with_recorders_labels,
+)
 from velle_shared.bundle import Bundle, Task
 from velle_shared.bundle.flicker import on_electrodes
 from velle_shared.core.errors import VelleError, unknown
@@ -98,8 +105,12 @@ def evaluation_runs(
                 f"which of its own cue {', '.join(bundle.task.commands)}: {', '.join(event_labels([recording]))}."
             )
         for name, fault in find_bad_electrodes(picked).items():
+            # A device knows nothing of a file's marks, and the score is the device's.
+            outcome = "needs it all the same" if name in picked.marked_bad else "goes on without it where it can"
+            log.warning("%s is bad (%s) in %s, and the model %s.", name, fault, recording.name, outcome)
+        if n_marked := count_marked_trials(picked, task):
             log.warning(
-                "%s is bad (%s) in %s, and the model goes on without it where it can.", name, fault, recording.name
+                "Not scoring %d of the trials in %s: marked as rejected or bad, or lost.", n_marked, picked.name
             )
         runs.append(Run(picked, find_trials(picked, task, bundle.task.commands)))
     # A trial that counted twice would narrow the interval for nothing.

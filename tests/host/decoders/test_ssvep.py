@@ -1,5 +1,7 @@
 """`builtin:flicker` and `ssvep`, on a simulated wearer."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -52,3 +54,12 @@ def test_a_trained_model_is_stored_and_reads_a_new_run(tmp_path):
 def test_cues_that_name_no_rate_are_refused():
     with pytest.raises(VelleError, match="left=13Hz"):
         train([simulate_run(4, 1)], decoder="ssvep")
+
+
+def test_scoring_says_which_marks_it_heeded(caplog):
+    run = simulate_run(2, 1, RATES, 5.0, 3.5, electrodes=OCCIPUT)
+    cue = next(event for event in run.events if event.label in RATES)
+    marked = replace(run, marked_bad=("O1",), rejected_s=((cue.onset_s, cue.onset_s + cue.duration_s),))
+    assert evaluate(load_bundle("builtin:flicker"), [marked]).n_trials == 5
+    assert "Not scoring 1 of the trials" in caplog.text
+    assert "needs it all the same" in caplog.text

@@ -31,6 +31,14 @@ def test_scikit_learn_cross_validates_mne_epochs():
     assert cross_val_score(VelleClassifier(**QUICK), given, labels, cv=2, scoring="roc_auc").tolist() == [1, 1]
 
 
+def test_a_channel_that_the_epochs_mark_as_bad_is_not_read():
+    samples_uv, labels = epochs(1)
+    given = mne.EpochsArray(samples_uv / 1e6, mne.create_info(list(ELECTRODES), RATE_HZ, "eeg"), verbose="error")
+    given.info["bads"] = [ELECTRODES[-1]]
+    model = VelleClassifier(**QUICK).fit(given, labels)
+    assert model.predict(given.copy().drop_channels(given.info["bads"])).tolist() == labels
+
+
 def test_mistakes_are_named():
     samples_uv, labels = epochs(1)
     with pytest.raises(NotFittedError):
