@@ -1,6 +1,7 @@
 """Measures the device as a family would leave it: its start, its load when live, and its memory over hours.
 
     python -m tools.bench_unattended live [--beside CHECKOUT]
+    python -m tools.bench_unattended routes
     python -m tools.bench_unattended hours
 
 `velle-device run` reads the simulated wearer from an emulated Cyton, with the page set on and a recording being
@@ -26,24 +27,35 @@ from typing import Any
 import psutil
 
 from tools.bench_loss import with_loss, with_off
-from tools.bench_step import PACKAGES, prepare, start
-from tools.portable import PROJECT
+from tools.bench_step import BLOCK, PACKAGES, prepare, start
+from tools.portable import PROJECT, small_bundle, unseen_run
+from velle_device import Controller
 from velle_device.sources.cyton_wire import CYTON
 from velle_host.recordings.recording import Recording
 from velle_host.simulation.emulator.board import Emulator, play_recording
 from velle_host.simulation.emulator.faults import Fault, Kind
 from velle_host.simulation.wearer import simulate_run
+from velle_shared import load_bundle
+from velle_shared.core.stage import STEP_S
 
 DRIVERS = ("brainflow", "pyserial")
 KINDS: tuple[Kind, ...] = ("lose-packets", "stall", "garbage", "electrode-off", "flip-bit", "unplug")
 FAULT_EVERY_S = 450
 WEARER = simulate_run(10, seed=3)
+ROUTES = {
+    "Jaw": ["builtin:switch"],
+    "Eyelid": ["builtin:blink"],
+    "Mouthing": ["tfr-cnn"],
+    "Imagery": ["builtin:hands"],
+    "Flicker": ["builtin:flicker"],
+    "Imagery and two switches": ["builtin:hands", "builtin:switch", "builtin:blink"],
+}
 Line = dict[str, Any]
 
 
 @contextmanager
 def device(
-    model: Path,
+    models: Sequence[Path],
     driver: str,
     seconds: float,
     speed: float = 1,
@@ -56,7 +68,8 @@ def device(
         tempfile.TemporaryDirectory() as home,
         Emulator(feed, CYTON, speed, faults=faults, link=Path(home, "dongle")) as board,
     ):
-        run = ["run", "--home", home, "--model", model, "--source", f"cyton:{board.port}", "--driver", driver]
+        run = ["run", "--home", home, "--source", f"cyton:{board.port}", "--driver", driver]
+        run += [f"--channels={','.join(wearer.channels)}", *(f"--model={model}" for model in models)]
         # With no speech engine on the PATH, the phrases are printed: the engine is a process of its own.
         with subprocess.Popen(
             [sys.executable, "-m", "velle_device", *map(str, run), "--seconds", str(seconds), "--board", "--record"],
@@ -70,8 +83,10 @@ def device(
         raise SystemExit(f"The device ended with status {process.returncode}.")
 
 
-def measure_live(model: Path, driver: str, seconds: float, checkout: Path = PROJECT) -> str:
-    with device(model, driver, seconds + 6, checkout=checkout) as (process, lines):
+def measure_live(
+    models: Sequence[Path], driver: str, seconds: float, checkout: Path = PROJECT, wearer: Recording = WEARER
+) -> str:
+    with device(models, driver, seconds + 10, wearer=wearer, checkout=checkout) as (process, lines):
         next(line for line in lines if line.get("state") == "listening")
         time.sleep(2)
         began, before = time.monotonic(), _thread_counts(process)
@@ -102,11 +117,36 @@ def live(folder: Path, seconds: float, beside: Path | None) -> None:
     other = trained(folder / "other", beside) if beside else None
     for driver in DRIVERS:
         with ThreadPoolExecutor() as pool:
-            rows = {"This": pool.submit(measure_live, own, driver, seconds)}
+            rows = {"This": pool.submit(measure_live, [own], driver, seconds)}
             if beside and other:
-                rows[beside.name] = pool.submit(measure_live, other, driver, seconds, checkout=beside.resolve())
+                rows[beside.name] = pool.submit(measure_live, [other], driver, seconds, checkout=beside.resolve())
         for name, row in rows.items():
             print(f"| {driver} | {name} | {row.result()} |", flush=True)
+
+
+def routes(folder: Path, seconds: float) -> None:
+    """All run at the same time, read by the driver that a Pi uses."""
+    folder.mkdir(parents=True, exist_ok=True)
+    cases = {
+        route: ([small_bundle(name, folder) for name in names], unseen_run(names[0])) for route, names in ROUTES.items()
+    }
+    with ThreadPoolExecutor(len(cases)) as pool:
+        rows = {
+            route: pool.submit(measure_live, models, "pyserial", seconds, wearer=wearer)
+            for route, (models, wearer) in cases.items()
+        }
+    print(
+        "| Route | Mean step | Share of a core | Busiest threads | Wake-ups a second | Resident |\n" + "|---" * 6 + "|"
+    )
+    for route, (models, wearer) in cases.items():
+        print(f"| {route} | {sum(_step_ms(model, wearer) for model in models):.2f} ms | {rows[route].result()} |")
+
+
+def _step_ms(model: Path, wearer: Recording) -> float:
+    controller, began = Controller(load_bundle(model), wearer.rate_hz), time.thread_time()
+    for first in range(0, wearer.samples_uv.shape[1], BLOCK):
+        controller.push(wearer.samples_uv[:, first : first + BLOCK])
+    return 1000 * (time.thread_time() - began) * STEP_S / wearer.duration_s
 
 
 def hours(model: Path, n_hours: float, speed: float, drivers: Sequence[str]) -> None:
@@ -117,7 +157,7 @@ def hours(model: Path, n_hours: float, speed: float, drivers: Sequence[str]) -> 
     for driver in drivers:
         marks_s, memory_mb, states = [600.0, end_s - 60], [], []
         counts: Counter[str] = Counter()
-        with device(model, driver, end_s, speed, wearer, faults) as (process, lines):
+        with device([model], driver, end_s, speed, wearer, faults) as (process, lines):
             for line in lines:
                 counts[line["type"]] += 1
                 if line["type"] == "state":
@@ -142,7 +182,7 @@ def trained(folder: Path, checkout: Path | None) -> Path:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("live", "hours"))
+    parser.add_argument("part", choices=("live", "routes", "hours"))
     parser.add_argument("--seconds", type=float, default=60.0, help="of the live run")
     parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="another version of Velle to run live too")
     parser.add_argument("--hours", type=float, default=8.0)
@@ -154,6 +194,8 @@ def main() -> None:
         folder = (args.keep or Path(temporary)).resolve()
         if args.part == "live":
             live(folder, args.seconds, args.beside)
+        elif args.part == "routes":
+            routes(folder, args.seconds)
         else:
             hours(trained(folder / "own", None), args.hours, args.speed, args.drivers)
 

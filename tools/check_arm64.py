@@ -16,13 +16,13 @@ from typing import Any
 
 import edfio
 
-from tools.portable import BLINK, PROJECT, call, parse_arguments, small_bundle, unseen_run, uv
+from tools.portable import BUILTINS, PROJECT, call, parse_arguments, small_bundle, unseen_run, uv
 from velle_device.sources.cyton_wire import CYTON
 from velle_host.recordings.recording import Recording
 from velle_host.simulation.emulator.board import Emulator, play_recording
 
-# One of each family: emulation is slow, and their variants differ only in the model.
-_DECODERS = ["cnn-lstm", "switch", "riemann", "csp-svm-rbf", "cnn-lstm-deep", "tfr-cnn", BLINK]
+# Every built-in model, and one decoder of each family: emulation is slow, and variants differ only in the model.
+_DECODERS = ["cnn-lstm", "switch", "riemann", "csp-svm-rbf", "cnn-lstm-deep", "tfr-cnn", "ssvep", *BUILTINS]
 QEMU = "qemu-aarch64-static"
 # LiteRT reads this file, and crashes on an x86 one. It describes a Raspberry Pi 4's core.
 _CORE = """processor\t: {}

@@ -9,7 +9,7 @@ import json
 import sys
 from pathlib import Path
 
-from tools.portable import BLINK, PROJECT, call, parse_arguments, small_bundle, uv
+from tools.portable import BUILTINS, PROJECT, call, parse_arguments, small_bundle, uv
 from velle_host.decoders import DECODERS
 
 _SELF_TEST = """
@@ -41,7 +41,7 @@ def old_python(folder: Path) -> Path:
 
 
 def main() -> int:
-    args = parse_arguments(__doc__, [*DECODERS, BLINK])
+    args = parse_arguments(__doc__, [*DECODERS, *BUILTINS])
     pythons = {"ai_edge_litert": Path(sys.executable), "tflite_runtime": old_python(args.folder / "tflite-runtime")}
     print("| Decoder | LiteRT | tflite-runtime 2.14 |\n|---|---|---|")
     all_pass = True

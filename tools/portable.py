@@ -6,19 +6,27 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from velle_device.storage.models import BUILTIN_MODELS
 from velle_host.decoders import DECODERS
 from velle_host.recordings.recording import Recording
-from velle_host.simulation.wearer import FOREHEAD, simulate_run
+from velle_host.simulation.wearer import ELECTRODES, FOREHEAD, OCCIPUT, simulate_run
 from velle_host.training.options import TrainOptions
 from velle_host.training.trainer import run_training
 from velle_shared import load_bundle, save_bundle
+from velle_shared.bundle.archive import BUILTIN_PREFIX
 
 PROJECT = Path(__file__).resolve().parent.parent
-BLINK = "builtin:blink"
-"""Checked beside the decoders, since no decoder's small bundle has its features."""
+BUILTINS = [BUILTIN_PREFIX + name for name in BUILTIN_MODELS]
 _CUES_EACH_RUN = 6
-# The switch decodes muscle. The rest are given imagined movement.
-_CUES = {"switch": ("clench",)}
+_RATES = ("13Hz", "17Hz", "21Hz")
+# The cues, their seconds and the electrodes, of each model that does not read imagined movement.
+_CUED = {
+    "switch": (("clench",), 4.0, ELECTRODES),
+    "ssvep": (_RATES, 5.0, OCCIPUT),
+    "builtin:switch": (("clench",), 1.0, ELECTRODES),
+    "builtin:blink": (("long-blink",), 1.0, FOREHEAD),
+    "builtin:flicker": (_RATES, 5.0, OCCIPUT),
+}
 # Less training leaves the model's operators as they are, and saves this one many minutes.
 _SETTINGS = {"tfr-cnn-deep": {"updates": 10, "delays": 8}}
 
@@ -26,31 +34,33 @@ _SETTINGS = {"tfr-cnn-deep": {"updates": 10, "delays": 8}}
 def parse_arguments(about: str | None, default_decoders: list[str]) -> Namespace:
     parser = ArgumentParser(description=about)
     parser.add_argument("folder", type=Path, help="for downloads and bundles, which a later run uses again")
-    parser.add_argument("--decoders", nargs="+", choices=[*DECODERS, BLINK], default=default_decoders, metavar="NAME")
+    parser.add_argument(
+        "--decoders", nargs="+", choices=[*DECODERS, *BUILTINS], default=default_decoders, metavar="NAME"
+    )
     args = parser.parse_args()
     args.folder = args.folder.resolve()
     args.folder.mkdir(parents=True, exist_ok=True)
     return args
 
 
-def cues_of(decoder: str) -> tuple[str, ...]:
-    return _CUES.get(decoder, ("left", "right"))
+def _cued_run(decoder: str, n_each: int, seed: int) -> Recording:
+    cues, trial_s, electrodes = _CUED.get(decoder, (("left", "right"), 4.0, ELECTRODES))
+    return simulate_run(n_each, seed, cues, trial_s, electrodes=electrodes)
 
 
 def unseen_run(decoder: str) -> Recording:
-    if decoder == BLINK:
-        return simulate_run(4, 3, ["long-blink"], trial_s=1.0, electrodes=FOREHEAD)
-    return simulate_run(4, 3, cues_of(decoder))
+    """A run in which this decoder's small bundle, or this built-in model, should give commands."""
+    return _cued_run(decoder, 4, 3)
 
 
 def small_bundle(decoder: str, folder: Path) -> Path:
     """Trains on two short runs of the simulated wearer, unless the folder has the bundle already."""
     path = folder / f"{decoder.replace(':', '-')}.velle"
-    if decoder == BLINK:
-        save_bundle(load_bundle(BLINK), path)
+    if decoder in BUILTINS:
+        save_bundle(load_bundle(decoder), path)
     elif not path.exists():
         print(f"Training {decoder}", file=sys.stderr)
-        runs = [simulate_run(_CUES_EACH_RUN, seed, cues_of(decoder)) for seed in (1, 2)]
+        runs = [_cued_run(decoder, _CUES_EACH_RUN, seed) for seed in (1, 2)]
         save_bundle(run_training(runs, TrainOptions(decoder=decoder, settings=_SETTINGS.get(decoder, {}))).bundle, path)
     return path
 
