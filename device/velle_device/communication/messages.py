@@ -92,7 +92,7 @@ class SideView(Struct, frozen=True):
     command: str
     meaning: str
     choices: tuple[str, ...] = ()
-    """Each of them by name, where the wearer picks by sight."""
+    """Each by name: those of a target that is picked by sight, or all that a switch will be offered."""
 
 
 class TurnView(Struct, frozen=True):

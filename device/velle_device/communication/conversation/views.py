@@ -41,9 +41,9 @@ def turn_view(conversation: Conversation) -> TurnView | None:
         view = replace(view, sides=conversation.presenter.sides, go_s=turn.go_s, stop_s=turn.stop_s)
     if topic.paradigm is conversation.switch:
         command = (*conversation.context.switch_commands, "")[0]
-        return replace(
-            view, sides=(SideView(command, conversation.switch.offered(topic)),), by_switch=True, by_sight=False
-        )
+        choices = tuple(map(topic.menu.name, topic.menu.buttons)) if len(topic.menu.buttons) > 2 else ()
+        side = SideView(command, conversation.switch.offered(topic), choices)
+        return replace(view, sides=(side,), by_switch=True, by_sight=False)
     view = replace(view, by_sight=topic.paradigm.offers_every_s is not None)
     chances = topic.selector.chances if view.state != "waking" else {}
     return replace(

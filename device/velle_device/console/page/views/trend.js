@@ -85,7 +85,11 @@ function figure([route, days]) {
       el("span", { class: "key dot" }, _("Strength")),
       el("span", { class: "key missed" }, _("Share missed")),
     ),
-    el("p", { class: "quiet small" }, _("In its last week: {n} tries, {missed} missed, {undos} taken back.", counts)),
+    el(
+      "p",
+      { class: "quiet small" },
+      _("In its last week, tried: {n}; missed: {missed}; taken back: {undos}.", counts),
+    ),
   );
 }
 

@@ -42,7 +42,7 @@ function phase({ state, go_s, stop_s, by_switch, by_mouth, by_sight }, t, device
 const showSides = whenChanged((sides, byHand) =>
   fill(
     byId("sides"),
-    sides.map(({ command, meaning }) =>
+    sides.map(({ command, meaning, choices }) =>
       el(
         "div",
         { class: meaning ? "side" : "side unused" },
@@ -53,6 +53,8 @@ const showSides = whenChanged((sides, byHand) =>
           capital(named(command)),
         ),
         el("b", { dir: "auto" }, meaning),
+        sides.length === 1 && choices.length > 0 &&
+          el("span", { class: "quiet small", dir: "auto" }, choices.join(" · ")),
       )
     ),
   )
