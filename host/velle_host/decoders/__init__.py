@@ -1,19 +1,15 @@
 """The decoders. Each is a module's `DECODER`, or the name after a colon, and is imported only when asked for."""
 
-from collections.abc import Callable
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING
 
+from velle_host.decoders.names import OWN as OWN
+from velle_host.decoders.names import Build as Build
 from velle_shared.core.errors import VelleError, unknown
 
 if TYPE_CHECKING:
     from velle_host.decoders.job import Decoder
 
-Build: TypeAlias = Callable[[tuple[int, ...], int], Any]
-"""From the shape of one input and the number of classes to a Keras model of logits."""
-
-OWN = "own:"
-"""Begins the name of a researcher's own network, and of no other decoder."""
 DEFAULT_DECODER = "cnn-lstm"
 DECODERS = {
     "cnn-lstm": "cnn_lstm",

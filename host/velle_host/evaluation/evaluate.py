@@ -56,7 +56,7 @@ class Evaluation(Struct, frozen=True, omit_defaults=True):
     self_paced: SelfPaced | None = None
     bits_per_min: float | None = None
     seen: tuple[str, ...] = ()
-    """The recordings that the bundle, or its start, was trained on. With any, no figure here is a fair one."""
+    """The recordings that the bundle was trained or pretrained on. With any, no figure here is a fair one."""
     talking: Talking | None = None
     """What to expect of talking by turns, simulated from these trials."""
     trials: tuple[Prediction, ...] = ()
@@ -138,6 +138,7 @@ def _renamed_task(
 
 
 def evaluate_runs(bundle: Bundle, runs: Sequence[Run]) -> tuple[Evaluation, list[Trace]]:
+    """Replays the runs as the device would. The verdict says so if the bundle has seen any of them."""
     run_self_test(bundle, "The bundle")
     traces = replay_all(bundle, runs)
     evaluation = structs.replace(summarise(traces, bundle.task), talking=expect_talking(traces, bundle.task))
@@ -146,9 +147,9 @@ def evaluate_runs(bundle: Bundle, runs: Sequence[Run]) -> tuple[Evaluation, list
     recordings = [run.recording for run in runs]
     trained_on = [one for one in recordings if find_seen(one, bundle.trained_on) is not None]
     if seen := tuple(one.name for one in recordings if one in trained_on or start_saw(one, bundle.start_saw)):
-        who = "the bundle" if trained_on else "the bundle's built-in start"
+        how = "trained" if trained_on else "pretrained"
         words = (
-            f"This is not a fair score, for {who} was trained on {', '.join(seen)}: {evaluation.accuracy:.0%} "
+            f"This is not a fair score, for the bundle was {how} on {', '.join(seen)}: {evaluation.accuracy:.0%} "
             f"right in {evaluation.n_trials} trials. Expect less in use."
         )
         evaluation = structs.replace(evaluation, verdict=words, seen=seen)
@@ -156,6 +157,7 @@ def evaluate_runs(bundle: Bundle, runs: Sequence[Run]) -> tuple[Evaluation, list
 
 
 def summarise(traces: Sequence[Trace], task: Task) -> Evaluation:
+    """The scores of the forced choice, and of the gate where the task has rest."""
     if not any(trial.label < len(task.commands) for trace in traces for trial in trace.trials):
         raise VelleError("No trial lies inside the recordings. Check --trial, and the events' times.")
     scores, confusion = score_choices(traces, task)

@@ -59,6 +59,7 @@ DECIDERS: dict[str, Callable[[Parts], list[Decider]]] = {
 
 
 def make_deciders(paradigm: str, parts: Parts) -> list[Decider]:
+    """A fresh chain for this paradigm. One from a later release is refused."""
     if paradigm not in DECIDERS:
         raise VelleError(f"This Velle does not know the paradigm {paradigm[:40]!r}. Update it on this machine.")
     return DECIDERS[paradigm](parts)

@@ -53,6 +53,7 @@ def spare_electrodes(features: Features, n_channels: int) -> int:
 
 
 def make_features(stage: Stage, layout: Layout) -> Features:
+    """Fresh features from a bundle's stage. Those from a later release are refused."""
     if stage.name not in FEATURES:
         raise VelleError(f"This Velle has no features called {stage.name!r}. Update Velle on this machine.")
     return FEATURES[stage.name](stage, layout)

@@ -111,6 +111,7 @@ def start_saw(recording: Recording, names: Sequence[str]) -> bool:
 
 
 def encode_pretrained(pretrained: Pretrained) -> bytes:
+    """The bytes of a `--start` file, which is NumPy's `.npz`."""
     arrays = {name: np.array(getattr(pretrained, name)) for name in ("start_saw", "fingerprints", "credit")}
     for number, montage in enumerate(pretrained.montages):
         arrays |= {f"{number}.{name}": np.array(getattr(montage, name)) for name in ("electrodes", *_LINEAR)}

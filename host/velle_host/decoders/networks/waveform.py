@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from velle_host.decoders import Build
 from velle_host.decoders.covariances import trial_covariances, usual_whiteners
 from velle_host.decoders.crops import make_crops
 from velle_host.decoders.job import Fitted, Job
+from velle_host.decoders.names import Build
 from velle_shared.core.errors import VelleError
 from velle_shared.core.stage import STEP_S, Array, Layout, Stage
 from velle_shared.features.waveform import WaveformSettings

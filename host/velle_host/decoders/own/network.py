@@ -10,8 +10,8 @@ from typing import Annotated, Any, Self
 
 from msgspec import Meta, Struct
 
-from velle_host.decoders import OWN, Build
 from velle_host.decoders.job import Between, Decoder, Fitted, Job, read_settings
+from velle_host.decoders.names import OWN, Build
 from velle_host.decoders.networks.stored import fitted_network
 from velle_host.decoders.networks.trainer import Model, annealed, seeded
 from velle_host.decoders.networks.waveform import fit_on_waveform, waveform_settings
