@@ -126,6 +126,8 @@ class Decoder:
     uses_earlier: bool = False
     """Whether `fit` starts from `Job.earlier`. If not, `--from` is refused."""
     uses_pretrained: bool = False
+    learns_rest: bool = True
+    """If not, a fold may lack rest, and a recording may have all of its rest in one stretch."""
     paradigm: str = "imagery"
     """That of its bundles. Any model of one command is a switch."""
     rehearse: Callable[[Layout, SignalSettings, float, int], str] | None = None

@@ -86,5 +86,6 @@ DECODER = Decoder(
     cleaner="none",
     skip_s=SKIP_S,
     settings=Settings,
+    learns_rest=False,
     paradigm="flicker",
 )

@@ -151,7 +151,7 @@ def _check_usable(runs: Sequence[CleanRun], plan: Plan, names: Iterable[str]) ->
     usable = {
         trial.label for run in runs for trial in run.trials if usable_steps(run, trial, plan.task.skip_s, window_steps)
     }
-    for label, name in enumerate(plan.task.classes):
+    for label, name in enumerate(plan.learned_task.classes):
         if label not in usable:
             raise VelleError(
                 f"Too few trials of {name!r} hold over {plan.window_s + plan.task.skip_s:g} s of good, unbroken signal "

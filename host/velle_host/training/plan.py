@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import msgspec
 import numpy as np
+from msgspec import structs
 
 from velle_host.cleaners import CLEANERS, cleaner_settings, find_cleaner
 from velle_host.cleaners.settings import CLEANER, Changes, read_settings
@@ -46,6 +47,11 @@ class Plan:
     @property
     def window_s(self) -> float:
         return self.windows_s[0]
+
+    @property
+    def learned_task(self) -> Task:
+        """The classes that every fit needs trials of."""
+        return self.task if find_decoder(self.decoder).learns_rest else structs.replace(self.task, rest=())
 
     @property
     def decoder_settings(self) -> Changes:

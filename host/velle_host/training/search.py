@@ -55,7 +55,7 @@ Measure = Callable[[float, Mapping[str, float | str]], Candidate]
 
 def _measurer(runs: Sequence[Run], plan: Plan) -> Measure:
     try:
-        folds = make_folds(runs, plan.task, _INNER_FOLDS)
+        folds = make_folds(runs, plan.learned_task, _INNER_FOLDS)
     except VelleError as error:
         raise VelleError(
             "There are too few trials to search among and still test fairly. Record more, or give one --window "

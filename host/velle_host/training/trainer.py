@@ -77,7 +77,7 @@ def _train(recordings: Sequence[Recording], options: TrainOptions, old: Bundle |
         fair_plan, fairness = without_leak(new, plan)
         if options.earlier and any(start_saw(run.recording, options.earlier.start_saw) for run in new):
             fairness = " The earlier bundle's pretraining has seen these recordings, so expect less in use."
-    folds = [replace(fold, train=(*known, *fold.train)) for fold in make_folds(new, plan.task)]
+    folds = [replace(fold, train=(*known, *fold.train)) for fold in make_folds(new, plan.learned_task)]
     n_fits = len(folds) + 1
     budget_s = options.search_s / n_fits
     tested: list[tuple[Fold, Chosen]] = []
@@ -102,7 +102,7 @@ def _train(recordings: Sequence[Recording], options: TrainOptions, old: Bundle |
         # The old model may read electrodes that the new one leaves out.
         whole = [Run(one, run.trials) for one, run in zip(recordings, runs, strict=True) if run in new]
         with part(1.0, "the old model"):
-            retraining = compare_with_old(old, whole, plan.task, held_out, scores, trusted=not doubt)
+            retraining = compare_with_old(old, whole, plan.learned_task, held_out, scores, trusted=not doubt)
     bundle = replace(
         with_gate(final.bundle, gate),
         decoder=str(plan.decoder),  # The name alone: an own network's also carries its function.

@@ -44,6 +44,8 @@ def test_rates_that_cannot_be_told_apart_or_drawn_are_refused(rates_hz):
 def test_a_trained_model_is_stored_and_reads_a_new_run(tmp_path):
     rates = ["9Hz", "14Hz", "20Hz"]
     first, second = (simulate_run(4, seed, rates, 5.0, 3.5, electrodes=OCCIPUT) for seed in (1, 2))
+    # Public sets may have all of their rest in one stretch.
+    first = replace(first, events=(first.events[0], *(one for one in first.events if one.label != "rest")))
     save_bundle(train([first], decoder="ssvep"), tmp_path / "own.velle")
     bundle = load_bundle(tmp_path / "own.velle")
     assert (bundle.paradigm, set(bundle.task.commands)) == ("flicker", set(rates))
