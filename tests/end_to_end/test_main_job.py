@@ -73,7 +73,7 @@ def test_a_running_device_leaves_large_libraries_unloaded(unseen_path, tmp_path)
     result = subprocess.run([sys.executable, "-c", script, "run", *flags, *models], capture_output=True, text=True)
     loaded = set(result.stderr.split())
     assert "velle_device.runtime.loop" in loaded
-    assert not loaded & {"tensorflow", "scipy", "mne", "av", "aiohttp", "shtab", "tomlkit", "email"}
+    assert not loaded & {"tensorflow", "scipy", "mne", "av", "aiohttp", "shtab", "tomlkit", "_hashlib", "email"}
 
 
 @pytest.mark.timeout(600)

@@ -1,6 +1,5 @@
 """Reaches the device that is running in a home folder."""
 
-import hashlib
 import os
 import socket
 import struct
@@ -13,6 +12,7 @@ import msgspec
 
 from velle_device.control.protocol import Reply, Request, Status
 from velle_device.storage.home import SOCKET_FILE
+from velle_shared.core.digest import sha256_hex
 from velle_shared.core.errors import VelleError
 
 # Long enough for the device to measure impedance on sixteen pins.
@@ -90,7 +90,7 @@ def socket_address(home: Path) -> Iterator[str]:
 
 def spare_address(home: Path) -> str | None:
     """For a home that can't be written: Linux's abstract socket, which has no file, and so no permissions either."""
-    digest = hashlib.sha256(os.fsencode(os.path.realpath(home))).hexdigest()
+    digest = sha256_hex(os.fsencode(os.path.realpath(home)))
     return f"\0velle-{digest[:32]}" if sys.platform == "linux" else None
 
 
