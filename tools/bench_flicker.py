@@ -15,14 +15,16 @@ from collections import defaultdict
 from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
 from tools.bench_talk import Pieces, SplicedWearer
-from tools.build_flicker import COMMANDS, build, people, runs_of
+from tools.build_flicker import COMMANDS, build, fit_weights, people, runs_of
 from tools.protocols import data_folder
 from velle_device import Communicator
 from velle_host import evaluate, read_recording, train
+from velle_host.decoders import ssvep
 from velle_host.simulation.talking import Looker, is_spelled
 from velle_host.simulation.wearer import OCCIPUT
 from velle_shared import Bundle
@@ -115,13 +117,14 @@ def print_talk(bundles: dict[str, Bundle]) -> None:
 
 
 def print_trials(bundles: dict[str, Bundle]) -> None:
-    """Each person's second run is scored. `ssvep` is trained on their first."""
+    """Each person's second run is scored. `ssvep` is trained on their first, with weights from the other people."""
     rows = defaultdict(list)
     for person, bundle in bundles.items():
         first, second = map(read_recording, runs_of(person))
         for electrodes in (OCCIPUT, *FEWER):
             rows[f"Built in, on {len(electrodes)}"].append(evaluate(bundle, [second.pick(electrodes)]).accuracy)
-        rows["Trained, on 8"].append(evaluate(train([first], decoder="ssvep"), [second]).accuracy)
+        with patch.object(ssvep, "WEIGHTS", fit_weights([one for one in people() if one != person], True)):
+            rows["Trained, on 8"].append(evaluate(train([first], decoder="ssvep"), [second]).accuracy)
     print("| Model | Single trials right | Worst person |\n|---|---|---|")
     for name, shares in rows.items():
         print(f"| {name} | {np.mean(shares):.1%} | {min(shares):.0%} |", flush=True)
