@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 _FIELDS = {"AT": "at_s", "FOR": "for_s", "PIN": "pin", "BIT": "bit"}
 _FLAGS: dict[Kind, tuple[str, str]] = {
-    "lose-packets": ("AT[:FOR]", "lose about a quarter of the packets"),
+    "lose-packets": ("AT[:FOR]", "lose about three packets in ten"),
     "garbage": ("AT[:FOR]", "put random bytes among the packets"),
     "flip-bit": ("AT[:BIT[:PIN]]", "flip one bit (default: bit 22 of pin 1); pin 0 is the packet counter"),
     "stall": ("AT[:FOR]", "send nothing, like a board out of range"),
