@@ -21,7 +21,7 @@ class Jaw:
     def __init__(self, monkeypatch, home, toml="", bundles=None, n_channels=2, unworn=()):
         self.told, self.heard, self.repeats, self.n_channels = [], [], [], n_channels
         monkeypatch.setattr(Silence, "announce", lambda voice, text: self.heard.append(text))
-        monkeypatch.setattr(Silence, "repeat", lambda voice, text: self.repeats.append(text))
+        monkeypatch.setattr(Silence, "repeat", lambda voice, text, sound="": self.repeats.append(text))
         self._unworn, self.moving = list(unworn), list(range(n_channels))
         self._rng = np.random.default_rng(0)
         settings = parse_toml(f"speech.board = true\n{toml}", Settings, "the test")

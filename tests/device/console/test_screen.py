@@ -31,6 +31,7 @@ WebSocket.prototype.send = function (line) {
   sent.push(JSON.parse(line).request);
   send.call(this, line);
 };
+window.byId = (id) => document.getElementById(id);
 window.flashing = () => [...document.querySelectorAll(".light")].filter((light) => light.style.opacity !== "");
 """
 
@@ -126,9 +127,12 @@ def test_a_tap_a_key_or_a_lost_link_stops_it_and_spoils_the_turn(rig):
         wait_for(page, f"performance.now() > {stopped_ms + 700}")
         page.locator("#screen-start").click()
     wait_for_flicker(page)
-    page.evaluate("socket.close()")
-    expect(page.locator("#screen-topic")).to_have_text("The connection is lost")
-    assert page.evaluate("flashing().length") == 0
+    at_loss = page.evaluate("""async () => {
+      const { on } = await import("./connection.js");
+      socket.close();
+      return new Promise((tell) => on("lost", () => tell([flashing().length, byId("screen-topic").textContent])));
+    }""")
+    assert at_loss == [0, "The connection is lost"]
     # The wearer can't press a button, so the screen comes back with the link.
     wait_for_flicker(page)
 
@@ -161,10 +165,14 @@ def test_a_calibration_flickers_at_the_set_rates_and_a_tap_pauses_it(rig):
     page.locator("[name=task][value=flicker]").check()
     expect(page.locator("#plan-warning")).to_be_hidden()
     page.get_by_role("button", name="Start calibration").click()
-    expect(page.locator("#stage-count")).to_contain_text("1 of 24")
-    wait_for_flicker(page)
-    expect(page.locator(".target[data-ringed]")).to_have_count(1)
-    page.locator("#stage-pause").click()
+    in_a_later_trial = """() => {
+      // A stall of a whole second is taken for a lost link, and pauses the run.
+      if (byId("cue-word")?.textContent === "Paused") byId("stage-pause").click();
+      const ringed = document.querySelectorAll(".target[data-ringed]");
+      return parseInt(byId("stage-count").textContent) > 0 && flashing().length === 3 && ringed.length === 1;
+    }"""
+    wait_for(page, in_a_later_trial)
+    page.mouse.click(600, 500)
     assert page.evaluate("flashing().length") == 0
     expect(page.locator("#cue-word")).to_have_text("Paused")
     page.locator("#stage-stop").click()

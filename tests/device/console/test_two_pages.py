@@ -221,7 +221,7 @@ def test_a_new_page_is_linked_among_the_topics_and_its_link_can_be_moved(device,
     save_phrases(page)
     assert row_of_link() == "Topics"
     button(page, "Edit phrases").click()
-    page.get_by_text("Topics", exact=True).filter(visible=True).click()
+    page.locator("#editor-rows summary", has_text="Topics").click()
     page.get_by_label("More: Garden").click()
     page.get_by_label("Move to the row").filter(visible=True).select_option("Home: Needs")
     assert_accessible(page)
@@ -256,7 +256,7 @@ def test_a_recording_is_deleted(device, open_page):
 def test_every_view_fits_a_narrow_phone_and_refuses_in_the_carers_language(device, open_page, errors, language):
     save_settings(device.home, {"language": language, "outputs": [{"type": "osc"}]})
     page = open_page(f"{device.link}#settings", 320)
-    night = page.locator("#settings-cards form").last
+    night = page.locator("#settings-cards form:has([type=time])")
     expect(night).to_be_visible()
     for field in night.locator("input").all():
         field.fill("21:00")
@@ -327,7 +327,8 @@ def test_a_carer_keeps_a_sentence_erases_the_rest_and_offers_choices(device, ope
     page.get_by_text("Offer choices").click()
     page.get_by_label("Choices, with commas").press_sequentially("hot tea, coffee")
     button(page, "Offer them").click()
-    expect(page.locator("#sides")).to_have_text("hot tea")
+    expect(page.locator("#sides b")).to_have_text("hot tea")
+    expect(page.locator("#sides")).to_contain_text("hot tea · coffee · None of these")
     expect(button(page, "Select")).to_be_focused()
     page.keyboard.press("Space")
     expect(page.locator("#answer b")).to_have_text("Hot tea")

@@ -110,7 +110,7 @@ def test_a_steady_small_loss_is_one_piece_of_news():
 
 
 def model(*electrodes):
-    return SimpleNamespace(electrodes=electrodes, pin_names=electrodes)
+    return SimpleNamespace(electrodes=electrodes, pin_names=electrodes, route="imagery" if electrodes else "jaw")
 
 
 @pytest.mark.parametrize(

@@ -40,5 +40,5 @@ def test_it_learns_an_eyebrow_raise_and_ignores_blinks():
 
 
 def test_the_simulated_wearer_names_an_electrode_that_it_lacks():
-    with pytest.raises(VelleError, match="Oz"):
-        simulate_run(1, 0, electrodes=["Oz"])
+    with pytest.raises(VelleError, match="T7"):
+        simulate_run(1, 0, electrodes=["T7"])
