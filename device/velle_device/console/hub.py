@@ -252,7 +252,10 @@ class Hub:
         elif request.on:
             await self.device.ask(SetScreen(on=True))
             self._screen = page
-        if page not in self.pages or request == requests.BeScreen(on=False):
+            # It may have left while the device answered.
+            if page not in self.pages:
+                self._end_screen(page)
+        else:
             self._end_screen(page)
         self.show()
 

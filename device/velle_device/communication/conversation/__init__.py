@@ -139,10 +139,11 @@ class Conversation:
         self._main_hears = main_hears and bool(self.main and self.main.is_available)
         if self.replier is not replier:
             self._drop("resume")
-            if question := self._drop("question"):
-                self._open_question(question.menu, question.ends_s) if self.replier else self._tell_answer(
-                    question, None
-                )
+            question = self._drop("question")
+            if question and self.replier:
+                self._open_question(question.menu, question.ends_s)
+            elif question:
+                self._tell_answer(question, None)
         if self.board is not board:
             self._refit_board(board)
 

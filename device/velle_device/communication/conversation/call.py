@@ -40,10 +40,7 @@ class CallBell:
 
     def ring(self, text: str, just_said: bool = True) -> None:
         t = self._presenter.t
-        self.text, self._repeat_s = (
-            text,
-            t + just_said * (self.settings.repeat_s + self._presenter.recorded_call_s(text)),
-        )
+        self.text, self._repeat_s = text, t + just_said * self._period_s(text)
         self._changed()
         self._presenter.emit(Call(t, "raised", text))
 
@@ -66,7 +63,7 @@ class CallBell:
             # A sound would spoil the wearer's turn, so a repeat waits for its end, though never for long.
             due_s = self._repeat_s + (self.settings.repeat_s if self._presenter.turn else 0)
             if t >= due_s:
-                self._repeat_s = t + self.settings.repeat_s + self._presenter.recorded_call_s(self.text)
+                self._repeat_s = t + self._period_s(self.text)
                 self._presenter.repeat(self.text)
 
     def screen(
@@ -113,3 +110,7 @@ class CallBell:
             self._offer_ended(False)
         self.end("cancelled")
         self._offer_ends_s = None
+
+    def _period_s(self, text: str) -> float:
+        """From the start of one saying of a call to the next."""
+        return self.settings.repeat_s + self._presenter.recorded_call_s(text)
